@@ -1,0 +1,47 @@
+"""Raw radar echoes to focused scenes and refocused ships, on a GPU or a tuned CPU path.
+
+The names in `__all__` are the whole public interface. Each loads on first use, so importing gpusar costs nothing.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gpusar import metrics, sim
+    from gpusar.io.files import read, write
+    from gpusar.model.echoes import Echoes
+    from gpusar.model.errors import Error
+    from gpusar.model.image import Image
+    from gpusar.model.radar import Radar
+    from gpusar.modes.focus import focus
+    from gpusar.modes.ships import ships
+    from gpusar.ops.cfar import cfar
+    from gpusar.ops.ctfd import ctfd
+
+__version__ = "0.1.0"
+__all__ = ["Echoes", "Error", "Image", "Radar", "cfar", "ctfd", "focus", "metrics", "read", "ships", "sim", "write"]
+
+_HOMES = {
+    "Echoes": "model.echoes",
+    "Error": "model.errors",
+    "Image": "model.image",
+    "Radar": "model.radar",
+    "cfar": "ops.cfar",
+    "ctfd": "ops.ctfd",
+    "focus": "modes.focus",
+    "read": "io.files",
+    "ships": "modes.ships",
+    "write": "io.files",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in _HOMES:
+        return getattr(_import_module(f"gpusar.{_HOMES[name]}"), name)
+    if name in __all__:
+        return _import_module(f"gpusar.{name}")
+    raise AttributeError(f"module 'gpusar' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

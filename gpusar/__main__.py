@@ -1,0 +1,3 @@
+from gpusar.cli.main import main
+
+raise SystemExit(main())

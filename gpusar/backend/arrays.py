@@ -1,0 +1,145 @@
+"""One array namespace for NumPy and CuPy. The device follows the array."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpusar.backend.threads import thread_count
+from gpusar.model.errors import Error, reason
+from gpusar.model.samples import Array, quadrature_fields
+
+_DLPACK_CUDA = (2, 13)  # device and managed memory
+
+
+def is_cuda(array: Any) -> bool:
+    # A CuPy array can only exist once its owner has imported CuPy.
+    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
+
+
+def namespace(array: Array) -> Any:
+    return sys.modules["cupy"] if is_cuda(array) else np
+
+
+def device_name(array: Array) -> str:
+    return f"cuda:{array.device.id}" if is_cuda(array) else "cpu"
+
+
+@contextlib.contextmanager
+def working_on(array: Array) -> Iterator[Any]:
+    """Make the array's device current and yield its namespace. Running out of memory becomes an Error."""
+    try:
+        # The caller may have asked NumPy to raise on underflow, which windows and phase screens meet as a rule.
+        with array.device if is_cuda(array) else contextlib.nullcontext(), np.errstate(under="ignore"):
+            yield namespace(array)
+    except MemoryError as error:
+        raise Error(f"out of memory on {device_name(array)}: {reason(error)}") from error
+
+
+def as_array(name: str, value: Any) -> Array:
+    """A NumPy or CuPy array. Other libraries' CUDA arrays come in through DLPack without a copy."""
+    if is_cuda(value):
+        return value
+    try:
+        if hasattr(value, "__dlpack_device__") and value.__dlpack_device__()[0] in _DLPACK_CUDA:
+            import cupy
+
+            return cupy.from_dlpack(value)
+        return np.asarray(value)
+    except (ImportError, TypeError, ValueError, BufferError) as error:
+        raise Error(f"{name} is not a usable array: {reason(error)}") from error
+
+
+def as_complex(name: str, value: Any, *, keep_double: bool = False) -> Array:
+    """C-contiguous, aligned, native complex64 samples; the input itself if it already is."""
+    array = as_array(name, value)
+    with working_on(array) as xp, np.errstate(over="ignore"):
+        if fields := quadrature_fields(array.dtype):
+            parts = array[fields[0]], array[fields[1]]
+        elif array.dtype.kind in "iuf" and array.ndim > 2 and array.shape[-1] == 2:
+            parts = array[..., 0], array[..., 1]
+        elif array.dtype.kind in "iufc":
+            double = keep_double and array.dtype.char in "dDgG"
+            return contiguous(array, np.complex128 if double else np.complex64)
+        else:
+            raise Error(f"{name} must hold numbers, not {array.dtype}")
+        samples = xp.empty(parts[0].shape, np.complex64)
+        samples.real, samples.imag = parts
+        return samples
+
+
+def contiguous(array: Array, dtype: Any) -> Array:
+    """The layout that every kernel expects."""
+    if is_cuda(array):
+        return array.astype(dtype, order="C", copy=False)
+    return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED", "ENSUREARRAY"])
+
+
+def aligned(shape: int | tuple[int, ...], dtype: Any = np.float32) -> np.ndarray:
+    """An uninitialised host array that starts on a cache line."""
+    size = math.prod(shape if isinstance(shape, tuple) else (shape,)) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def empty_aligned(like: Array, shape: tuple[int, ...]) -> Array:
+    """Room for a kernel's output, of the type and on the device of `like`."""
+    return namespace(like).empty(shape, like.dtype) if is_cuda(like) else aligned(shape, like.dtype)
+
+
+def beside(array: Array, small: Any, dtype: Any = None) -> Array:
+    """A small companion, on the device of `array`. Call it inside `working_on`."""
+    if not is_cuda(small):
+        small = np.asarray(small, dtype)
+    elif not is_cuda(array):
+        small = small.get()
+    return namespace(array).asarray(small, dtype)
+
+
+def to_host(array: Array) -> np.ndarray:
+    if not is_cuda(array):
+        return np.asarray(array)
+    with array.device:
+        return array.get()
+
+
+def power(samples: Array) -> Array:
+    """|samples|^2 without the square root."""
+    result = samples.real**2
+    result += samples.imag**2
+    return result
+
+
+def phasor(cycles: Array, dtype: Any = np.complex64) -> Array:
+    """exp(2 pi j cycles) for float64 `cycles`, which are reduced before they are narrowed."""
+    xp = namespace(cycles)
+    angle = (2 * np.pi * (cycles - xp.rint(cycles))).astype(np.finfo(dtype).dtype)
+    result = xp.empty(angle.shape, dtype)
+    result.real, result.imag = xp.cos(angle), xp.sin(angle)
+    return result
+
+
+def fft(array: Array, size: int | None = None, axis: int = -1, *, overwrite: bool = False) -> Array:
+    return _transform("fft", array, size, axis, overwrite)
+
+
+def ifft(array: Array, size: int | None = None, axis: int = -1, *, overwrite: bool = False) -> Array:
+    return _transform("ifft", array, size, axis, overwrite)
+
+
+def _transform(name: str, array: Array, size: int | None, axis: int, overwrite: bool) -> Array:
+    if is_cuda(array):
+        return getattr(namespace(array).fft, name)(array, size, axis)
+    import scipy.fft
+
+    workers = thread_count() if array.size > 1 << 18 else 1
+    return getattr(scipy.fft, name)(array, size, axis, overwrite_x=overwrite, workers=workers)
+
+
+def fast_size(least: int) -> int:
+    """The smallest multiple of 16 from `least` on with no prime factor above 5: fast on both devices."""
+    odd_parts = (3**threes * 5**fives for threes in range(4) for fives in range(3))
+    return min(16 * odd << (-(-max(least, 1) // (16 * odd)) - 1).bit_length() for odd in odd_parts)

@@ -1,0 +1,1 @@
+"""Numba kernels. Importing any module here loads Numba, so callers do it lazily."""

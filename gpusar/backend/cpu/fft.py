@@ -1,0 +1,276 @@
+"""LANES transforms at once, in place, of any length.
+
+`forward` leaves the bins in the order of `Plan.bins`, and `inverse` takes them so. Filters are applied in that order,
+which saves both reorderings. Neither direction scales.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from math import cos, pi, sin
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from gpusar.backend.arrays import fast_size
+from gpusar.backend.cpu import vector as v
+from gpusar.backend.cpu.compiler import inline, routine
+from gpusar.backend.cpu.lanes import (
+    ROW,
+    Complex,
+    add,
+    add_scaled,
+    clear,
+    constant,
+    get,
+    multiply,
+    multiply_conjugate,
+    put,
+    scale,
+    subtract,
+)
+from gpusar.backend.cpu.vector import Pointer
+
+_ROWS_IN_L1 = 4096 // ROW
+_COS_1, _COS_2, _SIN_1, _SIN_2 = cos(2 * pi / 5), cos(4 * pi / 5), sin(2 * pi / 5), sin(4 * pi / 5)
+_SIN_THIRD = sin(2 * pi / 3)
+
+# Steps (first row, rows, span, radix, first twiddle), twiddles, and Bluestein's chirp and kernel or empty arrays.
+Tables: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+class Plan(NamedTuple):
+    tables: Tables
+    bins: np.ndarray  # the FFT bin in each row after `forward`
+    room: int  # rows that a line needs
+
+
+@lru_cache(32)
+def plan(size: int) -> Plan:
+    """Lengths with a prime factor above 5 become a convolution of a length without one (Bluestein)."""
+    if (radices := _radices(size)) is not None:
+        steps, twiddles, bins = _schedule(size, radices)
+        return Plan((steps, twiddles, _interleaved([]), _interleaved([])), bins, size)
+    inner = plan(fast_size(2 * size - 1))
+    index = np.arange(size)
+    chirp = np.exp(-1j * pi * (index**2 % (2 * size)) / size)
+    response = np.zeros(inner.room, complex)
+    response[index] = response[-index] = chirp.conj()
+    spectrum = np.fft.fft(response)[inner.bins] / inner.room
+    return Plan((*inner.tables[:2], _interleaved(chirp), _interleaved(spectrum)), index, inner.room)
+
+
+def _interleaved(values: np.ndarray | list) -> np.ndarray:
+    return np.asarray(values, np.complex64).view(np.float32)
+
+
+def _radices(size: int) -> list[int] | None:
+    """Fours come last, because the last step has a form without twiddles."""
+    radices = []
+    for radix in 4, 2, 3, 5:
+        while size % radix == 0:
+            radices.append(radix)
+            size //= radix
+    return radices[::-1] if size == 1 else None
+
+
+def _schedule(size: int, radices: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    spans = [int(np.prod(radices[level:])) for level in range(len(radices))]
+    twiddles = [
+        np.exp(-2j * pi / span * np.outer(np.arange(span // radix), np.arange(1, radix))).ravel()
+        for span, radix in zip(spans, radices, strict=True)
+    ]
+    starts = np.cumsum([0, *map(len, twiddles)])
+
+    def steps(first: int, rows: int, level: int) -> Iterator[tuple[int, ...]]:
+        """Depth first, until a piece fits the L1 cache."""
+        if level < len(radices):
+            yield first, rows, spans[level], radices[level], starts[level]
+            piece = rows if rows <= _ROWS_IN_L1 else rows // radices[level]
+            for start in range(first, first + rows, piece):
+                yield from steps(start, piece, level + 1)
+
+    bins = np.zeros(1, np.int64)
+    for radix in reversed(radices):
+        bins = (np.arange(radix)[:, None] + radix * bins).ravel()
+    table = np.array(list(steps(0, size, 0)), np.int64).reshape(-1, 5)
+    return table, _interleaved(np.concatenate([[], *twiddles])), bins
+
+
+@inline
+def _minus_and_plus_j(a: Complex, b: Complex) -> tuple[Complex, Complex]:
+    return (a[0] + b[1], a[1] - b[0]), (a[0] - b[1], a[1] + b[0])
+
+
+@inline
+def _dft3(a: Complex, b: Complex, c: Complex) -> tuple[Complex, ...]:
+    total = add(b, c)
+    one, two = _minus_and_plus_j(add_scaled(a, total, v.splat(-0.5)), scale(subtract(b, c), v.splat(_SIN_THIRD)))
+    return add(a, total), one, two
+
+
+@inline
+def _dft4(a: Complex, b: Complex, c: Complex, d: Complex) -> tuple[Complex, ...]:
+    even, odd = add(a, c), add(b, d)
+    one, three = _minus_and_plus_j(subtract(a, c), subtract(b, d))
+    return add(even, odd), one, subtract(even, odd), three
+
+
+@inline
+def _dft5(a: Complex, b: Complex, c: Complex, d: Complex, e: Complex) -> tuple[Complex, ...]:
+    outer, inner, outer_odd, inner_odd = add(b, e), add(c, d), subtract(b, e), subtract(c, d)
+    one, four = _minus_and_plus_j(
+        add_scaled(add_scaled(a, outer, v.splat(_COS_1)), inner, v.splat(_COS_2)),
+        add_scaled(scale(outer_odd, v.splat(_SIN_1)), inner_odd, v.splat(_SIN_2)),
+    )
+    two, three = _minus_and_plus_j(
+        add_scaled(add_scaled(a, outer, v.splat(_COS_2)), inner, v.splat(_COS_1)),
+        add_scaled(scale(outer_odd, v.splat(_SIN_2)), inner_odd, v.splat(-_SIN_1)),
+    )
+    return add(a, add(outer, inner)), one, two, three, four
+
+
+@inline
+def _put_turned(line: Pointer, row: int, z: Complex, twiddles: Pointer, index: int) -> None:
+    put(line, row, multiply(z, constant(twiddles, index)))
+
+
+@inline
+def _get_unturned(line: Pointer, row: int, twiddles: Pointer, index: int) -> Complex:
+    return multiply_conjugate(get(line, row), constant(twiddles, index))
+
+
+@routine
+def _decimate_in_frequency(line: Pointer, steps: np.ndarray, twiddles: Pointer) -> None:
+    for step in range(len(steps)):
+        first, stop, span, radix = steps[step, 0], steps[step, 0] + steps[step, 1], steps[step, 2], steps[step, 3]
+        gap, w = span // radix, v.advance(twiddles, 2 * steps[step, 4])
+        if span == 4:
+            for i in range(first, stop, 4):
+                a, b, c, d = _dft4(get(line, i), get(line, i + 1), get(line, i + 2), get(line, i + 3))
+                put(line, i, a)
+                put(line, i + 1, b)
+                put(line, i + 2, c)
+                put(line, i + 3, d)
+            continue
+        for start in range(first, stop, span):
+            p = v.advance(line, ROW * start)
+            if radix == 4:
+                for i in range(gap):
+                    a, b, c, d = _dft4(get(p, i), get(p, i + gap), get(p, i + 2 * gap), get(p, i + 3 * gap))
+                    put(p, i, a)
+                    _put_turned(p, i + gap, b, w, 3 * i)
+                    _put_turned(p, i + 2 * gap, c, w, 3 * i + 1)
+                    _put_turned(p, i + 3 * gap, d, w, 3 * i + 2)
+            elif radix == 2:
+                for i in range(gap):
+                    a, b = get(p, i), get(p, i + gap)
+                    put(p, i, add(a, b))
+                    _put_turned(p, i + gap, subtract(a, b), w, i)
+            elif radix == 3:
+                for i in range(gap):
+                    a, b, c = _dft3(get(p, i), get(p, i + gap), get(p, i + 2 * gap))
+                    put(p, i, a)
+                    _put_turned(p, i + gap, b, w, 2 * i)
+                    _put_turned(p, i + 2 * gap, c, w, 2 * i + 1)
+            else:
+                for i in range(gap):
+                    a, b, c, d, e = _dft5(
+                        get(p, i), get(p, i + gap), get(p, i + 2 * gap), get(p, i + 3 * gap), get(p, i + 4 * gap)
+                    )
+                    put(p, i, a)
+                    _put_turned(p, i + gap, b, w, 4 * i)
+                    _put_turned(p, i + 2 * gap, c, w, 4 * i + 1)
+                    _put_turned(p, i + 3 * gap, d, w, 4 * i + 2)
+                    _put_turned(p, i + 4 * gap, e, w, 4 * i + 3)
+
+
+@routine
+def _decimate_in_time(line: Pointer, steps: np.ndarray, twiddles: Pointer) -> None:
+    """The steps backwards. An inverse butterfly is the forward one with outputs 1 and up reversed."""
+    for step in range(len(steps) - 1, -1, -1):
+        first, stop, span, radix = steps[step, 0], steps[step, 0] + steps[step, 1], steps[step, 2], steps[step, 3]
+        gap, w = span // radix, v.advance(twiddles, 2 * steps[step, 4])
+        if span == 4:
+            for i in range(first, stop, 4):
+                a, d, c, b = _dft4(get(line, i), get(line, i + 1), get(line, i + 2), get(line, i + 3))
+                put(line, i, a)
+                put(line, i + 1, b)
+                put(line, i + 2, c)
+                put(line, i + 3, d)
+            continue
+        for start in range(first, stop, span):
+            p = v.advance(line, ROW * start)
+            if radix == 4:
+                for i in range(gap):
+                    a, d, c, b = _dft4(
+                        get(p, i),
+                        _get_unturned(p, i + gap, w, 3 * i),
+                        _get_unturned(p, i + 2 * gap, w, 3 * i + 1),
+                        _get_unturned(p, i + 3 * gap, w, 3 * i + 2),
+                    )
+                    put(p, i, a)
+                    put(p, i + gap, b)
+                    put(p, i + 2 * gap, c)
+                    put(p, i + 3 * gap, d)
+            elif radix == 2:
+                for i in range(gap):
+                    a, b = get(p, i), _get_unturned(p, i + gap, w, i)
+                    put(p, i, add(a, b))
+                    put(p, i + gap, subtract(a, b))
+            elif radix == 3:
+                for i in range(gap):
+                    a, c, b = _dft3(
+                        get(p, i), _get_unturned(p, i + gap, w, 2 * i), _get_unturned(p, i + 2 * gap, w, 2 * i + 1)
+                    )
+                    put(p, i, a)
+                    put(p, i + gap, b)
+                    put(p, i + 2 * gap, c)
+            else:
+                for i in range(gap):
+                    a, e, d, c, b = _dft5(
+                        get(p, i),
+                        _get_unturned(p, i + gap, w, 4 * i),
+                        _get_unturned(p, i + 2 * gap, w, 4 * i + 1),
+                        _get_unturned(p, i + 3 * gap, w, 4 * i + 2),
+                        _get_unturned(p, i + 4 * gap, w, 4 * i + 3),
+                    )
+                    put(p, i, a)
+                    put(p, i + gap, b)
+                    put(p, i + 2 * gap, c)
+                    put(p, i + 3 * gap, d)
+                    put(p, i + 4 * gap, e)
+
+
+@routine
+def _weigh(line: Pointer, table: np.ndarray, sign: float) -> None:
+    """Multiply each row by its entry of the table, conjugated if `sign` is -1."""
+    for row in range(len(table) // 2):
+        real, imaginary = constant(v.pointer_to(table), row)
+        put(line, row, multiply(get(line, row), (real, imaginary * sign)))
+
+
+@routine
+def _bluestein(line: Pointer, tables: Tables, sign: float) -> None:
+    steps, twiddles, chirp, spectrum = tables
+    _weigh(line, chirp, sign)
+    clear(line, len(chirp) // 2, len(spectrum) // 2)
+    _decimate_in_frequency(line, steps, v.pointer_to(twiddles))
+    _weigh(line, spectrum, sign)
+    _decimate_in_time(line, steps, v.pointer_to(twiddles))
+    _weigh(line, chirp, sign)
+
+
+@routine
+def forward(line: Pointer, tables: Tables) -> None:
+    if len(tables[2]):
+        _bluestein(line, tables, 1.0)
+    else:
+        _decimate_in_frequency(line, tables[0], v.pointer_to(tables[1]))
+
+
+@routine
+def inverse(line: Pointer, tables: Tables) -> None:
+    if len(tables[2]):
+        _bluestein(line, tables, -1.0)
+    else:
+        _decimate_in_time(line, tables[0], v.pointer_to(tables[1]))

@@ -1,0 +1,1 @@
+"""Launch geometry of each RawKernel. Importing any module here loads CuPy."""

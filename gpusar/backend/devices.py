@@ -1,0 +1,66 @@
+"""Choosing a device. A GPU counts only if a probe kernel compiles and runs on it."""
+
+import os
+import re
+from dataclasses import dataclass
+
+from gpusar.model import checks
+from gpusar.model.errors import Error, reason
+
+_INSTALL = 'from the source folder, pip install ".[cuda12]" or ".[cuda13]" to match the driver'
+_proven: set[tuple[int, int]] = set()  # (process, GPU): a CUDA context does not survive a fork
+
+
+@dataclass(frozen=True)
+class Device:
+    index: int | None = None  # None is the CPU
+    why_not_gpu: str | None = None  # set when "auto" fell back
+
+    def __str__(self) -> str:
+        return "cpu" if self.index is None else f"cuda:{self.index}"
+
+
+def choose(request: str) -> Device:
+    """Resolve "auto", "cpu", "cuda" (the current GPU) or "cuda:N". Only "auto" falls back."""
+    match = re.fullmatch(r"auto|cpu|cuda(?::(\d{1,4}))?", str(request).strip().lower())
+    if not match:
+        raise Error(f"device must be auto, cpu, cuda or cuda:N, not {checks.shown(request)}")
+    if match[0] == "cpu":
+        return Device()
+    try:
+        return Device(_probe(int(match[1]) if match[1] else None))
+    except Exception as error:  # a broken CUDA install can raise nearly anything
+        if match[0] == "auto":
+            return Device(why_not_gpu=_diagnosis(error))
+        raise Error(f"device {match[0]} cannot be used: {_diagnosis(error)}") from error
+
+
+def _probe(index: int | None) -> int:
+    import cupy
+
+    from gpusar.backend.cuda.probe import probe
+
+    count = cupy.cuda.runtime.getDeviceCount()
+    if index is None:
+        index = int(cupy.cuda.runtime.getDevice())
+    if index >= count:
+        raise Error(f"there {'is 1 GPU' if count == 1 else f'are {count} GPUs'}, numbered from 0")
+    if (os.getpid(), index) not in _proven:
+        with cupy.cuda.Device(index):
+            probe()
+        _proven.add((os.getpid(), index))
+    return index
+
+
+def _diagnosis(error: Exception) -> str:
+    if isinstance(error, Error):
+        return str(error)
+    if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+        return f"CuPy is not installed ({_INSTALL})"
+    if isinstance(error, OSError) and error.filename:
+        return f"CuPy cannot write its kernel cache ({reason(error)}): set CUPY_CACHE_DIR to a writable folder"
+    if "cudaErrorInitializationError" in str(error):
+        return "CUDA did not start; it cannot after a fork, so start worker processes with the spawn method"
+    if re.search("cudaErrorNoDevice|cudaErrorInsufficientDriver", str(error)):
+        return "no NVIDIA GPU with a driver new enough for this CuPy was found"
+    return f"the probe kernel failed: {reason(error)} ({_INSTALL})"

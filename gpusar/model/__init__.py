@@ -1,0 +1,1 @@
+"""Plain frozen data, errors and stripmap geometry. Imports nothing above it."""

@@ -1,0 +1,62 @@
+"""Stripmap geometry for a hyperbolic range history. Everything is float64 on the host."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
+
+STEEPEST_SINE = 0.9  # Doppler beyond this share of 2 v / wavelength is never processed
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Arguments named `doppler` are absolute, in Hz; `closest` is the range of closest approach, in m."""
+
+    wavelength: float
+    velocity: float
+    prf: float
+    centroid: float
+    bandwidth: float  # the processed Doppler band
+
+    @classmethod
+    def of(cls, radar: Radar) -> Geometry:
+        carrier, velocity, prf = require(radar, "carrier_frequency", "velocity", "prf")
+        bandwidth = min(radar.doppler_bandwidth or prf, prf)
+        return cls(SPEED_OF_LIGHT / carrier, velocity, prf, radar.doppler_centroid or 0.0, bandwidth)
+
+    def sine(self, doppler: Any) -> Any:
+        """Of the angle forward of broadside."""
+        return np.clip(self.wavelength * doppler / (2 * self.velocity), -STEEPEST_SINE, STEEPEST_SINE)
+
+    def cosine(self, doppler: Any) -> Any:
+        return np.sqrt(1 - self.sine(doppler) ** 2)
+
+    def delay(self, doppler: Any, closest: Any) -> Any:
+        """Seconds from closest approach until a still point shows this Doppler."""
+        return -closest * self.sine(doppler) / (self.velocity * self.cosine(doppler))
+
+    def doppler_at(self, delay: Any, closest: Any) -> Any:
+        """The inverse of `delay`."""
+        along = self.velocity * delay
+        return -2 * self.velocity / self.wavelength * along / np.hypot(along, closest)
+
+    def doppler_rate(self, doppler: Any, closest: Any) -> Any:
+        """Hz/s, negative."""
+        return -2 * self.velocity**2 * self.cosine(doppler) ** 3 / (self.wavelength * closest)
+
+    def doppler_bins(self, size: int) -> np.ndarray:
+        """The absolute Doppler of each bin of an FFT over `size` pulses."""
+        offset = np.fft.fftfreq(size, 1 / self.prf) - self.centroid
+        return self.centroid + (offset + self.prf / 2) % self.prf - self.prf / 2
+
+
+def range_bandwidth(radar: Radar) -> float:
+    """The chirp's band in Hz; the sample rate for compressed pulses whose chirp is not given."""
+    (sample_rate,) = require(radar, "sample_rate")
+    if radar.chirp_rate is None or radar.pulse_duration is None:
+        return sample_rate
+    return min(abs(radar.chirp_rate) * radar.pulse_duration, sample_rate)

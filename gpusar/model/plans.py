@@ -1,0 +1,68 @@
+"""What the hot operations are told to do: small host tables that every form of an operation shares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class ChirpScalingPlan:
+    """Azimuth FFT, screen 0, range FFT, screen 1, inverse range FFT, screen 2, inverse azimuth FFT.
+
+    `phases[screen, power, Doppler bin]` are polynomial coefficients in cycles. Their variable is the sample index in
+    screens 0 and 2, which are quadratic, and the signed frequency index in screen 1, which is quartic.
+    The FFTs are zero-padded to the lengths of the two spectral gains, and the inverses are scaled as usual.
+    """
+
+    pulse_gain: np.ndarray  # (pulses,)
+    doppler_gain: np.ndarray  # (Doppler bins,)
+    range_gain: np.ndarray  # (range bins,)
+    phases: np.ndarray  # (3, 5, Doppler bins) float64
+
+
+@dataclass(frozen=True)
+class CfarPlan:
+    """A cell is a hit if it exceeds `factor[row_class[row], column_class[column]]` times the sum over its ring."""
+
+    guard: tuple[int, int]  # half sizes
+    window: tuple[int, int]
+    row_class: np.ndarray  # int32
+    column_class: np.ndarray
+    factor: np.ndarray  # float64; infinite where an edge leaves no ring
+
+
+@dataclass(frozen=True)
+class CtfdPlan:
+    """The settings of `gpusar.ctfd`, and the tables that all frames and gates share."""
+
+    frames: np.ndarray  # int64 pulse indices
+    bins: int
+    sigma: float
+    lags: int  # L
+    reach: int  # W
+    parts: int
+    valley: bool
+    tail: float
+
+    @property
+    def window(self) -> np.ndarray:
+        """(bins,): the Gaussian over 1 / bins, for offsets from the frame in FFT order."""
+        offset = np.fft.fftfreq(self.bins, 1 / self.bins)
+        return np.exp(-0.5 * (offset / self.sigma) ** 2) / self.bins
+
+    @property
+    def angles(self) -> np.ndarray:
+        """(2 W + 1, L + 1): the phase that a quarter lag gives each bin of a band."""
+        return np.pi / (2 * self.bins) * np.outer(np.arange(-self.reach, self.reach + 1), np.arange(self.lags + 1))
+
+    @property
+    def taper(self) -> np.ndarray:
+        """(L + 1,): the Hann lag window, scaled for a one-sided transform."""
+        taper = np.cos(np.pi * np.arange(self.lags + 1) / (2 * self.lags + 2)) ** 2 * 2 / (self.lags + 1)
+        taper[0] /= 2
+        return taper
+
+    @property
+    def growth(self) -> float:
+        """The logarithm of the largest factor by which the complex lag amplifies a bin."""
+        return np.pi * self.lags * self.reach / (2 * self.bins)

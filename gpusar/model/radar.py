@@ -1,0 +1,128 @@
+"""The radar's parameters, checked once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from gpusar.model import checks
+from gpusar.model.errors import Error
+
+SPEED_OF_LIGHT = 299_792_458.0
+
+# Wide enough for any radar, narrow enough to catch GHz, MHz and microseconds typed as SI.
+LIMITS = {
+    "carrier_frequency": (1e6, 1e13, "Hz"),
+    "sample_rate": (1e4, 1e12, "Hz"),
+    "chirp_rate": (-1e21, 1e21, "Hz/s"),
+    "pulse_duration": (1e-10, 0.1, "s"),
+    "prf": (5.0, 1e6, "Hz"),
+    "velocity": (0.01, 1e5, "m/s"),
+    "near_range": (0.1, 1e8, "m"),
+    "doppler_centroid": (-1e7, 1e7, "Hz"),
+    "doppler_bandwidth": (1e-2, 1e6, "Hz"),
+    "antenna_length": (1e-3, 1e3, "m"),
+    "altitude": (0.0, 1e8, "m"),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Radar:
+    """What is known of the radar, in SI units. Every key is optional; a mode asks for those it uses.
+
+    An echo from range R has phase exp(-j 4 pi R / wavelength). It starts (raw) or peaks (compressed) at sample
+    2 (R - near_range) / c * sample_rate, and its chirp sweeps a band centred on 0 Hz.
+    """
+
+    carrier_frequency: float | None = None
+    sample_rate: float | None = None
+    chirp_rate: float | None = None  # negative for a falling chirp
+    pulse_duration: float | None = None
+    prf: float | None = None
+    velocity: float | None = None  # the effective speed of the hyperbolic range history
+    near_range: float | None = None
+    range_compressed: bool = False
+    doppler_centroid: float | None = None  # absolute; positive when the beam looks forward
+    doppler_bandwidth: float | None = None  # the band to process
+    pulse_gain_db: np.ndarray | None = field(default=None, repr=False)  # (pulses,), still to be applied
+    antenna_length: float | None = None  # in azimuth
+    altitude: float | None = None
+    look_side: str | None = None
+
+    def __new__(cls, *values: Any, **keys: Any) -> Radar:
+        # Parameters usually arrive as **dict, where a misspelt key is the user's error and not a programming one.
+        checks.known_keys(keys, RADAR_KEYS)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, value in self._given().items():
+            object.__setattr__(self, name, _checked(name, value))
+        self._check_pulse()
+        self._check_platform()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Radar) and all(np.array_equal(getattr(self, k), getattr(other, k)) for k in RADAR_KEYS)
+
+    def __hash__(self) -> int:
+        return hash(tuple(getattr(self, name) for name in LIMITS))
+
+    def _given(self) -> dict[str, Any]:
+        return {name: value for name in RADAR_KEYS if (value := getattr(self, name)) is not None}
+
+    def _check_pulse(self) -> None:
+        if self.pulse_duration and self.prf and self.pulse_duration * self.prf > 1.001:
+            raise Error(f"pulse_duration = {self.pulse_duration:g} s is longer than 1 / prf = {1 / self.prf:g} s")
+        if self.doppler_bandwidth and self.prf and self.doppler_bandwidth > 1.001 * self.prf:
+            raise Error(f"doppler_bandwidth = {self.doppler_bandwidth:g} Hz exceeds prf = {self.prf:g} Hz")
+        if self.sample_rate and self.carrier_frequency and self.sample_rate >= 2 * self.carrier_frequency:
+            raise Error(f"sample_rate = {self.sample_rate:g} Hz is impossible at this carrier_frequency")
+        if self.chirp_rate is None or self.pulse_duration is None:
+            return
+        band = abs(self.chirp_rate) * self.pulse_duration
+        if band * self.pulse_duration < 1:
+            raise Error(f"chirp_rate (Hz/s) and pulse_duration (s) sweep only {band:g} Hz, which is no chirp")
+        if self.sample_rate and band > 1.02 * self.sample_rate:
+            raise Error(f"chirp_rate and pulse_duration sweep {band:g} Hz, over sample_rate = {self.sample_rate:g} Hz")
+
+    def _check_platform(self) -> None:
+        if self.velocity and self.near_range:
+            if self.velocity > 3e3 and self.near_range < 2e4:
+                raise Error(f"near_range = {self.near_range:g} m is impossible at orbital velocity: is it in km?")
+            if self.velocity < 10 and self.near_range > 2e5:
+                raise Error(f"velocity = {self.velocity:g} m/s is impossible at orbital near_range: is it in km/s?")
+        if self.velocity and self.carrier_frequency and self.doppler_centroid:
+            largest = 2 * self.velocity * self.carrier_frequency / SPEED_OF_LIGHT
+            if abs(self.doppler_centroid) >= largest:
+                raise Error(
+                    f"doppler_centroid = {self.doppler_centroid:g} Hz is impossible: "
+                    f"this velocity and carrier_frequency give at most {largest:g} Hz"
+                )
+
+
+RADAR_KEYS = tuple(entry.name for entry in fields(Radar))
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in LIMITS:
+        return checks.number(name, value, *LIMITS[name])
+    if name == "range_compressed":
+        return checks.flag(name, value)
+    if name == "look_side":
+        return checks.choice(name, value, ("left", "right"))
+    gains = checks.vector(name, value)
+    checks.number(name, np.abs(gains).max(initial=0), 0, 200, "dB")
+    return gains
+
+
+def given(radar: Radar) -> dict[str, Any]:
+    """The keys that have a value."""
+    return radar._given()
+
+
+def require(radar: Radar, *names: str) -> tuple[float, ...]:
+    """The values of `names`; the error lists every one that is missing."""
+    if missing := [name for name in names if getattr(radar, name) is None]:
+        raise Error(f"missing parameter{'s' * (len(missing) > 1)}: {', '.join(missing)}")
+    return tuple(getattr(radar, name) for name in names)

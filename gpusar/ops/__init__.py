@@ -1,0 +1,1 @@
+"""Hot operations: argument checks, the portable definition and the choice of fast path."""

@@ -1,0 +1,39 @@
+"""The transforms and phase screens of chirp scaling."""
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, fft, ifft, is_cuda, phasor
+from gpusar.model.plans import ChirpScalingPlan
+from gpusar.model.samples import Array
+
+
+def chirp_scaling(raw: Array, plan: ChirpScalingPlan, out: Array) -> None:
+    """Run `plan` on `raw` (pulses, samples), and fill `out` (rows, gates) from the result's first rows and columns.
+
+    Both are C-contiguous arrays, or runs of columns of such.
+    """
+    if raw.dtype != np.complex64:
+        portable(raw, plan, out)
+    elif is_cuda(raw):
+        from gpusar.backend.cuda.chirp_scaling import chirp_scaling as on_gpu
+
+        on_gpu(raw, plan, out)
+    else:
+        from gpusar.backend.cpu.chirp_scaling import chirp_scaling as on_cpu
+
+        on_cpu(raw, plan, out)
+
+
+def portable(raw: Array, plan: ChirpScalingPlan, out: Array) -> None:
+    (rows, gates), ranges, real = out.shape, len(plan.range_gain), raw.real.dtype
+
+    def screen(number: int, index: np.ndarray) -> Array:
+        powers = beside(raw, index.astype(float) ** np.arange(5)[:, None])
+        return phasor(beside(raw, plan.phases[number].T) @ powers, raw.dtype)
+
+    data = fft(raw * beside(raw, plan.pulse_gain[:, None], real), len(plan.doppler_gain), axis=0)
+    data *= screen(0, np.arange(raw.shape[1])) * beside(raw, plan.doppler_gain[:, None], real)
+    data = fft(data, ranges)
+    data *= screen(1, np.fft.fftfreq(ranges, 1 / ranges)) * beside(raw, plan.range_gain, real)
+    data = ifft(data)[:, :gates] * screen(2, np.arange(gates))
+    out[...] = ifft(data, axis=0)[:rows]

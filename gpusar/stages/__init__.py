@@ -1,0 +1,1 @@
+"""One processing step per file, written once against the array namespace."""

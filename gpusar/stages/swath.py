@@ -1,0 +1,139 @@
+"""Where a recording's image lies, how far the transforms are padded, and how the swath is cut into strips."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gpusar.backend.arrays import fast_size
+from gpusar.model.geometry import STEEPEST_SINE, Geometry
+from gpusar.model.radar import SPEED_OF_LIGHT
+
+_COUPLING_ERROR = 0.12  # rad at the chirp's band edge, for a point at the edge of a strip
+_BAND_SHIFT = 0.02  # of the chirp's band, by the scaling
+_NARROWEST_STRIP = 32  # gates
+_GUARD = 16  # samples, for the tails of a filter beyond its stationary-phase support
+
+
+@dataclass(frozen=True)
+class Chirp:
+    rate: float
+    bandwidth: float
+    sample_rate: float
+    start: float  # m: the range whose echo is centred on sample 0
+    passband: float  # Hz: the filter is zero outside it
+
+
+@dataclass(frozen=True)
+class Strip:
+    """A run of image columns that share a reference range."""
+
+    gates: slice
+    samples: slice  # of the input
+    fft_size: int
+
+
+@dataclass(frozen=True)
+class Swath:
+    """Column n is the point whose echo, at beam centre, is recorded from sample n on."""
+
+    geometry: Geometry
+    chirp: Chirp
+    near_range: float
+    pulses: int
+    samples: int
+    gates: int
+    pad: bool
+    beam: float  # Hz: the Doppler band that can hold signal
+
+    @cached_property
+    def range_step(self) -> float:
+        return self.geometry.cosine(self.geometry.centroid) * SPEED_OF_LIGHT / (2 * self.chirp.sample_rate)
+
+    @cached_property
+    def range(self) -> np.ndarray:
+        """(gates,) m, at closest approach."""
+        return self.near_range * self.geometry.cosine(self.geometry.centroid) + self.range_step * np.arange(self.gates)
+
+    @cached_property
+    def rows(self) -> tuple[int, int]:
+        """The first row's zero-Doppler time in pulses, and the count: all that the beam's centre crossed."""
+        lags = self._lags(self.geometry.centroid)
+        if not self.pad:
+            return -round(lags.mean()), self.pulses
+        first = -round(lags.max())
+        return first, self.pulses - round(lags.min()) - first
+
+    @cached_property
+    def band(self) -> tuple[float, float]:
+        """The Doppler that is kept. Padding drops any that is delayed by more than the whole recording."""
+        geometry = self.geometry
+        steepest = STEEPEST_SINE * 2 * geometry.velocity / geometry.wavelength
+        low = max(geometry.centroid - geometry.bandwidth / 2, -steepest)
+        high = min(geometry.centroid + geometry.bandwidth / 2, steepest)
+        if not self.pad:
+            return low, high
+        reached_low, reached_high = self._reachable_band()
+        return max(low, reached_low), min(high, reached_high)
+
+    @cached_property
+    def doppler_size(self) -> int:
+        if not self.pad:
+            return self.pulses
+        (first, count), lags = self.rows, self._lags(np.array(self.band)[:, None])
+        unwrapped = max(self.pulses - first - lags.min(), lags.max() + first + count)
+        return fast_size(math.ceil(max(unwrapped, count, self.pulses)) + _GUARD)
+
+    def coupling(self, doppler: Any, closest: Any) -> Any:
+        """What range-Doppler coupling takes from 1 / chirp rate, in s/Hz."""
+        geometry = self.geometry
+        per_metre = 2 * geometry.wavelength * geometry.sine(doppler) ** 2 / geometry.cosine(doppler) ** 3
+        return closest * per_metre / SPEED_OF_LIGHT**2
+
+    def lit_band(self) -> np.ndarray:
+        """Dopplers across the band in which the image must be right."""
+        low, high = self._reachable_band()
+        half = min(self.beam, self.geometry.bandwidth) / 2
+        return np.linspace(max(low, self.geometry.centroid - half), min(high, self.geometry.centroid + half), 9)
+
+    def strips(self) -> list[Strip]:
+        """Chirp scaling is exact at one range. Most swaths need one strip; wide, squinted airborne ones need more."""
+        geometry, chirp, doppler = self.geometry, self.chirp, self.lit_band()
+        half_swath = self.gates * self.range_step / 2
+        phase_error = np.pi * (chirp.bandwidth / 2) ** 2 * self.coupling(doppler, half_swath).max()
+        scaling = np.abs(geometry.cosine(geometry.centroid) / geometry.cosine(doppler) - 1).max()
+        shift = abs(chirp.rate) * scaling * self.gates / (2 * chirp.sample_rate * chirp.bandwidth)
+        count = math.ceil(min(max(phase_error / _COUPLING_ERROR, shift / _BAND_SHIFT), self.gates / _NARROWEST_STRIP))
+        if count <= 1 and not self.pad and self.samples == self.gates:
+            return [Strip(slice(0, self.gates), slice(0, self.samples), self.samples)]
+        # Edges on whole vectors keep the rows of every strip aligned.
+        edges = [*(self.gates * strip // count // 16 * 16 for strip in range(max(count, 1)) if strip), self.gates]
+        return [self._strip(start, stop) for start, stop in pairwise([0, *edges])]
+
+    def _strip(self, start: int, stop: int) -> Strip:
+        chirp, gates = self.chirp, np.array([start, stop - 1])
+        doppler = np.array([*self.band, np.clip(0, *self.band)])[:, None]
+        slant = self.range[gates] / self.geometry.cosine(doppler)
+        centre = (slant - chirp.start) * 2 / SPEED_OF_LIGHT * chirp.sample_rate - gates
+        sweep = np.abs(1 / chirp.rate - self.coupling(doppler, self.range[gates])) * chirp.passband * chirp.sample_rate
+        earliest = math.floor((centre - sweep / 2).min()) - _GUARD
+        latest = math.ceil((centre + sweep / 2).max()) + _GUARD
+        first = min(max(start + earliest, 0), start) // 16 * 16
+        last = min(max(stop + latest, stop), self.samples)
+        size = max(last - start - earliest, latest + stop - first, last - first)
+        return Strip(slice(start, stop), slice(first, last), fast_size(size))
+
+    def _lags(self, doppler: Any) -> np.ndarray:
+        """Pulses from closest approach to this Doppler, at near and far range."""
+        return self.geometry.delay(doppler, self.range[[0, -1]]) * self.geometry.prf
+
+    def _reachable_band(self) -> tuple[float, float]:
+        geometry, near = self.geometry, self.range[0]
+        fresnel = 1 / np.sqrt(-geometry.doppler_rate(geometry.centroid, near))
+        span, centre = self.pulses / geometry.prf + 4 * fresnel, geometry.delay(geometry.centroid, near)
+        return geometry.doppler_at(centre + span, near), geometry.doppler_at(centre - span, near)

@@ -1,0 +1,15 @@
+"""Spectral tapers."""
+
+import numpy as np
+
+_KAISER_BETA = 2.5
+
+
+def taper(window: str, position: np.ndarray) -> np.ndarray:
+    """The window at `position`, in band widths from the band's centre: 1 in the middle, 0 outside +-1/2."""
+    inside = np.abs(position) <= 0.5 + 1e-9
+    if window == "hann":
+        return inside * np.cos(np.pi * position) ** 2
+    if window == "kaiser":
+        return inside * np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - 4 * position**2, 0))) / np.i0(_KAISER_BETA)
+    return inside.astype(float)
