@@ -1,6 +1,7 @@
 """What the hot operations are told to do: small host tables that every form of an operation shares."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,15 +46,20 @@ class CtfdPlan:
     tail: float
 
     @property
-    def window(self) -> np.ndarray:
-        """(bins,): the Gaussian over 1 / bins, for offsets from the frame in FFT order."""
-        offset = np.fft.fftfreq(self.bins, 1 / self.bins)
-        return np.exp(-0.5 * (offset / self.sigma) ** 2) / self.bins
+    def offsets(self) -> np.ndarray:
+        """(bins,): pulses from the frame, in FFT order."""
+        return (np.arange(self.bins) + self.bins // 2) % self.bins - self.bins // 2
 
-    @property
-    def angles(self) -> np.ndarray:
-        """(2 W + 1, L + 1): the phase that a quarter lag gives each bin of a band."""
-        return np.pi / (2 * self.bins) * np.outer(np.arange(-self.reach, self.reach + 1), np.arange(self.lags + 1))
+    @cached_property
+    def window(self) -> np.ndarray:
+        """(bins,): the Gaussian at those offsets, over `bins`."""
+        return np.exp(-0.5 * (self.offsets / self.sigma) ** 2) / self.bins
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """(2 W + 1, L + 1, 4): cos, sin, exp and 1 / exp of the angle that a quarter lag gives each bin of a band."""
+        angle = np.pi / (2 * self.bins) * np.outer(np.arange(-self.reach, self.reach + 1), np.arange(self.lags + 1))
+        return np.stack([np.cos(angle), np.sin(angle), np.exp(angle), np.exp(-angle)], axis=-1)
 
     @property
     def taper(self) -> np.ndarray:

@@ -20,8 +20,8 @@ Pointer: TypeAlias = Any
 
 _INT = ir.IntType(32)
 _INTS = ir.VectorType(_INT, LANES)
-_LOW_HALVES = [lane // 2 + LANES * (lane % 2) for lane in range(LANES)]
-_HIGH_HALVES = [lane + LANES // 2 for lane in _LOW_HALVES]
+_LOW_HALVES = [i // 2 + LANES * (i % 2) for i in range(LANES)]
+_HIGH_HALVES = [i + LANES // 2 for i in _LOW_HALVES]
 
 
 class _VectorType(types.Type):
@@ -153,6 +153,11 @@ def splat(_: Any, number: Any) -> Any:
 
 
 @intrinsic
+def lane(_: Any, vector: Any, index: Any) -> Any:
+    return _emits(vector.dtype(vector, types.intp), lambda c, b, value, position: b.extract_element(value, position))
+
+
+@intrinsic
 def narrow(_: Any, vector: Any) -> Any:
     return _emits(_SINGLES(_DOUBLES), lambda c, b, value: b.fptrunc(value, c.get_value_type(_SINGLES)))
 
@@ -220,8 +225,8 @@ interleave = _regroup(_LOW_HALVES, _HIGH_HALVES)
 
 def _exchange(builder: Any, rows: list[Any], bit: int) -> list[Any]:
     """Swap one bit of the row index with the same bit of the lane index."""
-    low = [lane - bit + LANES if lane & bit else lane for lane in range(LANES)]
-    high = [lane + LANES if lane & bit else lane + bit for lane in range(LANES)]
+    low = [i - bit + LANES if i & bit else i for i in range(LANES)]
+    high = [i + LANES if i & bit else i + bit for i in range(LANES)]
     return [_shuffle(builder, rows[i & ~bit], rows[i | bit], high if i & bit else low) for i in range(LANES)]
 
 
@@ -249,7 +254,7 @@ def running_sum(_: Any, vector: Any, carry: Any) -> Any:
     def emit(context: Any, builder: Any, sums: Any, carried: Any) -> list[Any]:
         zero = ir.Constant(sums.type, None)
         for bit in (1 << level for level in range(LANES.bit_length() - 1)):
-            last_of_lower_half = [(lane & -bit) - 1 if lane & bit else LANES for lane in range(LANES)]
+            last_of_lower_half = [(i & -bit) - 1 if i & bit else LANES for i in range(LANES)]
             sums = builder.fadd(sums, _shuffle(builder, sums, zero, last_of_lower_half))
         total = _shuffle(builder, sums, sums, [LANES - 1] * LANES)
         return [builder.fadd(sums, carried), builder.fadd(total, carried)]

@@ -1,0 +1,42 @@
+"""Launches of kernels/chirp_scaling.cu, round four cuFFT calls."""
+
+import cupy
+import numpy as np
+
+from gpusar.backend.cuda.fft import fft_rows, ifft_rows
+from gpusar.backend.cuda.loader import covering, launch, upload
+from gpusar.model.plans import ChirpScalingPlan
+from gpusar.model.samples import Array
+
+
+def chirp_scaling(raw: Array, plan: ChirpScalingPlan, out: Array) -> None:
+    dopplers, bins, (rows, gates) = len(plan.doppler_gain), len(plan.range_gain), out.shape
+    phases = upload(_fixed_point(plan.phases[:, :3]), np.uint64)
+    small, range_gain = upload(2 * plan.phases[1, 3:], np.float32), upload(plan.range_gain / (dopplers * bins), np.float32)
+    pulse_gain, doppler_gain = upload(plan.pulse_gain, np.float32), upload(plan.doppler_gain, np.float32)
+
+    data = fft_rows(_transposed("load", cupy.ascontiguousarray(raw), (raw.shape[1], dopplers), pulse_gain))
+    data = _transposed("scale", data, (dopplers, bins), phases[0], doppler_gain)
+    data = fft_rows(data)
+    blocks = dopplers * covering(bins, 256)
+    launch("chirp_scaling", "chirp_scaling_compress", blocks, (256,), data, dopplers, bins, phases[1], small, range_gain)
+    data = _transposed("azimuth", ifft_rows(data), (gates, dopplers), phases[2])
+    data = ifft_rows(data)
+    if out.flags.c_contiguous:
+        _transposed("store", data, (rows, gates), target=out)
+    else:
+        out[...] = _transposed("store", data, (rows, gates))
+
+
+def _transposed(step: str, source: Array, shape: tuple[int, int], *tables: Array, target: Array = None) -> Array:
+    """The first `shape[0]` columns of `source`, as rows padded to `shape[1]`."""
+    target = cupy.empty(shape, np.complex64) if target is None else target
+    blocks = covering(shape[0], 32) * covering(shape[1], 32)
+    layout = source, len(source), shape[0], source.shape[1], target, shape[1]
+    launch("chirp_scaling", f"chirp_scaling_{step}", blocks, (32, 8), *layout, *tables)
+    return target
+
+
+def _fixed_point(cycles: np.ndarray) -> np.ndarray:
+    """Whole cycles dropped, the rest in units of 2^-64."""
+    return np.rint((cycles - np.rint(cycles)) * 2.0**63).astype(np.int64).view(np.uint64) << np.uint64(1)

@@ -1,0 +1,96 @@
+"""The one way to launch a kernel from `kernels/*.cu`.
+
+CuPy passes arguments as untyped bytes, so a Python float, a wrong dtype or a transposed view gives wrong numbers and
+no error. Here each argument is checked against the declaration in the source.
+"""
+
+import functools
+import operator
+import re
+import threading
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import cupy
+import numpy as np
+
+OPTIONS = ("--std=c++17",)
+
+_DTYPES = {
+    "bool": np.bool_,
+    "int": np.int32,
+    "long long": np.int64,
+    "Cycles": np.uint64,
+    "float": np.float32,
+    "float2": np.complex64,
+    "float4": np.float32,
+}
+_DECLARATION = re.compile(r'extern "C" __global__ void (\w+)\(([^)]*)\)')
+_compiling = threading.Lock()
+
+
+class Parameter(NamedTuple):
+    name: str
+    dtype: np.dtype
+    is_pointer: bool
+    alignment: int
+
+
+def source(file: str) -> str:
+    return f'#line 1 "{file}.cu"\n' + files("gpusar").joinpath("kernels", f"{file}.cu").read_text(encoding="utf-8")
+
+
+@functools.cache
+def signatures(file: str) -> dict[str, list[Parameter]]:
+    return {name: [_parse(text) for text in listed.split(",")] for name, listed in _DECLARATION.findall(source(file))}
+
+
+def _parse(declaration: str) -> Parameter:
+    *kind, name = re.sub(r"\bconst\b|__restrict__|\*", " ", declaration).split()
+    dtype = np.dtype(_DTYPES[" ".join(kind)])
+    return Parameter(name, dtype, "*" in declaration, 16 if kind == ["float4"] else dtype.itemsize)
+
+
+@functools.cache
+def _function(file: str, name: str, device: int) -> Any:
+    with _compiling:
+        return _module(file, device).get_function(name)
+
+
+@functools.cache
+def _module(file: str, device: int) -> Any:
+    return cupy.RawModule(code=source(file), options=OPTIONS)
+
+
+def launch(file: str, name: str, blocks: int, threads: tuple[int, ...], *arguments: Any, shared: int = 0) -> None:
+    """Queue a kernel on the current device and stream. `shared` is the dynamic shared memory in bytes."""
+    parameters, device = signatures(file)[name], cupy.cuda.runtime.getDevice()
+    if len(arguments) != len(parameters):
+        raise TypeError(f"{name} takes {len(parameters)} arguments, not {len(arguments)}")
+    values = tuple(_checked(name, *pair, device) for pair in zip(parameters, arguments, strict=True))
+    _function(file, name, device)((blocks,), threads, values, shared_mem=shared)
+
+
+def _checked(kernel: str, parameter: Parameter, value: Any, device: int) -> Any:
+    where, dtype = f"{kernel}: {parameter.name}", parameter.dtype
+    if not parameter.is_pointer:
+        if not isinstance(value, int | float | np.generic) or (dtype.kind != "f" and not hasattr(value, "__index__")):
+            raise TypeError(f"{where} must be a {dtype} scalar, not {type(value).__name__}")
+        return dtype.type(value if dtype.kind == "f" else operator.index(value))  # NumPy refuses what does not fit
+    if not isinstance(value, cupy.ndarray) or value.dtype != dtype:
+        raise TypeError(f"{where} must be a CuPy array of {dtype}, not {getattr(value, 'dtype', '')} {type(value)}")
+    if not value.flags.c_contiguous or value.data.ptr % parameter.alignment:
+        raise TypeError(f"{where} must be C-contiguous and aligned")
+    if value.device.id != device:
+        raise TypeError(f"{where} is on GPU {value.device.id}, but the launch is on GPU {device}")
+    return value
+
+
+def upload(table: np.ndarray, dtype: Any) -> Any:
+    """A small host table as a kernel argument."""
+    return cupy.asarray(np.ascontiguousarray(table, dtype))
+
+
+def covering(count: int, size: int) -> int:
+    """How many pieces of `size` cover `count`."""
+    return -(-count // size)

@@ -1,0 +1,94 @@
+"""Cell-averaging CFAR."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusar.backend.arrays import as_array, beside, contiguous, is_cuda, namespace, working_on
+from gpusar.backend.memory import require_memory
+from gpusar.model import checks
+from gpusar.model.errors import Error
+from gpusar.model.plans import CfarPlan
+from gpusar.model.samples import Array
+
+
+def cfar(power: Array, *, guard: int | tuple[int, int], window: int | tuple[int, int], pfa: float) -> Array:
+    """The boolean mask of cells that stand out from the ring of cells round them.
+
+    power: (azimuth, range), linear and finite. The false-alarm rate is `pfa` for independent exponential cells.
+    guard, window: odd full sizes (azimuth, range), or one size for both. The ring is the window less the guard.
+    At an edge the ring is the cells that exist, and the threshold follows their number; with none there is no hit.
+    """
+    array = as_array("power", power)
+    if array.ndim != 2 or array.dtype.kind not in "biuf":
+        raise Error(f"power must be a real array of shape (azimuth, range), not {array.dtype} of shape {array.shape}")
+    half_guard, half_window = _halves("guard", guard), _halves("window", window)
+    if half_guard == half_window or any(np.greater(half_guard, half_window)):
+        raise Error(f"window {checks.shown(window)} must enclose guard {checks.shown(guard)} and be larger")
+    pfa = checks.probability("pfa", pfa)
+    with working_on(array) as xp:
+        if not array.size:
+            return xp.zeros(array.shape, bool)
+        array = contiguous(array, np.float32 if np.can_cast(array.dtype, np.float32) else np.float64)
+        hits, bad = find_hits(array, plan_cfar(array.shape, half_guard, half_window, pfa))
+        if bad:
+            raise Error("power must be linear and finite: it holds a negative, NaN or infinite value")
+        return hits
+
+
+def _halves(name: str, size: Any) -> tuple[int, int]:
+    sizes = list(size) if isinstance(size, tuple | list) or np.ndim(size) else [size, size]
+    whole = [checks.integer(name, value, 1, 1e9) for value in sizes]
+    if len(whole) != 2 or not all(value % 2 for value in whole):
+        raise Error(f"{name} must be two odd sizes (azimuth, range), not {checks.shown(size)}")
+    return whole[0] // 2, whole[1] // 2
+
+
+def plan_cfar(shape: tuple[int, ...], guard: tuple[int, int], window: tuple[int, int], pfa: float) -> CfarPlan:
+    """`guard` and `window` are half sizes."""
+    guard, window = ((min(halves[0], shape[0]), min(halves[1], shape[1])) for halves in (guard, window))
+    (row_class, guard_rows, window_rows), (column_class, guard_columns, window_columns) = map(
+        _edge_classes, shape, guard, window
+    )
+    cells = np.outer(window_rows, window_columns) - np.outer(guard_rows, guard_columns)
+    with np.errstate(divide="ignore", over="ignore"):
+        return CfarPlan(guard, window, row_class, column_class, np.expm1(-np.log(pfa) / cells))
+
+
+def _edge_classes(size: int, guard: int, window: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Positions equally far from the nearer edge see equally many cells: each one's class, and the counts per class."""
+    position = np.arange(size)
+    classes = np.minimum(np.minimum(position, position[::-1]), window)
+    edge = np.arange(classes.max() + 1)
+    in_guard, in_window = (np.minimum(edge, half) + np.minimum(size - 1 - edge, half) + 1 for half in (guard, window))
+    return classes.astype(np.int32), in_guard, in_window
+
+
+def find_hits(power: Array, plan: CfarPlan) -> tuple[Array, Any]:
+    """The hits in a C-contiguous array, and a flag on its device that is true if some power was unusable."""
+    require_memory("CFAR", power.size * (40 if power.dtype != np.float32 else 9 if is_cuda(power) else 1), power)
+    if power.dtype != np.float32:
+        return portable(power, plan)
+    if is_cuda(power):
+        from gpusar.backend.cuda.cfar import cfar as on_gpu
+
+        return on_gpu(power, plan)
+    from gpusar.backend.cpu.cfar import cfar as on_cpu
+
+    return on_cpu(power, plan)
+
+
+def portable(power: Array, plan: CfarPlan) -> tuple[Array, Any]:
+    xp = namespace(power)
+    factor = beside(power, plan.factor)[beside(power, plan.row_class)][:, beside(power, plan.column_class)]
+    with np.errstate(invalid="ignore", over="ignore"):
+        ring = _box_sum(power, plan.window) - _box_sum(power, plan.guard)
+        return power > factor * xp.maximum(ring, 0), ~((power >= 0) & xp.isfinite(power)).all()
+
+
+def _box_sum(cells: Array, halves: tuple[int, int]) -> Array:
+    xp = namespace(cells)
+    for half in halves:
+        running = xp.cumsum(xp.pad(cells, ((half + 1, half), (0, 0))), axis=0, dtype=np.float64)
+        cells = (running[2 * half + 1 :] - running[: len(cells)]).T
+    return cells
