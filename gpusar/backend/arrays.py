@@ -85,11 +85,6 @@ def aligned(shape: int | tuple[int, ...], dtype: Any = np.float32) -> np.ndarray
     return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
-def empty_aligned(like: Array, shape: tuple[int, ...]) -> Array:
-    """Room for a kernel's output, of the type and on the device of `like`."""
-    return namespace(like).empty(shape, like.dtype) if is_cuda(like) else aligned(shape, like.dtype)
-
-
 def beside(array: Array, small: Any, dtype: Any = None) -> Array:
     """A small companion, on the device of `array`. Call it inside `working_on`."""
     if not is_cuda(small):

@@ -7,25 +7,24 @@ from gpusar.model.plans import ChirpScalingPlan
 from gpusar.model.samples import Array
 
 
-def chirp_scaling(raw: Array, plan: ChirpScalingPlan, out: Array) -> None:
-    """Run `plan` on `raw` (pulses, samples), and fill `out` (rows, gates) from the result's first rows and columns.
+def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) -> Array:
+    """Run `plan` on `raw` (pulses, samples), and return the result's first rows and columns as `shape`.
 
-    Both are C-contiguous arrays, or runs of columns of such.
+    `raw` is C-contiguous, or a run of columns of such an array.
     """
     if raw.dtype != np.complex64:
-        portable(raw, plan, out)
-    elif is_cuda(raw):
+        return portable(raw, plan, shape)
+    if is_cuda(raw):
         from gpusar.backend.cuda.chirp_scaling import chirp_scaling as on_gpu
 
-        on_gpu(raw, plan, out)
-    else:
-        from gpusar.backend.cpu.chirp_scaling import chirp_scaling as on_cpu
+        return on_gpu(raw, plan, shape)
+    from gpusar.backend.cpu.chirp_scaling import chirp_scaling as on_cpu
 
-        on_cpu(raw, plan, out)
+    return on_cpu(raw, plan, shape)
 
 
-def portable(raw: Array, plan: ChirpScalingPlan, out: Array) -> None:
-    (rows, gates), ranges, real = out.shape, len(plan.range_gain), raw.real.dtype
+def portable(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) -> Array:
+    (rows, gates), ranges, real = shape, len(plan.range_gain), raw.real.dtype
 
     def screen(number: int, index: np.ndarray) -> Array:
         powers = beside(raw, index.astype(float) ** np.arange(5)[:, None])
@@ -36,4 +35,4 @@ def portable(raw: Array, plan: ChirpScalingPlan, out: Array) -> None:
     data = fft(data, ranges)
     data *= screen(1, np.fft.fftfreq(ranges, 1 / ranges)) * beside(raw, plan.range_gain, real)
     data = ifft(data)[:, :gates] * screen(2, np.arange(gates))
-    out[...] = ifft(data, axis=0)[:rows]
+    return ifft(data, axis=0)[:rows]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, empty_aligned, fast_size, fft, ifft, is_cuda, namespace, phasor, to_host
+from gpusar.backend.arrays import beside, fast_size, fft, ifft, is_cuda, namespace, phasor, to_host
 from gpusar.backend.memory import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
@@ -13,7 +13,7 @@ from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.model.samples import Array
 from gpusar.ops.chirp_scaling import chirp_scaling
 from gpusar.stages.screens import plan_strip
-from gpusar.stages.swath import Chirp, Swath
+from gpusar.stages.swath import Chirp, Strip, Swath
 
 LARGEST_SQUINT_DEG = 45
 _SPREAD_SAMPLES = 256  # the length of the chirp that compressed pulses are given
@@ -34,9 +34,16 @@ def focus_pulses(
     columns = widest + 2 * max(strip.fft_size for strip in strips) * is_cuda(data)
     require_memory("focusing", data.itemsize * (rows * swath.gates + swath.doppler_size * (columns + 64)), data)
 
-    image = empty_aligned(data, (rows, swath.gates))
-    for strip in strips:
-        chirp_scaling(data[:, strip.samples], plan_strip(swath, strip, window, pulse_gain), image[:, strip.gates])
+    def focused(strip: Strip) -> Array:
+        plan = plan_strip(swath, strip, window, pulse_gain)
+        return chirp_scaling(data[:, strip.samples], plan, (rows, strip.gates.stop - strip.gates.start))
+
+    if len(strips) == 1:
+        image = focused(strips[0])
+    else:
+        image = namespace(data).empty((rows, swath.gates), data.dtype)
+        for strip in strips:
+            image[:, strip.gates] = focused(strip)
     # One bad sample reaches every pixel of its strip.
     if not to_host(namespace(image).isfinite(image[0]).all()):
         raise Error("data holds NaN or infinite samples, or values too large for single precision")

@@ -111,9 +111,8 @@ class Swath:
         count = math.ceil(min(max(phase_error / _COUPLING_ERROR, shift / _BAND_SHIFT), self.gates / _NARROWEST_STRIP))
         if count <= 1 and not self.pad and self.samples == self.gates:
             return [Strip(slice(0, self.gates), slice(0, self.samples), self.samples)]
-        # Edges on whole vectors keep the rows of every strip aligned.
-        edges = [*(self.gates * strip // count // 16 * 16 for strip in range(max(count, 1)) if strip), self.gates]
-        return [self._strip(start, stop) for start, stop in pairwise([0, *edges])]
+        edges = [0, *(self.gates * strip // count for strip in range(1, count)), self.gates]
+        return [self._strip(start, stop) for start, stop in pairwise(edges)]
 
     def _strip(self, start: int, stop: int) -> Strip:
         chirp, gates = self.chirp, np.array([start, stop - 1])
@@ -123,7 +122,7 @@ class Swath:
         sweep = np.abs(1 / chirp.rate - self.coupling(doppler, self.range[gates])) * chirp.passband * chirp.sample_rate
         earliest = math.floor((centre - sweep / 2).min()) - _GUARD
         latest = math.ceil((centre + sweep / 2).max()) + _GUARD
-        first = min(max(start + earliest, 0), start) // 16 * 16
+        first = min(max(start + earliest, 0), start)
         last = min(max(stop + latest, stop), self.samples)
         size = max(last - start - earliest, latest + stop - first, last - first)
         return Strip(slice(start, stop), slice(first, last), fast_size(size))

@@ -22,10 +22,10 @@ def cfar(power: np.ndarray, plan: CfarPlan) -> tuple[np.ndarray, bool]:
     tables = plan.row_class, plan.column_class, plan.factor
 
     def work(start: int, stop: int) -> None:
-        sums = aligned((4, LANES * lanes.whole_vectors(columns) + 2 * margin), np.float64)
-        sums[:] = 0
+        sums, spare = aligned((2, LANES * lanes.whole_vectors(columns) + 2 * margin), np.float64), aligned((2, columns))
+        sums[:] = spare[:] = 0
         sizes = *plan.guard, *plan.window, margin
-        least = _cfar(lanes.frozen(power), hits.view(np.uint8), sums, *sizes, *tables, start, stop)
+        least = _cfar(lanes.frozen(power), hits.view(np.uint8), sums, spare, *sizes, *tables, start, stop)
         faults.append(least < 0 or not np.isfinite(sums[0]).all())  # a running sum never recovers from a NaN
 
     share_out(work, rows, least=max(_LEAST_SHARE // columns, plan.window[0]))
@@ -51,6 +51,7 @@ def _cfar(
     power: np.ndarray,
     hits: np.ndarray,
     sums: np.ndarray,
+    spare: np.ndarray,
     guard_rows: int,
     guard: int,
     window_rows: int,
@@ -62,34 +63,35 @@ def _cfar(
     start: int,
     stop: int,
 ) -> float:
-    """Returns the least power seen. `sums` holds column sums over the window and the guard, factors, and zeros."""
-    columns, pitch = power.shape[1], sums.shape[1]
-    outer = v.advance(v.pointer_to(sums), margin)
-    inner, factors = v.advance(outer, pitch), v.advance(outer, 2 * pitch)
-    zeros = v.pointer_to(sums[3].view(np.float32))
+    """Returns the least power seen. `sums` holds the column sums over the window's rows and over the guard's."""
+    columns = power.shape[1]
+    outer, inner = v.advance(v.pointer_to(sums), margin), v.advance(v.pointer_to(sums), sums.shape[1] + margin)
+    zeros, factors = v.pointer_to(spare), v.advance(v.pointer_to(spare), columns)
     for row in range(max(start - window_rows - 1, 0), min(start + window_rows, len(power))):
         _slide(outer, _row(power, row, zeros), zeros, columns)
         if abs(row - (start - 1)) <= guard_rows:
             _slide(inner, _row(power, row, zeros), zeros, columns)
 
-    whole, zero, least, least_in_tail = columns - columns % LANES, v.widen(v.splat(0.0)), v.splat(0.0), 0.0
+    whole, zero, least, least_in_tail = columns - columns % LANES, v.splat(0.0), v.splat(0.0), 0.0
     for row in range(start, stop):
-        _slide(outer, _row(power, row + window_rows, zeros), _row(power, row - window_rows - 1, zeros), columns)
-        _slide(inner, _row(power, row + guard_rows, zeros), _row(power, row - guard_rows - 1, zeros), columns)
         if row == start or row_class[row] != row_class[row - 1]:
             for j in range(columns):
                 factors[j] = factor[row_class[row], column_class[j]]
-
+        _slide(outer, _row(power, row + window_rows, zeros), _row(power, row - window_rows - 1, zeros), columns)
+        _slide(inner, _row(power, row + guard_rows, zeros), _row(power, row - guard_rows - 1, zeros), columns)
         total = 0.0  # the ring of the column before the first
         for j in range(window):
             total += outer[j] - inner[j] if j < guard else outer[j]
-        carry, cells, coming = zero + total, _row(power, row, zeros), _row(power, row + window_rows + 1, zeros)
+
+        cells, coming = _row(power, row, zeros), _row(power, row + window_rows + 1, zeros)
+        carry = v.widen(zero) + total
         for j in range(0, whole, LANES):
             v.prefetch(coming, j)
             change = v.load(outer, j + window) - v.load(outer, j - window - 1)
-            ring, carry = v.running_sum(change - (v.load(inner, j + guard) - v.load(inner, j - guard - 1)), carry)
-            cell, threshold = v.load(cells, j), v.where_greater(ring, zero, ring, zero) * v.load(factors, j)
-            v.store_greater(v.pointer_to(hits), row * columns + j, v.widen(cell), threshold)
+            exact, carry = v.running_sum(change - (v.load(inner, j + guard) - v.load(inner, j - guard - 1)), carry)
+            cell, ring = v.load(cells, j), v.narrow(exact)
+            threshold = v.where_greater(ring, zero, ring, zero) * v.load(factors, j)
+            v.store_greater(v.pointer_to(hits), row * columns + j, cell, threshold)
             least = v.where_greater(least, cell, cell, least)
         total = v.lane(carry, 0)
         for j in range(whole, columns):

@@ -1,6 +1,8 @@
-"""Chirp scaling in three trips through memory, with no reordering and no stored phase screen.
+"""Chirp scaling in three trips through one buffer, with no reordering and no stored phase screen.
 
-Between the trips the data lies in *tiles*: one line of Doppler rows for every LANES columns.
+The azimuth FFT is split in two. The outer one runs over every `inner`-th pulse, on the first and last trip. The inner
+one runs over a *slab* of adjacent rows on the middle trip, which does all the range work while the slab is in the
+cache. Every trip therefore reads long runs of memory, where a whole-column FFT would pick a few bytes from each row.
 """
 
 import numpy as np
@@ -10,200 +12,177 @@ from gpusar.backend.cpu import fft, lanes
 from gpusar.backend.cpu import vector as v
 from gpusar.backend.cpu.compiler import inline, kernel, routine
 from gpusar.backend.cpu.lanes import ROW
+from gpusar.backend.cpu.screens import RUN, frequency_screen, time_screen
 from gpusar.backend.cpu.target import LANES
-from gpusar.backend.cpu.vector import Pointer, Vector
+from gpusar.backend.cpu.tiles import gather, scatter
+from gpusar.backend.cpu.vector import Pointer
 from gpusar.backend.threads import share_out
 from gpusar.model.plans import ChirpScalingPlan
 
-_GROUP = 4  # tiles that share one sweep over the strided rows of the input or output
-_AHEAD = 8  # rows
+_SLAB = 16  # rows
+_TILE_BYTES = 1 << 18  # of the tiles that share one sweep over the rows
+_SLAB_COLUMNS = 128  # per sweep
 _LEAST_SHARE = 1 << 16  # samples that are worth a thread
 
 
-def chirp_scaling(raw: np.ndarray, plan: ChirpScalingPlan, out: np.ndarray) -> None:
-    """`raw` and `out` are complex64 with adjacent columns; their rows may be strided."""
-    dopplers, ranges = len(plan.doppler_gain), len(plan.range_gain)
-    along, across = fft.plan(dopplers), fft.plan(ranges)
-    samples, gates, blocks = raw.shape[1], out.shape[1], lanes.whole_vectors(dopplers)
-
-    # An odd pitch keeps the tiles' rows from competing for the same cache sets.
-    tiles = aligned((lanes.whole_vectors(max(samples, gates)), ROW * (LANES * blocks + 1)))
-    phases = _by_block(plan.phases[:, :, along.bins].reshape(15, -1), blocks)
-    doppler_gain = _by_block(plan.doppler_gain[None, along.bins], blocks)[:, 0].astype(np.float32)
-    frequency = np.fft.fftfreq(ranges, 1 / ranges)[across.bins]
-    range_gain = (plan.range_gain[across.bins] / (dopplers * ranges)).astype(np.float32)
-    pulse_gain = plan.pulse_gain.astype(np.float32)
-    source, target = lanes.frozen(raw[0].view(np.float32)), out[0].view(np.float32)
-
-    def spare_line() -> np.ndarray:
-        return aligned(ROW * along.room if along.room > dopplers else 0)
-
-    def to_doppler(start: int, stop: int) -> None:
-        pitch = raw.strides[0] // 4
-        _to_doppler(source, pitch, pulse_gain, tiles, dopplers, along.tables, spare_line(), start, stop)
-
-    def filter_rows(start: int, stop: int) -> None:
-        line = aligned(ROW * LANES * lanes.whole_vectors(across.room))
-        _filter_rows(
-            tiles, samples, gates, phases, doppler_gain, frequency, range_gain, across.tables, line, start, stop
-        )
-
-    def to_image(start: int, stop: int) -> None:
-        pitch = out.strides[0] // 4
-        streamed = (out.ctypes.data | out.strides[0]) % 64 == 0
-        _to_image(tiles, dopplers, along.tables, spare_line(), target, pitch, len(out), streamed, start, stop)
-
-    share_out(to_doppler, lanes.whole_vectors(samples), least=_LEAST_SHARE // (LANES * dopplers))
-    share_out(filter_rows, blocks, least=_LEAST_SHARE // (LANES * ranges))
-    share_out(to_image, lanes.whole_vectors(gates), least=_LEAST_SHARE // (LANES * dopplers))
+def chirp_scaling(raw: np.ndarray, plan: ChirpScalingPlan, shape: tuple[int, int]) -> np.ndarray:
+    """`raw` is complex64 with adjacent columns; its rows may be strided."""
+    (rows, gates), samples, dopplers = shape, raw.shape[1], len(plan.doppler_gain)
+    inner = _SLAB if dopplers % _SLAB == 0 else 1
+    work = aligned((dopplers, max(samples, gates)), np.complex64)
+    # The image stays in the buffer unless that would keep much padding alive.
+    image = work[:rows] if work.shape[1] == gates and dopplers <= 1.5 * rows else aligned(shape, np.complex64)
+    _outer_transform(raw, plan.pulse_gain, work[:, :samples], dopplers, inner, backwards=False)
+    _filter(work, samples, gates, plan, inner)
+    _outer_transform(work[:, :gates], np.ones(dopplers), image, dopplers, inner, backwards=True)
+    return image
 
 
-def _by_block(table: np.ndarray, blocks: int) -> np.ndarray:
-    """(entries, Doppler rows) -> (blocks, entries, LANES), filled up with zeros."""
-    padded = np.zeros((len(table), blocks * LANES))
-    padded[:, : table.shape[1]] = table
-    return np.ascontiguousarray(padded.reshape(-1, blocks, LANES).swapaxes(0, 1))
-
-
-@routine
-def _transform_tile(tile: Pointer, rows: int, tables: fft.Tables, spare: np.ndarray, backwards: bool) -> None:
-    """A tile has no room for Bluestein's longer convolution, so that runs in the spare line."""
-    line = v.pointer_to(spare) if len(spare) else tile
-    for row in range(rows if len(spare) else 0):
-        lanes.put(line, row, lanes.get(tile, row))
-    if backwards:
-        fft.inverse(line, tables)
-    else:
-        fft.forward(line, tables)
-    for row in range(rows if len(spare) else 0):
-        lanes.put(tile, row, lanes.get(line, row))
-
-
-@kernel
-def _to_doppler(
-    first_row: np.ndarray,
-    pitch: int,
-    gain: np.ndarray,
-    tiles: np.ndarray,
-    dopplers: int,
-    tables: fft.Tables,
-    spare: np.ndarray,
-    start: int,
-    stop: int,
+def _outer_transform(
+    source: np.ndarray, gain: np.ndarray, target: np.ndarray, dopplers: int, inner: int, *, backwards: bool
 ) -> None:
-    source, base, size = v.pointer_to(first_row), v.pointer_to(tiles), tiles.shape[1]
-    whole, rest = divmod(len(first_row) // 2, LANES)
-    for first in range(start, stop, _GROUP):
-        last = min(first + _GROUP, stop)
-        for pulse in range(len(gain)):
-            weight = v.splat(gain[pulse])
-            for tile in range(first, min(last, whole)):
-                offset = pulse * pitch + ROW * tile
-                for ahead in range(0, ROW, 16):
-                    v.prefetch(source, offset + _AHEAD * pitch + ahead)
-                lanes.put(v.advance(base, tile * size), pulse, lanes.scale(lanes.read(source, offset), weight))
-            if last > whole:
-                line = v.advance(base, whole * size)
-                lanes.read_partly(source, pulse * pitch + ROW * whole, rest, line, pulse)
-                lanes.put(line, pulse, lanes.scale(lanes.get(line, pulse), weight))
-        for tile in range(first, last):
-            lanes.clear(v.advance(base, tile * size), len(gain), size // ROW)
-            _transform_tile(v.advance(base, tile * size), dopplers, tables, spare, np.bool_(False))
+    outer, columns = fft.plan(dopplers // inner), source.shape[1]
+    weights = np.zeros(dopplers, np.complex64)
+    weights[: len(gain)] = gain
+    weights = np.vstack([weights.reshape(-1, inner).T, np.ones(dopplers // inner, np.complex64)])
+    group = max(2, _TILE_BYTES // (4 * ROW * outer.room))
+    streamed = (target.ctypes.data | target.strides[0]) % 64 == 0 and not np.may_share_memory(source, target)
+    reading = lanes.frozen(source[0].view(np.float32)), source.strides[0] // 4, len(source)
+    writing = target[0].view(np.float32), target.strides[0] // 4, len(target), streamed
+    transform = np.ascontiguousarray(weights).view(np.float32), outer.tables, backwards
 
+    def work(start: int, stop: int) -> None:
+        # An odd pitch keeps the tiles' rows from competing for the same cache sets.
+        _outer(*reading, *writing, *transform, aligned((group, ROW * (outer.room | 1))), start, stop)
 
-@inline
-def _turn(line: Pointer, row: int, cycles: Vector, gain: Vector) -> None:
-    turn = lanes.phasor(v.narrow(cycles - v.rint(cycles)))
-    lanes.put(line, row, lanes.multiply(lanes.scale(lanes.get(line, row), gain), turn))
-
-
-@routine
-def _time_screen(line: Pointer, count: int, phases: Pointer, gain: Vector) -> None:
-    c0, c1, c2 = v.load(phases, 0), v.load(phases, LANES), v.load(phases, 2 * LANES)
-    for row in range(count):
-        _turn(line, row, c0 + (c1 + c2 * row) * row, gain)
-
-
-@routine
-def _frequency_screen(line: Pointer, frequency: np.ndarray, phases: Pointer, gain: np.ndarray) -> None:
-    for row in range(len(frequency)):
-        cycles = v.load(phases, 4 * LANES)
-        for power in range(3, -1, -1):
-            cycles = cycles * frequency[row] + v.load(phases, power * LANES)
-        _turn(line, row, cycles, v.splat(gain[row]))
-
-
-@inline
-def _transpose_square(source: Pointer, target: Pointer) -> None:
-    v.transpose(source, ROW, target, ROW)
-    v.transpose(v.advance(source, LANES), ROW, v.advance(target, LANES), ROW)
+    sweeps = inner * -(-columns // (group * LANES))
+    share_out(work, sweeps, least=_LEAST_SHARE * sweeps // (dopplers * columns))
 
 
 @kernel
-def _filter_rows(
-    tiles: np.ndarray,
-    samples: int,
-    gates: int,
-    phases: np.ndarray,
-    doppler_gain: np.ndarray,
-    frequency: np.ndarray,
-    range_gain: np.ndarray,
+def _outer(
+    source: np.ndarray,
+    source_pitch: int,
+    source_rows: int,
+    target: np.ndarray,
+    target_pitch: int,
+    target_rows: int,
+    streamed: bool,
+    weights: np.ndarray,
     tables: fft.Tables,
+    backwards: bool,
     scratch: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """All the range work, for LANES Doppler rows at a time."""
-    line, size, square = v.pointer_to(scratch), tiles.shape[1], LANES * ROW
-    for block in range(start, stop):
-        rows = v.advance(v.pointer_to(tiles), block * square)
-        screens = v.advance(v.pointer_to(phases), block * 15 * LANES)
-        for tile in range(-(-samples // LANES)):
-            for offset in range(0, square, 16):
-                v.prefetch(rows, (tile + 4) * size + offset)
-            _transpose_square(v.advance(rows, tile * size), v.advance(line, tile * square))
-        lanes.clear(line, samples, len(scratch) // ROW)
-        _time_screen(line, samples, screens, v.load(v.pointer_to(doppler_gain), block * LANES))
-        fft.forward(line, tables)
-        _frequency_screen(line, frequency, v.advance(screens, 5 * LANES), range_gain)
-        fft.inverse(line, tables)
-        _time_screen(line, gates, v.advance(screens, 10 * LANES), v.splat(1.0))
-        for tile in range(-(-gates // LANES)):
-            _transpose_square(v.advance(line, tile * square), v.advance(rows, tile * size))
+    """`source` and `target` are first rows. `weights` has a row per residue of the pulse index, then a row of ones."""
+    inner, length, columns = len(weights) - 1, weights.shape[1] // 2, len(source) // 2
+    tiles, size, width = v.pointer_to(scratch), scratch.shape[1], len(scratch) * LANES
+    for sweep in range(start, stop):
+        residue, chunk = divmod(sweep, -(-columns // width))
+        first, count = chunk * width, min(width, columns - chunk * width)
+        given, wanted = -((residue - source_rows) // inner), -((residue - target_rows) // inner)
+        reading = v.advance(v.pointer_to(source), residue * source_pitch + 2 * first)
+        gather(reading, inner * source_pitch, given, count, v.pointer_to(weights[residue]), tiles, size)
+        for tile in range(-(-count // LANES)):
+            lanes.clear(v.advance(tiles, tile * size), given, length)
+            if backwards:
+                fft.inverse(v.advance(tiles, tile * size), tables)
+            else:
+                fft.forward(v.advance(tiles, tile * size), tables)
+        writing = v.advance(v.pointer_to(target), residue * target_pitch + 2 * first)
+        scatter(tiles, size, v.pointer_to(weights[inner]), writing, inner * target_pitch, wanted, count, streamed)
+    v.fence()
+
+
+def _filter(work: np.ndarray, samples: int, gates: int, plan: ChirpScalingPlan, inner: int) -> None:
+    dopplers, ranges = len(work), len(plan.range_gain)
+    outer_bins, along, across = fft.plan(dopplers // inner).bins[:, None], fft.plan(inner), fft.plan(ranges)
+    doppler = (outer_bins + len(outer_bins) * along.bins).ravel()  # the bin in each row
+    twiddles = np.exp(-2j * np.pi / dopplers * outer_bins * np.arange(inner)).astype(np.complex64).view(np.float32)
+    slabs = -(-dopplers // _SLAB)
+    screens = (
+        _by_block(plan.phases[:, :, doppler].reshape(15, -1), slabs),
+        _by_block(plan.doppler_gain[None, doppler], slabs).astype(np.float32),
+        np.fft.fftfreq(ranges, 1 / ranges)[across.bins],
+        (plan.range_gain[across.bins] / (dopplers * ranges)).astype(np.float32),
+    )
+
+    def share(start: int, stop: int) -> None:
+        tiles = aligned((_SLAB_COLUMNS // LANES, ROW * _SLAB))
+        lines = aligned((_SLAB // LANES, ROW * ((across.room + _SLAB_COLUMNS) | 1)))
+        tiles[:] = lines[:] = 0
+        transforms = twiddles, fft.back_to_back(inner, len(tiles)), across.tables
+        _slabs(work.view(np.float32), samples, gates, *transforms, *screens, tiles, lines, start, stop)
+
+    share_out(share, slabs, least=_LEAST_SHARE // (_SLAB * ranges))
+
+
+def _by_block(table: np.ndarray, slabs: int) -> np.ndarray:
+    """(entries, rows) -> (blocks of LANES rows, entries, LANES), filled up with zeros to whole slabs."""
+    padded = np.zeros((len(table), slabs * _SLAB))
+    padded[:, : table.shape[1]] = table
+    return np.ascontiguousarray(padded.reshape(len(table), -1, LANES).swapaxes(0, 1))
+
+
+@routine
+def _transpose_squares(source: Pointer, source_step: int, target: Pointer, target_step: int, count: int) -> None:
+    for square in range(count):
+        lanes.transpose(v.advance(source, square * source_step), ROW, v.advance(target, square * target_step))
+
+
+@inline
+def _slice(array: np.ndarray, index: int) -> Pointer:
+    return v.advance(v.pointer_to(array), index * (array.strides[0] // array.itemsize))
 
 
 @kernel
-def _to_image(
+def _slabs(
+    work: np.ndarray,
+    samples: int,
+    gates: int,
+    twiddles: np.ndarray,
+    along: fft.Tables,
+    across: fft.Tables,
+    phases: np.ndarray,
+    doppler_gain: np.ndarray,
+    frequency: np.ndarray,
+    range_gain: np.ndarray,
     tiles: np.ndarray,
-    dopplers: int,
-    tables: fft.Tables,
-    spare: np.ndarray,
-    first_row: np.ndarray,
-    pitch: int,
-    rows: int,
-    streamed: bool,
+    lines: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    target, base, size = v.pointer_to(first_row), v.pointer_to(tiles), tiles.shape[1]
-    whole, rest = divmod(len(first_row) // 2, LANES)
-    for first in range(start, stop, _GROUP):
-        last = min(first + _GROUP, stop)
-        for tile in range(first, last):
-            _transform_tile(v.advance(base, tile * size), dopplers, tables, spare, np.bool_(True))
-        for row in range(rows):
-            for tile in range(first, min(last, whole)):
-                real, imaginary = lanes.get(v.advance(base, tile * size), row)
-                low, high = v.interleave(real, imaginary)
-                offset = row * pitch + ROW * tile
-                if streamed:
-                    v.stream(target, offset, low)
-                    v.stream(target, offset + LANES, high)
-                else:
-                    v.prefetch(target, offset + _AHEAD * pitch)
-                    v.store(target, offset, low)
-                    v.store(target, offset + LANES, high)
-            for lane in range(rest if last > whole else 0):
-                target[row * pitch + ROW * whole + 2 * lane] = tiles[whole, ROW * row + lane]
-                target[row * pitch + ROW * whole + 2 * lane + 1] = tiles[whole, ROW * row + LANES + lane]
-    v.fence()
+    """Each line takes LANES Doppler rows of the slab through the three screens."""
+    pitch, size, square, blocks = work.shape[1], tiles.shape[1], LANES * ROW, _SLAB // LANES
+    for slab in range(start, stop):
+        rows, weights = min(_SLAB, len(work) - slab * _SLAB), v.advance(v.pointer_to(twiddles), 2 * slab * _SLAB)
+        for first in range(0, samples, _SLAB_COLUMNS):
+            count = min(_SLAB_COLUMNS, samples - first)
+            gather(v.advance(_slice(work, slab * _SLAB), 2 * first), pitch, rows, count, weights, _slice(tiles, 0), size)
+            fft.forward(v.pointer_to(tiles), along)
+            for block in range(blocks):
+                line, gain = _slice(lines, block), v.load(_slice(doppler_gain, slab * blocks + block), 0)
+                source = v.advance(v.pointer_to(tiles), block * square)
+                _transpose_squares(source, size, v.advance(line, ROW * first), square, -(-count // LANES))
+                for run in range(first, first + count, RUN):
+                    time_screen(line, run, _slice(phases, slab * blocks + block), gain)
+
+        for block in range(blocks):
+            line, screen = _slice(lines, block), v.advance(_slice(phases, slab * blocks + block), 5 * LANES)
+            lanes.clear(line, samples, len(frequency))
+            fft.forward(line, across)
+            frequency_screen(line, frequency, screen, range_gain, v.pointer_to(tiles))
+            fft.inverse(line, across)
+
+        for first in range(0, gates, _SLAB_COLUMNS):
+            count = min(_SLAB_COLUMNS, gates - first)
+            for block in range(blocks):
+                line, screen = _slice(lines, block), v.advance(_slice(phases, slab * blocks + block), 10 * LANES)
+                for run in range(first, first + count, RUN):
+                    time_screen(line, run, screen, v.splat(1.0))
+                target = v.advance(v.pointer_to(tiles), block * square)
+                _transpose_squares(v.advance(line, ROW * first), square, target, size, -(-count // LANES))
+            fft.inverse(v.pointer_to(tiles), along)
+            target = v.advance(_slice(work, slab * _SLAB), 2 * first)
+            scatter(_slice(tiles, 0), size, weights, target, pitch, rows, count, np.bool_(False))

@@ -14,7 +14,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from gpusar.backend.cpu.target import LANES
 
 _SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))).digest()
-_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# Kernels allocate nothing, so they can do without Numba's reference counts, which cost an atomic operation per array.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 if hasattr(os, "register_at_fork"):
     # A child forked while another thread compiles would inherit the lock held, with nobody to release it.
@@ -46,7 +47,7 @@ class _Cache(FunctionCache):
 
 def kernel(function: Callable[..., Any]) -> Any:
     """An entry point: called from Python, releases the GIL, cached on disk if any folder is writable."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):
         dispatcher._cache = _Cache(function)
     return dispatcher
@@ -54,8 +55,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def routine(function: Callable[..., Any]) -> Any:
     """A part of a kernel that is large enough to stay a function."""
-    return numba.njit(error_model="numpy", **_NO_WRAPPERS)(function)
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    return numba.njit(error_model="numpy", forceinline=True, **_NO_WRAPPERS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

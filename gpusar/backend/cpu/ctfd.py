@@ -12,7 +12,7 @@ from gpusar.backend.arrays import aligned
 from gpusar.backend.cpu import fft, lanes
 from gpusar.backend.cpu import vector as v
 from gpusar.backend.cpu.compiler import inline, kernel, routine
-from gpusar.backend.cpu.lanes import ROW, Complex
+from gpusar.backend.cpu.lanes import ROW
 from gpusar.backend.cpu.target import LANES
 from gpusar.backend.cpu.vector import Pointer, Vector
 from gpusar.backend.threads import share_out
@@ -36,7 +36,7 @@ def ctfd(record: np.ndarray, plan: CtfdPlan, floors: np.ndarray) -> np.ndarray:
         scratch = (
             aligned(ROW * (transform.room + LANES)),
             aligned((plan.bins, 3, LANES)),
-            aligned((LANES, 2, blocks * LANES)),
+            aligned((LANES, blocks * ROW)),
             aligned((2 * plan.reach + 1, 2)),
         )
         source = lanes.frozen(record.view(np.float32)), plan.frames, window, floors
@@ -66,11 +66,10 @@ def _windowed(record: np.ndarray, first_gate: int, frame: int, window: np.ndarra
 @inline
 def _strongest(spectrum: np.ndarray) -> tuple[Vector, Vector]:
     """Each lane's highest power and its bin, the lowest on ties."""
-    best, peak, index = v.splat(-1.0), v.splat(0.0), v.splat(0.0)
+    best, peak = v.splat(-1.0), v.splat(0.0)
     for row in range(len(spectrum)):
         power = v.load(v.pointer_to(spectrum), (3 * row + 2) * LANES)
-        best, peak = v.where_greater(power, best, power, best), v.where_greater(power, best, index, peak)
-        index = index + 1.0
+        best, peak = v.where_greater(power, best, power, best), v.where_greater(power, best, v.splat(row), peak)
     return best, peak
 
 
@@ -98,36 +97,44 @@ def _take_band(spectrum: np.ndarray, lane: int, peak: int, valley: bool, tail: f
     return widest
 
 
-@inline
-def _magnitude(z: Complex) -> Vector:
-    return v.sqrt(lanes.magnitude_squared(z)) + 1e-12
-
-
 @routine
 def _add_part(
-    centre: Pointer, widest: int, peak: int, height: float, bins: int, table: np.ndarray, sums: Pointer
+    band: np.ndarray, widest: int, peak: int, height: float, bins: int, table: np.ndarray, line: Pointer, sums: Pointer
 ) -> None:
-    """Add one band's lag sequence, shifted to its peak. `centre` points at the peak's entry of the band."""
-    pitch = len(table) * LANES
-    for block in range(len(table)):
-        entries = v.advance(v.pointer_to(table), block * table.shape[1] * LANES)
-        even = forward = backward = lanes.constant(centre, 0)
-        odd = v.splat(0.0), v.splat(0.0)
+    """Add one band's lag sequence, shifted to its peak. Short loops through `line` overlap better than one long."""
+    blocks, pitch, reach = len(table), table.shape[1] * LANES, len(band) // 2
+    centre, entries = v.advance(v.pointer_to(band), 2 * reach), v.pointer_to(table)
+    for block in range(blocks):
+        forward = backward = lanes.constant(centre, 0)
         for q in range(1, widest + 1):
-            right, left, t = lanes.constant(centre, q), lanes.constant(centre, -q), (4 * q - 2) * LANES
-            even = lanes.add_scaled(even, lanes.add(right, left), v.load(entries, t))
-            odd = lanes.add_scaled(odd, lanes.subtract(right, left), v.load(entries, t + LANES))
-            grows, decays = v.load(entries, t + 2 * LANES), v.load(entries, t + 3 * LANES)
-            forward = lanes.add_scaled(lanes.add_scaled(forward, right, grows), left, decays)
-            backward = lanes.add_scaled(lanes.add_scaled(backward, right, decays), left, grows)
+            right, left = lanes.constant(centre, q), lanes.constant(centre, -q)
+            grows, decays = v.load(entries, block * pitch + 4 * q * LANES), v.load(entries, block * pitch + (4 * q + 1) * LANES)
+            forward = lanes.add(forward, lanes.add_scaled(lanes.scale(right, grows), left, decays))
+            backward = lanes.add(backward, lanes.add_scaled(lanes.scale(right, decays), left, grows))
+        lanes.put(line, 2 * block, (lanes.magnitude_squared(forward) + 1e-24, lanes.magnitude_squared(backward) + 1e-24))
+
+    for q in range(2, 2 * widest + 2, 2):  # cosine and sine need only the sum and the difference of the two sides
+        for part in range(2):
+            right_side, left_side = centre[q + part], centre[part - q]
+            centre[q + part], centre[part - q] = right_side + left_side, right_side - left_side
+    for block in range(blocks):
+        even, odd = lanes.constant(centre, 0), (v.splat(0.0), v.splat(0.0))
+        for q in range(1, widest + 1):
+            even = lanes.add_scaled(even, lanes.constant(centre, q), v.load(entries, block * pitch + (4 * q - 2) * LANES))
+            odd = lanes.add_scaled(odd, lanes.constant(centre, -q), v.load(entries, block * pitch + (4 * q - 1) * LANES))
         # P conj(Q), with P = even + j odd and Q = even - j odd.
         product = lanes.magnitude_squared(even) - lanes.magnitude_squared(odd), (even[0] * odd[0] + even[1] * odd[1]) * 2
-        shift = v.load(entries, 0) * peak  # whole numbers below 2^24, so the reduction is exact
+        lanes.put(line, 2 * block + 1, lanes.scale(product, v.load(entries, block * pitch + LANES) * height))
+
+    for block in range(blocks):
+        shift = v.load(entries, block * pitch) * peak  # whole numbers below 2^24, so the reduction is exact
         shift = (shift - v.rint(shift * (1 / bins)) * bins) * (1 / bins)
-        cycles = lanes.logarithm(_magnitude(forward) / _magnitude(backward)) * (0.5 / math.pi) + shift
-        lag, weight = lanes.multiply(product, lanes.phasor(cycles - v.rint(cycles))), v.load(entries, LANES) * height
-        v.store(sums, block * LANES, v.load(sums, block * LANES) + lag[0] * weight)
-        v.store(sums, pitch + block * LANES, v.load(sums, pitch + block * LANES) + lag[1] * weight)
+        top, bottom = lanes.get(line, 2 * block)
+        cycles = lanes.log_ratio(top, bottom) * (0.25 / math.pi) + shift
+        v.store(line, 2 * ROW * block, cycles - v.rint(cycles))
+    for block in range(blocks):
+        lag = lanes.multiply(lanes.get(line, 2 * block + 1), lanes.phasor(v.load(line, 2 * ROW * block)))
+        lanes.put(sums, block, lanes.add(lanes.get(sums, block), lag))
 
 
 @kernel
@@ -150,9 +157,8 @@ def _ctfd(
     start: int,
     stop: int,
 ) -> None:
-    """`spectrum` is (bins, real | imaginary | power, lanes); `sums` is (lanes, real | imaginary, lags)."""
-    line, bins, gates, lags = v.pointer_to(scratch), len(window), out.shape[2], sums.shape[2]
-    centre = v.advance(v.pointer_to(band), len(band) - 1)
+    """`spectrum` is (bins, real | imaginary | power, lanes); `sums` has a line of lags for each lane."""
+    line, bins, gates, lags = v.pointer_to(scratch), len(window), out.shape[2], sums.shape[1] // 2
     for item in range(start, stop):
         frame, tile = divmod(item, len(floors) // LANES)
         first = tile * LANES
@@ -166,7 +172,7 @@ def _ctfd(
         lanes.clear(v.pointer_to(sums), 0, lags)
         for lane in range(LANES):
             if math.isnan(floors[first + lane]):
-                sums[lane, 0, 0] = math.nan
+                sums[lane, 0] = math.nan
         for _ in range(parts):
             heights, peaks = _strongest(spectrum)
             found = False
@@ -174,14 +180,12 @@ def _ctfd(
                 height, peak = v.lane(heights, lane), int(v.lane(peaks, lane))
                 if height > floors[first + lane]:
                     found, widest = True, _take_band(spectrum, lane, peak, valley, tail, band)
-                    _add_part(centre, widest, peak, height, bins, table, v.advance(v.pointer_to(sums), 2 * lags * lane))
+                    _add_part(band, widest, peak, height, bins, table, line, v.pointer_to(sums[lane]))
             if not found:
                 break
 
         for lag in range(0, lags, LANES):
-            source, target = v.advance(v.pointer_to(sums), lag), v.advance(line, ROW * lag)
-            v.transpose(source, 2 * lags, target, ROW)
-            v.transpose(v.advance(source, lags), 2 * lags, v.advance(target, LANES), ROW)
+            lanes.transpose(v.advance(v.pointer_to(sums), 2 * lag), 2 * lags, v.advance(line, ROW * lag))
         lanes.clear(line, lags, bins)
         fft.forward(line, tables)
         for row in range(bins):

@@ -33,6 +33,7 @@ from gpusar.backend.cpu.vector import Pointer
 _ROWS_IN_L1 = 4096 // ROW
 _COS_1, _COS_2, _SIN_1, _SIN_2 = cos(2 * pi / 5), cos(4 * pi / 5), sin(2 * pi / 5), sin(4 * pi / 5)
 _SIN_THIRD = sin(2 * pi / 3)
+_ROOTS_16 = tuple((cos(pi * count / 8), -sin(pi * count / 8)) for count in range(10))
 
 # Steps (first row, rows, span, radix, first twiddle), twiddles, and Bluestein's chirp and kernel or empty arrays.
 Tables: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -59,13 +60,19 @@ def plan(size: int) -> Plan:
     return Plan((*inner.tables[:2], _interleaved(chirp), _interleaved(spectrum)), index, inner.room)
 
 
+def back_to_back(size: int, lines: int) -> Tables:
+    """Tables that transform `lines` adjacent lines in one call. `size` must be short and have no factor above 5."""
+    steps, *others = plan(size).tables
+    return steps * [1, lines, 1, 1, 1], others[0], others[1], others[2]
+
+
 def _interleaved(values: np.ndarray | list) -> np.ndarray:
     return np.asarray(values, np.complex64).view(np.float32)
 
 
 def _radices(size: int) -> list[int] | None:
-    """Fours come last, because the last step has a form without twiddles."""
-    radices = []
+    """A step of 16 can only come last, where it needs no twiddles."""
+    radices, size = ([16], size // 16) if size % 16 == 0 else ([], size)
     for radix in 4, 2, 3, 5:
         while size % radix == 0:
             radices.append(radix)
@@ -130,6 +137,37 @@ def _dft5(a: Complex, b: Complex, c: Complex, d: Complex, e: Complex) -> tuple[C
 
 
 @inline
+def _column(p: Pointer, row: int, swap: bool) -> tuple[Complex, ...]:
+    a, b, c, d = get(p, row), get(p, row + 4), get(p, row + 8), get(p, row + 12)
+    return _dft4(a[::-1], b[::-1], c[::-1], d[::-1]) if swap else _dft4(a, b, c, d)
+
+
+@inline
+def _finish_column(p: Pointer, row: int, swap: bool, w: Complex, x: Complex, y: Complex, z: Complex) -> None:
+    a, b, c, d = _dft4(w, x, y, z)
+    put(p, row, a[::-1] if swap else a)
+    put(p, row + 4, b[::-1] if swap else b)
+    put(p, row + 8, c[::-1] if swap else c)
+    put(p, row + 12, d[::-1] if swap else d)
+
+
+@inline
+def _sixteenths(z: Complex, count: int) -> Complex:
+    """z exp(-2 pi j count / 16). Once inlined, the factor is a constant."""
+    return multiply(z, (v.splat(_ROOTS_16[count][0]), v.splat(_ROOTS_16[count][1])))
+
+
+@inline
+def _dft16(p: Pointer, swap: bool) -> None:
+    """In natural order. Swapping real and imaginary parts on the way in and out gives the inverse."""
+    a, b, c, d = _column(p, 0, swap), _column(p, 1, swap), _column(p, 2, swap), _column(p, 3, swap)
+    _finish_column(p, 0, swap, a[0], b[0], c[0], d[0])
+    _finish_column(p, 1, swap, a[1], _sixteenths(b[1], 1), _sixteenths(c[1], 2), _sixteenths(d[1], 3))
+    _finish_column(p, 2, swap, a[2], _sixteenths(b[2], 2), (c[2][1], 0.0 - c[2][0]), _sixteenths(d[2], 6))
+    _finish_column(p, 3, swap, a[3], _sixteenths(b[3], 3), _sixteenths(c[3], 6), _sixteenths(d[3], 9))
+
+
+@inline
 def _put_turned(line: Pointer, row: int, z: Complex, twiddles: Pointer, index: int) -> None:
     put(line, row, multiply(z, constant(twiddles, index)))
 
@@ -144,13 +182,9 @@ def _decimate_in_frequency(line: Pointer, steps: np.ndarray, twiddles: Pointer) 
     for step in range(len(steps)):
         first, stop, span, radix = steps[step, 0], steps[step, 0] + steps[step, 1], steps[step, 2], steps[step, 3]
         gap, w = span // radix, v.advance(twiddles, 2 * steps[step, 4])
-        if span == 4:
-            for i in range(first, stop, 4):
-                a, b, c, d = _dft4(get(line, i), get(line, i + 1), get(line, i + 2), get(line, i + 3))
-                put(line, i, a)
-                put(line, i + 1, b)
-                put(line, i + 2, c)
-                put(line, i + 3, d)
+        if radix == 16:
+            for start in range(first, stop, 16):
+                _dft16(v.advance(line, ROW * start), np.bool_(False))
             continue
         for start in range(first, stop, span):
             p = v.advance(line, ROW * start)
@@ -190,13 +224,9 @@ def _decimate_in_time(line: Pointer, steps: np.ndarray, twiddles: Pointer) -> No
     for step in range(len(steps) - 1, -1, -1):
         first, stop, span, radix = steps[step, 0], steps[step, 0] + steps[step, 1], steps[step, 2], steps[step, 3]
         gap, w = span // radix, v.advance(twiddles, 2 * steps[step, 4])
-        if span == 4:
-            for i in range(first, stop, 4):
-                a, d, c, b = _dft4(get(line, i), get(line, i + 1), get(line, i + 2), get(line, i + 3))
-                put(line, i, a)
-                put(line, i + 1, b)
-                put(line, i + 2, c)
-                put(line, i + 3, d)
+        if radix == 16:
+            for start in range(first, stop, 16):
+                _dft16(v.advance(line, ROW * start), np.bool_(True))
             continue
         for start in range(first, stop, span):
             p = v.advance(line, ROW * start)

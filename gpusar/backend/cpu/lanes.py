@@ -61,6 +61,13 @@ def read_partly(samples: Pointer, offset: int, count: int, line: Pointer, row: i
 
 
 @inline
+def transpose(source: Pointer, pitch: int, target: Pointer) -> None:
+    """LANES rows that lie `pitch` floats apart become LANES rows of a line, with rows and lanes exchanged."""
+    v.transpose(source, pitch, target, ROW)
+    v.transpose(v.advance(source, LANES), pitch, v.advance(target, LANES), ROW)
+
+
+@inline
 def add(a: Complex, b: Complex) -> Complex:
     return a[0] + b[0], a[1] + b[1]
 
@@ -117,9 +124,10 @@ def phasor(cycles: Vector) -> Complex:
 
 
 @inline
-def logarithm(x: Vector) -> Vector:
-    """Natural logarithm of positive normal numbers, by the series of 2 artanh."""
-    mantissa, exponent = v.split_exponent(x)
-    z = (mantissa - 1.0) / (mantissa + 1.0)
+def log_ratio(a: Vector, b: Vector) -> Vector:
+    """ln(a / b) for positive normal numbers whose ratio may overflow, by the series of 2 artanh."""
+    (top, top_exponent), (bottom, bottom_exponent) = v.split_exponent(a), v.split_exponent(b)
+    z = (top - bottom) / (top + bottom)
     square = z * z
-    return exponent * math.log(2) + z * (2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
+    series = 2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9 + square * (2 / 11)))))
+    return (top_exponent - bottom_exponent) * math.log(2) + z * series

@@ -175,7 +175,7 @@ def _elementwise(name: str) -> Any:
     return intrinsic(define)
 
 
-sqrt, rint = _elementwise("sqrt"), _elementwise("rint")
+rint = _elementwise("rint")
 
 
 @intrinsic

@@ -9,8 +9,8 @@ from gpusar.model.plans import ChirpScalingPlan
 from gpusar.model.samples import Array
 
 
-def chirp_scaling(raw: Array, plan: ChirpScalingPlan, out: Array) -> None:
-    dopplers, bins, (rows, gates) = len(plan.doppler_gain), len(plan.range_gain), out.shape
+def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) -> Array:
+    dopplers, bins, gates = len(plan.doppler_gain), len(plan.range_gain), shape[1]
     phases = upload(_fixed_point(plan.phases[:, :3]), np.uint64)
     small, range_gain = upload(2 * plan.phases[1, 3:], np.float32), upload(plan.range_gain / (dopplers * bins), np.float32)
     pulse_gain, doppler_gain = upload(plan.pulse_gain, np.float32), upload(plan.doppler_gain, np.float32)
@@ -21,16 +21,12 @@ def chirp_scaling(raw: Array, plan: ChirpScalingPlan, out: Array) -> None:
     blocks = dopplers * covering(bins, 256)
     launch("chirp_scaling", "chirp_scaling_compress", blocks, (256,), data, dopplers, bins, phases[1], small, range_gain)
     data = _transposed("azimuth", ifft_rows(data), (gates, dopplers), phases[2])
-    data = ifft_rows(data)
-    if out.flags.c_contiguous:
-        _transposed("store", data, (rows, gates), target=out)
-    else:
-        out[...] = _transposed("store", data, (rows, gates))
+    return _transposed("store", ifft_rows(data), shape)
 
 
-def _transposed(step: str, source: Array, shape: tuple[int, int], *tables: Array, target: Array = None) -> Array:
+def _transposed(step: str, source: Array, shape: tuple[int, int], *tables: Array) -> Array:
     """The first `shape[0]` columns of `source`, as rows padded to `shape[1]`."""
-    target = cupy.empty(shape, np.complex64) if target is None else target
+    target = cupy.empty(shape, np.complex64)
     blocks = covering(shape[0], 32) * covering(shape[1], 32)
     layout = source, len(source), shape[0], source.shape[1], target, shape[1]
     launch("chirp_scaling", f"chirp_scaling_{step}", blocks, (32, 8), *layout, *tables)
