@@ -137,4 +137,4 @@ def _transform(name: str, array: Array, size: int | None, axis: int, overwrite: 
 def fast_size(least: int) -> int:
     """The smallest multiple of 16 from `least` on with no prime factor above 5: fast on both devices."""
     odd_parts = (3**threes * 5**fives for threes in range(4) for fives in range(3))
-    return min(16 * odd << (-(-max(least, 1) // (16 * odd)) - 1).bit_length() for odd in odd_parts)
+    return min(16 * odd << (-(-max(int(least), 1) // (16 * odd)) - 1).bit_length() for odd in odd_parts)

@@ -21,7 +21,8 @@ class Image:
     range: (columns,) m, at closest approach.
     radar: the parameters used, an estimated Doppler centroid included.
     options: `window` and `pad` as used, and any other option that came with the echoes.
-    recorded: the times of the first and last pulse, s. Without it every pixel counts as fully recorded.
+    pulse_span, range_span: the times (s) of the first and last pulse, and the closest ranges (m) of the first and last
+    sample. They tell which pixels were only partly recorded, also after a crop; without them none was.
     """
 
     data: Array = field(repr=False)
@@ -30,7 +31,8 @@ class Image:
     radar: Radar = field(default_factory=Radar)
     _: KW_ONLY
     options: Mapping[str, Any] = field(default_factory=dict)
-    recorded: tuple[float, float] | None = None
+    pulse_span: tuple[float, float] | None = None
+    range_span: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.radar, Radar):

@@ -44,6 +44,7 @@ def focus(echoes: Echoes, *, window: str | None = None, pad: bool | None = None)
             image, azimuth, ranges = focus_pulses(data, radar, gain, chosen["window"], chosen["pad"])
 
     start = 0.0 if echoes.times is None else float(echoes.times[0])
-    recorded = start, start + (len(data) - 1) / require(radar, "prf")[0]
+    pulse_span = start, start + (len(data) - 1) / require(radar, "prf")[0]
     used = {**echoes.options, "window": chosen["window"], "pad": chosen["pad"]}
-    return Image(image, start + azimuth, ranges, radar, options=used, recorded=recorded)
+    range_span = float(ranges[0]), float(ranges[-1])
+    return Image(image, start + azimuth, ranges, radar, options=used, pulse_span=pulse_span, range_span=range_span)

@@ -3,6 +3,7 @@
 import numpy as np
 
 _KAISER_BETA = 2.5
+_LEAST_RESTORED = 0.05
 
 
 def taper(window: str, position: np.ndarray) -> np.ndarray:
@@ -13,3 +14,9 @@ def taper(window: str, position: np.ndarray) -> np.ndarray:
     if window == "kaiser":
         return inside * np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - 4 * position**2, 0))) / np.i0(_KAISER_BETA)
     return inside.astype(float)
+
+
+def inverse_taper(window: str, position: np.ndarray) -> np.ndarray:
+    """What undoes the window. It is 0 where the window has left too little to restore."""
+    weight = taper(window, position)
+    return (weight > _LEAST_RESTORED) / np.maximum(weight, _LEAST_RESTORED)

@@ -1,0 +1,66 @@
+"""What `gpusar.ships` finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from gpusar.model.image import Image
+from gpusar.model.samples import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detection:
+    """The centre of an object's bright part, where the image shows it."""
+
+    row: int
+    column: int
+    azimuth: float  # s
+    range: float  # m
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Chip:
+    """One ship's pictures, on the device of the image. All share the image's columns and have twice its rows."""
+
+    before: Array = field(repr=False)  # (rows, columns) complex; every second row is the image's own
+    after: Array = field(repr=False)
+    frames: Array = field(repr=False)  # (frames, rows, columns) power
+    azimuth: np.ndarray = field(repr=False)  # (rows,) s
+    range: np.ndarray = field(repr=False)  # (columns,) m
+    doppler: np.ndarray = field(repr=False)  # (rows,) Hz: what the rows mean in a frame
+    frame_times: np.ndarray = field(repr=False)  # (frames,) s, on the clock of the pulse times
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ship(Detection):
+    """None means not measured."""
+
+    entropy_before: float  # of chip.before
+    entropy_after: float
+    contrast_db: float  # the refocused peak over the mean sea
+    radial_velocity: float | None = None  # m/s along the line of sight, positive away
+    along_track_velocity: float | None = None  # m/s; for a swinging ship only a focusing parameter
+    relocated_azimuth: float | None = None  # s: when the radar was really abeam
+    height: float | None = None
+    length: float | None = None
+    chip: Chip = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class ShipScene:
+    """A scene, its ships (most energy first) and the detections judged to be azimuth ghosts."""
+
+    image: Image
+    ships: list[Ship]
+    ghosts: list[Detection]
+    options: Mapping[str, Any]
+
+
+SHIP_FIGURES = tuple(entry.name for entry in fields(Ship) if entry.name != "chip")
+
+
+def figures(found: Detection) -> dict[str, Any]:
+    """A ship's or a ghost's numbers, under the same keys for both."""
+    return {name: getattr(found, name, None) for name in SHIP_FIGURES}

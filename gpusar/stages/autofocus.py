@@ -1,0 +1,97 @@
+"""Autofocus of a batch of Doppler spectra (ships, gates, bins): the Doppler rate by least entropy, and PGA.
+
+No step reads a result back from the device, and the number of steps does not depend on the ships.
+"""
+
+import math
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power
+from gpusar.model.samples import Array
+from gpusar.stages.chips import OVERSAMPLING, entropy, to_power
+
+_STRONGEST_GATES = 12
+_COARSE_STEPS = 8  # each side of zero
+_ZOOM = 4
+_PGA_PASSES = 8
+
+
+def strongest_gates(spectra: Array) -> Array:
+    """They decide the focus; the rest add only cost and clutter."""
+    xp = namespace(spectra)
+    order = xp.argsort(-power(spectra).sum(axis=-1), axis=1)[:, :_STRONGEST_GATES]
+    return spectra[xp.arange(len(spectra))[:, None], order]
+
+
+def centroid(spectra: Array, doppler: np.ndarray) -> Array:
+    """(ships,) Hz."""
+    density = power(spectra).sum(axis=1)
+    offset = (density * beside(spectra, doppler - doppler[0])).sum(axis=-1) / (density.sum(axis=-1) + 1e-30)
+    return offset + doppler[0]
+
+
+def sharpen(spectra: Array, offset: Array, blur: Array) -> Array:
+    """Remove `blur` (ships,) s/Hz. `offset` (ships, bins) is the Doppler from the one whose image stays in place."""
+    return spectra * phasor(-0.5 * blur[:, None] * offset**2)[:, None]
+
+
+def search_blur(spectra: Array, offset: Array, span: Array, zooms: int) -> Array:
+    """(ships,): the blur within +-`span` that leaves the least entropy. Each zoom makes the grid four times finer."""
+    xp, ships = namespace(spectra), namespace(spectra).arange(len(spectra))
+
+    def best_of(centre: Array, step: Array, reach: int, least: Array) -> tuple[Array, Array]:
+        steps = [count for count in range(-reach, reach + 1) if count]
+        scores = xp.stack([least, *(entropy(to_power(sharpen(spectra, offset, centre + n * step))) for n in steps)])
+        best = scores.argmin(axis=0)
+        return centre + step * beside(spectra, [0, *steps])[best], scores[best, ships]
+
+    blur, least = best_of(xp.zeros(len(spectra)), span / _COARSE_STEPS, _COARSE_STEPS, entropy(to_power(spectra)))
+    for zoom in range(1, zooms + 1):
+        blur, least = best_of(blur, span / (_COARSE_STEPS * _ZOOM**zoom), _ZOOM - 1, least)
+    return blur
+
+
+def zooms_for(smear: float) -> int:
+    """How many zooms bring a search over +-`smear` looks down to a tenth of one."""
+    return max(1, math.ceil(math.log(max(smear, 1) * 10 / _COARSE_STEPS, _ZOOM)))
+
+
+def pga(spectra: Array) -> Array:
+    """(ships, 1, bins) phasors that remove a common cubic phase. A pass is kept only if the entropy falls.
+
+    A free-form phase would fit one scatterer of a swinging ship and blur the others.
+    """
+    xp, bins = namespace(spectra), spectra.shape[-1]
+    fine = OVERSAMPLING * bins
+    correction, image = xp.ones((len(spectra), 1, bins), spectra.dtype), ifft(spectra, fine)
+    least = entropy(power(image))
+    for number in range(_PGA_PASSES):
+        reach = min(round(OVERSAMPLING * max(bins / 8 * 0.7**number, 4)), bins - 1)
+        peaks = power(image).argmax(axis=-1)[..., None]
+        isolated = fft(xp.take_along_axis(image, (peaks + xp.arange(-reach, reach + 1)) % fine, axis=-1), fine)[..., :bins]
+        trial = correction * phasor(-_cubic_phase((isolated[..., 1:] * isolated[..., :-1].conj()).sum(axis=1)))[:, None]
+        trial_image = ifft(spectra * trial, fine)
+        score = entropy(power(trial_image))
+        better = (score < least)[:, None, None]
+        correction, image = xp.where(better, trial, correction), xp.where(better, trial_image, image)
+        least = xp.minimum(score, least)
+    return correction
+
+
+def _cubic_phase(products: Array) -> Array:
+    """(ships, bins) cycles from neighbour products (ships, bins - 1). It has no mean slope, so the image stays put."""
+    xp, weight = namespace(products), abs(products).astype(np.float64)
+    weight /= weight.sum(axis=-1, keepdims=True) + 1e-300
+    slope = xp.angle(products * products.sum(axis=-1, keepdims=True).conj()) / (2 * np.pi)
+
+    def mean(values: Array) -> Array:
+        return (weight * values).sum(axis=-1, keepdims=True)
+
+    def along(values: Array, direction: Array) -> Array:
+        return direction * mean(values * direction) / (mean(direction**2) + 1e-300)
+
+    position = beside(products, np.linspace(-1, 1, products.shape[-1]))
+    linear = position - mean(position)
+    square = linear**2 - mean(linear**2) - along(linear**2, linear)
+    return xp.cumsum(xp.pad(along(slope, linear) + along(slope, square), ((0, 0), (1, 0))), axis=-1)

@@ -1,0 +1,79 @@
+"""Azimuth ghosts: echoes whose Doppler lay a whole PRF outside the band, and which focus that much late or early."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpusar.stages.detection import CellMaps
+from gpusar.stages.grouping import Candidate
+from gpusar.stages.scene import Scene
+from gpusar.stages.spectra import Spectrum
+
+_SURELY = 50.0  # a source this many times brighter settles it
+_AT_BAND_EDGE = 0.15  # of the recorded band, from its middle
+_SOURCE_UNSEEN = 0.25  # the same, where nothing is known of the source
+
+
+def has_bright_source(found: Candidate, scene: Scene, maps: CellMaps) -> bool:
+    """The test that needs no chip."""
+    orders = (order for order in (-2, -1, 1, 2))
+    return any(_source_ratio(found, order, scene, maps) >= _SURELY ** min(abs(order), 1.5) for order in orders)
+
+
+def has_ghost_spectrum(found: Candidate, spectrum: Spectrum, scene: Scene, maps: CellMaps) -> bool:
+    """A ghost's energy sits at one edge of the band, and tells on which side its source lies.
+
+    This finds the ghost of a ship that moves fast in range, which can be nearly as bright as the ship, and that of a
+    source outside the image. `spectrum` is without the window.
+    """
+    low, high = scene.recorded_band(*found.centre)
+    half = scene.geometry.bandwidth / 2
+    low, high = max(low, scene.geometry.centroid - half), min(high, scene.geometry.centroid + half)
+    offset = (spectrum.mean() - (low + high) / 2) / max(high - low, half)
+    order = 1 if offset > 0 else -1
+    if not any(maps.coverage[cells].any() for cells in _source_cells(found, order, scene, maps)):
+        # Only a beam that is about as wide as the band makes ghosts of still things.
+        return abs(offset) > _SOURCE_UNSEEN and found.peak < 300 * found.sea
+    return abs(offset) > _AT_BAND_EDGE and _source_ratio(found, order, scene, maps) > 1
+
+
+def _source_ratio(found: Candidate, order: int, scene: Scene, maps: CellMaps) -> float:
+    """How much more the brightest thing at the source's place stands out than the candidate does."""
+    ratios = [
+        min(maps.peak[cells].max() / found.peak, (maps.mean[cells] - maps.background[cells]).max() / found.strongest_cell)
+        for cells in _source_cells(found, order, scene, maps)
+    ]
+    return max(ratios, default=0.0)
+
+
+def _source_cells(found: Candidate, order: int, scene: Scene, maps: CellMaps) -> Iterator[tuple[slice, slice]]:
+    """Where a point lies that would make this ghost from a Doppler `order` PRFs below the band."""
+    geometry, closest = scene.geometry, scene.position(*found.centre)[1]
+    seen = geometry.centroid + geometry.bandwidth / 2 * np.sign(order) * np.array([0.0, 1.0])
+    real = seen - order * geometry.prf
+    source = closest * geometry.cosine(real) / geometry.cosine(seen)
+    shifts = (geometry.delay(seen, closest) - geometry.delay(real, source)) * geometry.prf, (source - closest) / scene.spacing[1]
+
+    sides = zip(found.centre, shifts, (found.rows, found.columns), scene.cell, scene.image.data.shape, strict=True)
+    choices = []
+    for centre, shift, side, cell, size in sides:
+        slack = (side.stop - side.start + 1) * cell / 2
+        first, last = centre + shift.min() - slack, centre + shift.max() + slack
+        turns = {first // size, last // size} if scene.wraps else {0}
+        spans = ((max(first - turn * size, 0), min(last - turn * size, size - 1)) for turn in turns)
+        choices.append([slice(int(start // cell), int(stop // cell) + 1) for start, stop in spans if start <= stop])
+    yield from ((rows, columns) for rows in choices[0] for columns in choices[1])
+
+
+def without_tails(candidates: list[Candidate]) -> list[Candidate]:
+    """Drop what the antenna's sidelobes add beyond the ends of a smeared ship. Most energy comes first."""
+    sides = np.array([(c.rows.start, c.rows.stop, c.columns.start, c.columns.stop) for c in candidates]).reshape(-1, 4)
+    top, bottom, left, right = sides.T
+    energy = np.array([found.energy for found in candidates])
+
+    def is_tail(found: Candidate) -> bool:
+        near = np.maximum(found.rows.start - bottom, top - found.rows.stop) <= bottom - top
+        in_line = (found.columns.start >= left - 1) & (found.columns.stop <= right + 1)
+        return bool((near & in_line & (energy > 100 * found.energy)).any())
+
+    return [found for found in candidates if not is_tail(found)]

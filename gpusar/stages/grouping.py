@@ -1,0 +1,94 @@
+"""From hit cells to candidate objects, without the sidelobes of bright ones."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusar.stages.detection import CellMaps, streak_cells
+from gpusar.stages.scene import LONGEST_SHIP, Scene
+
+SEA_SPIKE_MARGIN = 3.0  # over the CFAR threshold, which holds for speckle; a real sea has spikes
+
+_HULL_GAP = 50.0  # m between the bright parts of one ship
+_SIDELOBE_REACH = 96  # cells
+_SIDELOBE_MARGIN = 4.0
+_NEAR_SIDELOBE = 1e-2  # of the peak in the next cell
+
+
+@dataclass(frozen=True)
+class Candidate:
+    label: int
+    rows: slice  # cells
+    columns: slice
+    centre: tuple[float, float]  # pixels
+    energy: float  # over the background, summed over its pixels
+    peak: float
+    strongest_cell: float  # mean power over the background
+    sea: float  # mean power round it
+
+
+@dataclass(frozen=True)
+class Groups:
+    candidates: list[Candidate]  # most energy first
+    labels: np.ndarray  # per cell; 0 for none
+    sidelobes: np.ndarray  # per cell, a bound on the mean power that other cells cast on it
+
+
+def least_contrast(pfa: float) -> float:
+    """The refocused peak over the mean sea from which an object is listed."""
+    return -SEA_SPIKE_MARGIN * math.log(pfa)
+
+
+def group(scene: Scene, maps: CellMaps, pfa: float) -> Groups:
+    """Keeps the groups that are of a ship's size and have the energy to be listed once they are refocused."""
+    from scipy import ndimage
+
+    excess, sidelobes = np.maximum(maps.mean - maps.background, 0), _sidelobes(scene, maps)
+    hit = maps.hit & (excess > sidelobes) & (maps.peak > _NEAR_SIDELOBE * ndimage.maximum_filter(maps.peak, 3))
+    gap = np.maximum(scene.in_cells(_HULL_GAP), (2 * streak_cells(scene), 2))
+    labels = ndimage.label(ndimage.maximum_filter(hit, gap), np.ones((3, 3)))[0] * hit
+
+    rows, columns = np.nonzero(hit)
+    owner, weight = labels[hit] - 1, excess[hit]
+    total = np.bincount(owner, weight)
+    sea = np.bincount(owner, maps.background[hit] * weight) / total
+    peak, strongest = np.zeros((2, len(total)))
+    np.maximum.at(peak, owner, maps.peak[hit])
+    np.maximum.at(strongest, owner, weight)
+    centres = [
+        np.minimum((np.bincount(owner, weight * index) / total + 0.5) * size - 0.5, limit - 1)
+        for index, size, limit in zip((rows, columns), scene.cell, scene.image.data.shape, strict=True)
+    ]
+    energy = total * math.prod(scene.cell)
+    best_peak = np.minimum(energy / math.prod(scene.resolution) * 1.5, peak * (1 + scene.longest_smear / scene.resolution[0]))
+    promising = np.flatnonzero(np.maximum(best_peak, peak) >= least_contrast(pfa) * sea)
+
+    boxes, longest = ndimage.find_objects(labels), np.add(scene.in_cells(LONGEST_SHIP), 2)
+    longest[0] += math.ceil(2 * scene.longest_smear / scene.cell[0])
+    candidates = [
+        Candidate(i + 1, *boxes[i], (centres[0][i], centres[1][i]), energy[i], peak[i], strongest[i], sea[i])
+        for i in promising[np.argsort(-energy[promising], kind="stable")]
+        if all(side.stop - side.start <= most for side, most in zip(boxes[i], longest, strict=True))
+    ]
+    return Groups(candidates, labels, sidelobes)
+
+
+def _sidelobes(scene: Scene, maps: CellMaps) -> np.ndarray:
+    """A sharp band edge sends 1 / (2 pi^2 d^2) of a point's energy to the look d away, along two arms that squint tilts."""
+    from scipy.fft import irfft2, next_fast_len, rfft2
+
+    reach = [min(size - 1, _SIDELOBE_REACH) for size in maps.mean.shape]
+    offsets = np.ix_(*(np.abs(np.arange(-half, half + 1)) for half in reach))
+    geometry, metres = scene.geometry, np.multiply(scene.cell, scene.spacing)
+    tilt = abs(geometry.sine(geometry.centroid)) / geometry.cosine(geometry.centroid)
+    edge = 1.0 if scene.window == "none" else 0.5  # a window lowers the edge, but not that of a cut-off aperture
+    response = np.zeros([2 * half + 1 for half in reach])
+    for axis in 0, 1:
+        along, aside, looks = offsets[axis], offsets[1 - axis], scene.cell[axis] / scene.resolution[axis]
+        arm = (along >= 2) & (aside <= 1 + tilt * along * metres[axis] / metres[1 - axis])
+        response += arm * _SIDELOBE_MARGIN * edge / (2 * np.pi**2 * looks * np.maximum(along - 0.5, 1) ** 2)
+    size = [next_fast_len(count + half, real=True) for count, half in zip(maps.mean.shape, reach, strict=True)]
+    sources = np.where(maps.mean > 4 * maps.background, maps.mean, 0)
+    cast = irfft2(rfft2(sources, size) * rfft2(response, size), size)
+    return np.maximum(cast[reach[0] :, reach[1] :][: len(sources), : sources.shape[1]], 0)

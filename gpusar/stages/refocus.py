@@ -1,0 +1,115 @@
+"""Refocusing a batch of chips, and what that measures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power, to_host
+from gpusar.model.samples import Array
+from gpusar.stages import autofocus
+from gpusar.stages.chips import Chips, entropy, to_images
+from gpusar.stages.scene import FASTEST_SHIP, Scene
+from gpusar.stages.spectra import Spectrum
+
+_NEGLIGIBLE_WALK = 0.25  # gates
+_LEAST_GAIN = 1e-4  # in entropy: less is rounding
+_BRIGHT_PART = 1e-2  # of the peak
+
+
+@dataclass(frozen=True)
+class Measures:
+    """One refocused chip, on the host."""
+
+    entropy_before: float
+    entropy_after: float
+    peak: float  # power, in the image's units
+    row: float  # the centroid of the bright part, in the image's pixels
+    column: float
+    blur: float  # s/Hz
+    anchor: float  # Hz: the Doppler whose image the refocusing left in place
+    spectrum: Spectrum  # without the window
+
+
+@dataclass(frozen=True)
+class Refocused:
+    before: Array  # (ships, gates, fine rows)
+    after: Array
+    spectra: Array  # of `after`
+    measures: list[Measures]
+
+
+def refocus(scene: Scene, chips: Chips, sea: np.ndarray) -> Refocused:
+    """Doppler centroid, Doppler rate, then PGA. Each step is kept only if the entropy of the whole chip falls.
+
+    `sea` (ships,) is the mean power round each chip.
+    """
+    xp, spectra = namespace(chips.spectra), chips.spectra
+    before = after = to_images(spectra, chips, scene.geometry.prf)
+    first_entropy = least = entropy(power(before))
+    anchor = autofocus.centroid(autofocus.strongest_gates(spectra), chips.doppler)
+    offset = beside(spectra, chips.doppler) - anchor[:, None]
+
+    def keep_if_sharper(trial: Array) -> Array:
+        nonlocal spectra, after, least
+        image = to_images(trial, chips, scene.geometry.prf)
+        score = entropy(power(image))
+        better = score < least - _LEAST_GAIN
+        spectra, after = (xp.where(better[:, None, None], new, old) for new, old in ((trial, spectra), (image, after)))
+        least = xp.where(better, score, least)
+        return better
+
+    ranges = scene.position(0, chips.boxes[:, 2] + chips.boxes[:, 3] / 2)[1]
+    fits_box = 2 * chips.boxes[:, 1] / (scene.doppler.width() * scene.geometry.prf)
+    span = beside(spectra, np.minimum(scene.blur(FASTEST_SHIP, ranges), fits_box))
+    zooms = autofocus.zooms_for(scene.longest_smear / scene.resolution[0])
+    blur = autofocus.search_blur(autofocus.strongest_gates(spectra), offset, span, zooms)
+    keep_if_sharper(autofocus.sharpen(spectra, offset, blur))
+    if _largest_walk(scene) > _NEGLIGIBLE_WALK:
+        straight = autofocus.sharpen(_straighten(scene, chips, anchor, blur), offset, blur)
+        more = autofocus.search_blur(autofocus.strongest_gates(straight), offset, span / 4, max(zooms - 1, 1))
+        blur = blur + more * keep_if_sharper(autofocus.sharpen(straight, offset, more))
+    keep_if_sharper(spectra * autofocus.pga(autofocus.strongest_gates(spectra)))
+
+    numbers = xp.stack([first_entropy, least, *_bright_part(power(after), chips, sea / chips.scale**2), blur, anchor], 1)
+    table = to_host(xp.concatenate([numbers, power(autofocus.strongest_gates(spectra)).sum(axis=1)], axis=1))
+    return Refocused(before, after, spectra, [_measures(scene, chips, i, row) for i, row in enumerate(table)])
+
+
+def _largest_walk(scene: Scene) -> float:
+    """Gates that the fastest ship still migrates over, after focusing for still ground."""
+    geometry = scene.geometry
+    outermost = abs(geometry.centroid) + geometry.bandwidth / 2
+    spread = outermost**2 - max(outermost - geometry.bandwidth, 0) ** 2
+    return geometry.wavelength / 4 * scene.blur(FASTEST_SHIP, scene.image.range[-1]) * spread / scene.spacing[1]
+
+
+def _straighten(scene: Scene, chips: Chips, anchor: Array, blur: Array) -> Array:
+    """Remove the range migration that comes with a different Doppler rate."""
+    geometry, spectra, gates = scene.geometry, chips.spectra, chips.spectra.shape[1]
+    squares = beside(spectra, chips.doppler**2) - anchor[:, None] ** 2
+    walk = geometry.wavelength / 4 * blur[:, None] * squares * geometry.cosine(geometry.centroid) / scene.spacing[1]
+    # A zero-Doppler image's range spectrum is centred elsewhere for each Doppler.
+    centre = 2 * (geometry.cosine(chips.doppler) - 1) / geometry.wavelength * scene.spacing[1]
+    size = fast_size(gates + 8)
+    frequency = (np.fft.fftfreq(size)[:, None] - centre + 0.5) % 1 - 0.5
+    shifted = ifft(fft(spectra, size, axis=1) * phasor(beside(spectra, frequency) * walk[:, None]), axis=1)
+    return shifted[:, :gates] * beside(spectra, np.arange(gates) < chips.boxes[:, 3, None], np.float32)[..., None]
+
+
+def _bright_part(image_power: Array, chips: Chips, sea: np.ndarray) -> tuple[Array, Array, Array]:
+    """The peak, and the centroid in rows from the middle and in gates."""
+    xp, peak = namespace(image_power), image_power.max(axis=(1, 2))
+    least = xp.minimum(xp.maximum(_BRIGHT_PART * peak, beside(peak, 10 * sea, np.float32)), peak / 2)
+    bright = image_power * (image_power >= least[:, None, None])
+    by_row, by_gate = bright.sum(axis=1), bright.sum(axis=2)
+    total = by_gate.sum(axis=1) + 1e-30
+    row = (by_row * beside(peak, chips.fine_rows)).sum(axis=1) / total
+    return peak, row, (by_gate * xp.arange(by_gate.shape[1])).sum(axis=1) / total
+
+
+def _measures(scene: Scene, chips: Chips, index: int, values: np.ndarray) -> Measures:
+    before, after, peak, row, gate, blur, anchor = map(float, values[:7])
+    half_bin = (chips.doppler[1] - chips.doppler[0]) / 2
+    spectrum = scene.without_window(Spectrum(chips.doppler[0] - half_bin, chips.doppler[-1] + half_bin, values[7:]))
+    position = float(chips.middle[index] + row), float(chips.boxes[index, 2] + gate)
+    return Measures(before, after, peak * chips.scale[index] ** 2, *position, blur, anchor, spectrum)

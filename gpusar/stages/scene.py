@@ -1,0 +1,151 @@
+"""What the ship stages need to know about an image: its scales, its Doppler spectrum and how fully it was recorded."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, fft, namespace, power, to_host
+from gpusar.model.errors import Error
+from gpusar.model.geometry import Geometry, range_bandwidth
+from gpusar.model.image import Image
+from gpusar.model.radar import SPEED_OF_LIGHT, require
+from gpusar.model.samples import Array
+from gpusar.stages.spectra import Spectrum
+from gpusar.stages.windows import inverse_taper, taper
+
+LONGEST_SHIP = 450.0  # m
+FASTEST_SHIP = 40.0  # m/s
+
+_SPECTRUM_BINS = 64
+_SPECTRUM_COLUMNS = 128
+_CELL_LOOKS = 7  # along each axis
+_SMALLEST_CELL = 20.0  # m
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Detection works on *cells*: blocks of pixels with enough independent looks to tell texture from speckle."""
+
+    image: Image
+    geometry: Geometry
+    window: str
+    doppler: Spectrum  # of the background, as the image holds it
+
+    @cached_property
+    def spacing(self) -> tuple[float, float]:
+        """Metres per row and per column."""
+        return self.geometry.velocity / self.geometry.prf, _step(self.image.range)
+
+    @cached_property
+    def chirp(self) -> Spectrum:
+        """The range window, from the start of the pulse (0) to its end (1)."""
+        return Spectrum(0, 1, taper(self.window, np.linspace(-0.5, 0.5, 2 * _SPECTRUM_BINS + 1)[1::2]) ** 2)
+
+    @cached_property
+    def resolution(self) -> tuple[float, float]:
+        """Pixels per independent look in azimuth and in range, where the recording is fullest."""
+        rows, columns = (np.linspace(0, size - 1, 9) for size in self.image.data.shape)
+        _, along, across = self.coverage(rows[:, None], columns)
+        return 1 / max(along.max(), 1 / 64), 1 / max(across.max(), 1 / 64)
+
+    @cached_property
+    def cell(self) -> tuple[int, int]:
+        """Pixels per cell."""
+        rows, columns = (
+            round(max(min(_SMALLEST_CELL / spacing, size / 16), min(_CELL_LOOKS * resolution, size / 4), 1))
+            for spacing, resolution, size in zip(self.spacing, self.resolution, self.image.data.shape, strict=True)
+        )
+        return rows, columns
+
+    @cached_property
+    def clutter_centroid(self) -> float:
+        """Hz: where the beam really pointed. The radar's figure stands in where the background is only noise."""
+        if self.flat_doppler.shape_contrast() < 0.1:
+            return self.geometry.centroid
+        centre = self.flat_doppler.centre()
+        return self.geometry.centroid if centre is None else centre
+
+    @cached_property
+    def flat_doppler(self) -> Spectrum:
+        return self.without_window(self.doppler)
+
+    def without_window(self, spectrum: Spectrum) -> Spectrum:
+        return replace(spectrum, density=spectrum.density * self.unweighting(spectrum.frequency) ** 2)
+
+    def unweighting(self, doppler: np.ndarray) -> np.ndarray:
+        return inverse_taper(self.window, (doppler - self.geometry.centroid) / self.geometry.bandwidth)
+
+    def in_cells(self, metres: float) -> tuple[int, int]:
+        rows, columns = (math.ceil(metres / (pixels * step)) for pixels, step in zip(self.cell, self.spacing, strict=True))
+        return rows, columns
+
+    def position(self, row: Any, column: Any) -> tuple[Any, Any]:
+        """Zero-Doppler time and closest range, also between and beyond the pixels."""
+        return self.image.azimuth[0] + row / self.geometry.prf, self.image.range[0] + column * self.spacing[1]
+
+    def blur(self, speed: Any, closest: Any) -> Any:
+        """s/Hz: how far an along-track speed moves the image of each Doppler."""
+        slowing = 1 - np.minimum(speed / self.geometry.velocity, 0.5)
+        return (1 - 1 / slowing**2) / self.geometry.doppler_rate(self.geometry.centroid, closest)
+
+    @cached_property
+    def longest_smear(self) -> float:
+        """Rows that the fastest ship is smeared over."""
+        rows = self.blur(FASTEST_SHIP, self.image.range[-1]) * self.doppler.width() * self.geometry.prf
+        return float(min(rows, len(self.image.azimuth)))
+
+    def recorded_band(self, row: Any, column: Any) -> tuple[Any, Any]:
+        """The Dopplers between which the pulses saw a still point at this pixel."""
+        time, closest = self.position(*np.broadcast_arrays(row, column))
+        if self.image.pulse_span is None or self.wraps:
+            return np.full(time.shape, -np.inf), np.full(time.shape, np.inf)
+        first, last = self.image.pulse_span
+        return self.geometry.doppler_at(last - time, closest), self.geometry.doppler_at(first - time, closest)
+
+    def coverage(self, row: Any, column: Any) -> tuple[Any, Any, Any]:
+        """The share of a pixel's energy that was recorded, and its independent looks per row and per column."""
+        radar, band, heard = self.image.radar, self.recorded_band(row, column), np.ones(np.shape(column))
+        if self.image.range_span and radar.pulse_duration and not radar.range_compressed and not self.wraps:
+            room = self.image.range_span[1] - self.position(0, column)[1]
+            heard = room / (radar.pulse_duration * SPEED_OF_LIGHT / 2 * self.geometry.cosine(self.geometry.centroid))
+        looks_across = self.chirp.width(0, heard) * 2 * range_bandwidth(radar) / SPEED_OF_LIGHT * self.spacing[1]
+        share = self.doppler.share(*band) * self.chirp.share(0, heard)
+        return share, self.doppler.width(*band) / self.geometry.prf, looks_across
+
+    @property
+    def wraps(self) -> bool:
+        return not self.image.options.get("pad", True)
+
+
+def survey(image: Image) -> Scene:
+    """`image.data` is complex64."""
+    require(image.radar, "carrier_frequency", "sample_rate", "velocity")
+    if min(image.data.shape) < 2:
+        raise Error(f"an image of shape {image.data.shape} is too small to search")
+    for name, axis in ("azimuth", image.azimuth), ("range", image.range):
+        if np.abs(np.diff(axis) / _step(axis) - 1).max() > 0.01:
+            raise Error(f"the image's {name} axis must be evenly spaced")
+    geometry = Geometry.of(replace(image.radar, prf=1 / _step(image.azimuth)))
+    return Scene(image, geometry, image.options.get("window", "none"), _background_spectrum(image.data, geometry))
+
+
+def _step(axis: np.ndarray) -> float:
+    return float(axis[-1] - axis[0]) / (len(axis) - 1)
+
+
+def _background_spectrum(data: Array, geometry: Geometry) -> Spectrum:
+    """Each sampled column counts the same, so that bright ships have little say."""
+    xp, size = namespace(data), _SPECTRUM_BINS * math.ceil(len(data) / _SPECTRUM_BINS)
+    columns = data[:, :: max(data.shape[1] // _SPECTRUM_COLUMNS, 1)].T
+    doppler = geometry.doppler_bins(size)
+    with np.errstate(invalid="ignore", over="ignore"):
+        density = power(fft(columns / xp.maximum(xp.abs(columns).max(axis=1, keepdims=True), 1e-30), size))
+        density = (density / xp.maximum(density.sum(axis=1, keepdims=True), 1e-30)).sum(axis=0)
+        density = to_host(density[beside(data, np.argsort(doppler))]).reshape(_SPECTRUM_BINS, -1).sum(axis=1, dtype=float)
+    low = doppler.min() - geometry.prf / size / 2
+    return Spectrum(low, low + geometry.prf, density if density.sum() > 0 else np.ones(_SPECTRUM_BINS))
