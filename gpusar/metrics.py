@@ -1,12 +1,13 @@
 """Measures of focus. Each takes arrays on either device and returns plain numbers."""
 
-from typing import NamedTuple as _NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend import arrays as _arrays
-from gpusar.model.errors import Error as _Error
-from gpusar.model.samples import Array as _Array
+from gpusar.backend import arrays
+from gpusar.model.errors import Error
+from gpusar.model.samples import Array
 
 __all__ = ["contrast", "entropy", "point_response"]
 
@@ -15,7 +16,7 @@ _UPSAMPLING = 32
 _SIDELOBES = 10
 
 
-class Cut(_NamedTuple):
+class Cut(NamedTuple):
     """A point's response along one axis."""
 
     position: float  # cells
@@ -24,51 +25,62 @@ class Cut(_NamedTuple):
     islr: float  # dB: ten sidelobes each side, over the main lobe
 
 
-class PointResponse(_NamedTuple):
+class PointResponse(NamedTuple):
     azimuth: Cut
     range: Cut
 
 
-def entropy(image: _Array) -> float:
+def entropy(image: Array) -> float:
     """-sum p ln p, with p = |image|^2 / sum |image|^2. Lower is sharper; compare only on like grids."""
-    array = _arrays.as_array("image", image)
-    with _arrays.working_on(array) as xp:
-        share = _relative_power(array)
-        share /= share.sum()
-        return float(-(share * xp.log(xp.maximum(share, 1e-300))).sum())
+    _, total, weighted = _sums(image, lambda xp, power: xp.log(xp.maximum(power, 1e-37)))
+    return float(np.log(total) - weighted / total)
 
 
-def contrast(image: _Array) -> float:
+def contrast(image: Array) -> float:
     """std(|image|^2) / mean(|image|^2): 1 for speckle, higher for sharper."""
-    array = _arrays.as_array("image", image)
-    with _arrays.working_on(array):
-        power = _relative_power(array)
-        return float(power.std() / power.mean())
+    count, total, squares = _sums(image, lambda xp, power: power)
+    return float(np.sqrt(max(count * squares / total**2 - 1, 0)))
 
 
-def _relative_power(array: _Array) -> _Array:
+def _sums(image: Array, weight: Callable[..., Array]) -> tuple[int, float, float]:
+    """The count, the sum of the power, and its sum times `weight`. Pieces keep the scratch memory small."""
+    array = arrays.as_array("image", image)
     if array.dtype.kind not in "iufc" or not array.size:
-        raise _Error(f"image must hold numbers, not {array.dtype} of shape {array.shape}")
-    magnitude = abs(array if array.dtype.kind == "c" else array.astype(np.float64)).astype(np.float64, copy=False)
-    if not 0 < (peak := float(magnitude.max())) < np.inf:
-        raise _Error("image must be finite and not all zero")
-    return (magnitude / peak) ** 2
+        raise Error(f"image must hold numbers, not {array.dtype} of shape {array.shape}")
+    with arrays.working_on(array) as xp:
+        flat, step = array.reshape(-1), 1 << (24 if arrays.is_cuda(array) else 16)
+        pieces = [flat[start : start + step] for start in range(0, flat.size, step)]
+
+        def magnitude(piece: Array) -> Array:
+            return abs(piece if piece.dtype.kind == "c" else piece.astype(np.float64))
+
+        peak = float(xp.stack([magnitude(piece).max() for piece in pieces]).max())
+        if not 0 < peak < np.inf:
+            raise Error("image must be finite and not all zero")
+        total = weighted = 0.0
+        for piece in pieces:
+            power = (magnitude(piece) / peak) ** 2
+            total += power.sum(dtype=np.float64)
+            weighted += (power * weight(xp, power)).sum(dtype=np.float64)
+        return flat.size, float(total), float(weighted)
 
 
-def point_response(image: _Array) -> PointResponse:
+def point_response(image: Array) -> PointResponse:
     """The cuts through the brightest point of a complex image (azimuth, range), by band-limited interpolation."""
-    array = _arrays.as_complex("image", image, keep_double=True)
-    if array.ndim != 2:
-        raise _Error(f"image must have shape (azimuth, range), not {array.shape}")
-    with _arrays.working_on(array):
-        peak = divmod(int(_relative_power(array).argmax()), array.shape[1])
+    array = arrays.as_complex("image", image, keep_double=True)
+    if array.ndim != 2 or not array.size:
+        raise Error(f"image must have shape (azimuth, range), not {array.shape}")
+    with arrays.working_on(array):
+        peak = divmod(int(abs(array).argmax()), array.shape[1])
         corner = [max(index - _PATCH, 0) for index in peak]
-        patch = _arrays.to_host(array[corner[0] : peak[0] + _PATCH, corner[1] : peak[1] + _PATCH]).astype(complex)
+        patch = arrays.to_host(array[corner[0] : peak[0] + _PATCH, corner[1] : peak[1] + _PATCH]).astype(complex)
+        if not 0 < abs(patch).max() < np.inf:
+            raise Error("image must be finite and not all zero")
         down, across = _interpolator(patch), _interpolator(patch.T)
         row = (peak[0] - corner[0]) * _UPSAMPLING
         for _ in range(8):  # a squinted response is skewed, so its two cuts find the top only in turns
-            along_range = _arrays.power(across @ (down[row] @ patch))
-            along_azimuth = _arrays.power(down @ (patch @ across[along_range.argmax()]))
+            along_range = arrays.power(across @ (down[row] @ patch))
+            along_azimuth = arrays.power(down @ (patch @ across[along_range.argmax()]))
             row = along_azimuth.argmax()
         return PointResponse(_measure(along_azimuth, corner[0]), _measure(along_range, corner[1]))
 
@@ -90,7 +102,7 @@ def _measure(power: np.ndarray, offset: int) -> Cut:
     for side in sides:
         rising = np.flatnonzero((np.diff(side) > 0) & (side[:-1] < 0.5))
         if not rising.size:
-            raise _Error("the brightest point has no main lobe inside the image")
+            raise Error("the brightest point has no main lobe inside the image")
         below, null = int((side < 0.5).argmax()), int(rising[0])
         width += below - (0.5 - side[below]) / (side[below - 1] - side[below])
         beyond = side[null : (_SIDELOBES + 1) * null]

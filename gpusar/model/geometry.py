@@ -30,7 +30,7 @@ class Geometry:
 
     def sine(self, doppler: Any) -> Any:
         """Of the angle forward of broadside."""
-        return np.clip(self.wavelength * doppler / (2 * self.velocity), -STEEPEST_SINE, STEEPEST_SINE)
+        return np.minimum(np.maximum(self.wavelength * doppler / (2 * self.velocity), -STEEPEST_SINE), STEEPEST_SINE)
 
     def cosine(self, doppler: Any) -> Any:
         return np.sqrt(1 - self.sine(doppler) ** 2)

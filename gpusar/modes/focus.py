@@ -14,9 +14,11 @@ from gpusar.stages.centroid import estimate_centroid
 from gpusar.stages.focuser import focus_pulses
 
 
-def needed_keys(radar: Radar) -> tuple[str, ...]:
+def missing_keys(radar: Radar, has_times: bool) -> list[str]:
+    """What focusing needs and the radar lacks."""
     chirp = () if radar.range_compressed else ("chirp_rate", "pulse_duration")
-    return "carrier_frequency", "sample_rate", *chirp, "prf", "velocity", "near_range"
+    needed = "carrier_frequency", "sample_rate", *chirp, *(() if has_times else ("prf",)), "velocity", "near_range"
+    return [name for name in needed if getattr(radar, name) is None]
 
 
 def focus(echoes: Echoes, *, window: str | None = None, pad: bool | None = None) -> Image:
@@ -30,7 +32,7 @@ def focus(echoes: Echoes, *, window: str | None = None, pad: bool | None = None)
         raise Error(f"focus takes gpusar.Echoes, not {type(echoes).__name__}")
     chosen = options.resolve(echoes.options, window=window, pad=pad)
     radar = pulses.with_prf(echoes)
-    require(radar, *needed_keys(radar))
+    require(radar, *missing_keys(radar, has_times=False))
     data = as_complex("data", echoes.data)
     if data.ndim != 2 or min(data.shape) < 2:
         raise Error(f"data must be one channel of at least 2 pulses by 2 gates, not of shape {data.shape}")

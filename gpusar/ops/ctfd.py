@@ -79,7 +79,9 @@ def plan_ctfd(
         tail=checks.number("tail", tail, 0, 1),
     )
     if plan.growth > _DOUBLE_GROWTH:
-        raise Error(f"L and W are too large: pi L W / (2 bins) is {plan.growth:.0f}, and at most {_DOUBLE_GROWTH} works")
+        raise Error(
+            f"L and W are too large: pi L W / (2 bins) is {plan.growth:.0f}, and at most {_DOUBLE_GROWTH} works"
+        )
     return plan
 
 

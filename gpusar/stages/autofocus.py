@@ -69,7 +69,9 @@ def pga(spectra: Array) -> Array:
     for number in range(_PGA_PASSES):
         reach = min(round(OVERSAMPLING * max(bins / 8 * 0.7**number, 4)), bins - 1)
         peaks = power(image).argmax(axis=-1)[..., None]
-        isolated = fft(xp.take_along_axis(image, (peaks + xp.arange(-reach, reach + 1)) % fine, axis=-1), fine)[..., :bins]
+        isolated = fft(xp.take_along_axis(image, (peaks + xp.arange(-reach, reach + 1)) % fine, axis=-1), fine)[
+            ..., :bins
+        ]
         trial = correction * phasor(-_cubic_phase((isolated[..., 1:] * isolated[..., :-1].conj()).sum(axis=1)))[:, None]
         trial_image = ifft(spectra * trial, fine)
         score = entropy(power(trial_image))

@@ -61,7 +61,9 @@ def _compressed_spectrum(
 ) -> Array:
     matched = in_band * (1 if radar.range_compressed else phasor(frequency**2 / (2 * require(radar, "chirp_rate")[0])))
     with np.errstate(invalid="ignore", over="ignore"):
-        spectrum = fft(fft(data * beside(data, pulse_gain[:, None], np.float32), overwrite=True), axis=0, overwrite=True)
+        spectrum = fft(
+            fft(data * beside(data, pulse_gain[:, None], np.float32), overwrite=True), axis=0, overwrite=True
+        )
         spectrum[0] = 0  # offsets and leakage repeat in every pulse, and would pull the centroid to zero
         spectrum *= beside(data, matched / data.size, np.complex64)
     return spectrum

@@ -44,7 +44,9 @@ def detect(scene: Scene, pfa: float) -> CellMaps:
         pixels = xp.pad(power(data), ((0, -len(data) % height), (0, -data.shape[1] % width)), mode="symmetric")
         bands = pixels.reshape(-1, height, pixels.shape[1])
         runs = bands.mean(axis=1)
-        mean, peak = to_host(xp.stack([_across(runs, width).mean(axis=2), _across(bands.max(axis=1), width).max(axis=2)]))
+        mean, peak = to_host(
+            xp.stack([_across(runs, width).mean(axis=2), _across(bands.max(axis=1), width).max(axis=2)])
+        )
     if not np.isfinite(mean).all():
         raise Error("the image holds NaN or infinite pixels, or values too large for single precision")
 
@@ -53,7 +55,9 @@ def detect(scene: Scene, pfa: float) -> CellMaps:
     searched = coverage >= _LEAST_COVERAGE * coverage.max()
     least = max(_DYNAMIC_RANGE * float(peak.max()), 1e-35)
     evened = np.where(searched, mean / np.maximum(coverage, 1e-9), np.nan)
-    background = np.fmax(_local_median(evened, scene.in_cells(LONGEST_SHIP / 3)) * coverage, np.where(searched, 0, mean))
+    background = np.fmax(
+        _local_median(evened, scene.in_cells(LONGEST_SHIP / 3)) * coverage, np.where(searched, 0, mean)
+    )
     background = np.maximum(background, least)
 
     weights = beside(data, np.repeat(1 / background, width, axis=1), np.float32)

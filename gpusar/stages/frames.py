@@ -26,9 +26,9 @@ def film(scene: Scene, spectra: Array, doppler: np.ndarray, centres: np.ndarray,
     xp, (ships, gates, pulses), step = namespace(spectra), spectra.shape, doppler[1] - doppler[0]
     require_memory("the frames", 8 * _FRAMES * OVERSAMPLING * spectra.size, spectra)
     middle = np.rint((centres - doppler[0]) / step).astype(int)
-    record = _invert(scene, spectra, doppler, middle)
-
     dwell = max(min(scene.flat_doppler.width() / step, pulses), 8)
+    record = _invert(scene, spectra, doppler, middle) * np.float32(dwell / pulses)  # so that peaks match the chip's
+
     frames = pulses // 2 + np.rint(np.linspace(-0.5, 0.5, _FRAMES) * _FILMED * dwell).astype(int)
     if method == "rd":
         pictures = _range_doppler(record, frames, dwell)
@@ -36,12 +36,14 @@ def film(scene: Scene, spectra: Array, doppler: np.ndarray, centres: np.ndarray,
         # The CTFD's defaults suit 256 pulses and 512 bins. These keep their proportions to the dwell.
         bins = OVERSAMPLING * pulses
         plan = plan_ctfd(frames, bins, 36 / 256 * dwell, round(0.75 * dwell), min(round(6 * bins / dwell), pulses - 1))
-        peak = power(fft(record, axis=0) / pulses).max(axis=0).reshape(ships, gates).max(axis=1)
+        peak = power(fft(record, axis=0) / np.float32(dwell)).max(axis=0).reshape(ships, gates).max(axis=1)
         noise = sea * scene.flat_doppler.density.sum() / scene.doppler.density.sum()
         least = xp.maximum(BELOW_PEAK * peak, beside(peak, OVER_NOISE * noise))
         pictures = distribution(record, plan, xp.repeat(least, gates))
         xp.maximum(pictures, 0, out=pictures)
-    return Film(pictures.reshape(_FRAMES, -1, ships, gates), doppler[0] + step * (middle[:, None] + pulses // 2 - frames))
+    return Film(
+        pictures.reshape(_FRAMES, -1, ships, gates), doppler[0] + step * (middle[:, None] + pulses // 2 - frames)
+    )
 
 
 def _invert(scene: Scene, spectra: Array, doppler: np.ndarray, middle: np.ndarray) -> Array:

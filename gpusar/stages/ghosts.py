@@ -1,23 +1,25 @@
 """Azimuth ghosts: echoes whose Doppler lay a whole PRF outside the band, and which focus that much late or early."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
+from gpusar.model.geometry import Geometry
 from gpusar.stages.detection import CellMaps
 from gpusar.stages.grouping import Candidate
 from gpusar.stages.scene import Scene
 from gpusar.stages.spectra import Spectrum
 
-_SURELY = 50.0  # a source this many times brighter settles it
+_SURELY = {1: 50, -1: 50, 2: 350, -2: 350}  # by order: a source this many times brighter settles it
 _AT_BAND_EDGE = 0.15  # of the recorded band, from its middle
 _SOURCE_UNSEEN = 0.25  # the same, where nothing is known of the source
+_BRIGHTEST_ORPHAN = 300.0  # over the sea: anything brighter is more likely a fast ship than a ghost
 
 
 def has_bright_source(found: Candidate, scene: Scene, maps: CellMaps) -> bool:
     """The test that needs no chip."""
-    orders = (order for order in (-2, -1, 1, 2))
-    return any(_source_ratio(found, order, scene, maps) >= _SURELY ** min(abs(order), 1.5) for order in orders)
+    return any(_source_ratio(found, order, scene, maps) >= least for order, least in _SURELY.items())
 
 
 def has_ghost_spectrum(found: Candidate, spectrum: Spectrum, scene: Scene, maps: CellMaps) -> bool:
@@ -31,34 +33,43 @@ def has_ghost_spectrum(found: Candidate, spectrum: Spectrum, scene: Scene, maps:
     low, high = max(low, scene.geometry.centroid - half), min(high, scene.geometry.centroid + half)
     offset = (spectrum.mean() - (low + high) / 2) / max(high - low, half)
     order = 1 if offset > 0 else -1
-    if not any(maps.coverage[cells].any() for cells in _source_cells(found, order, scene, maps)):
-        # Only a beam that is about as wide as the band makes ghosts of still things.
-        return abs(offset) > _SOURCE_UNSEEN and found.peak < 300 * found.sea
+    if not any(maps.coverage[cells].any() for cells in _source_cells(found, order, scene)):
+        return abs(offset) > _SOURCE_UNSEEN and found.peak < _BRIGHTEST_ORPHAN * found.sea
     return abs(offset) > _AT_BAND_EDGE and _source_ratio(found, order, scene, maps) > 1
 
 
 def _source_ratio(found: Candidate, order: int, scene: Scene, maps: CellMaps) -> float:
     """How much more the brightest thing at the source's place stands out than the candidate does."""
     ratios = [
-        min(maps.peak[cells].max() / found.peak, (maps.mean[cells] - maps.background[cells]).max() / found.strongest_cell)
-        for cells in _source_cells(found, order, scene, maps)
+        min(
+            maps.peak[cells].max() / found.peak,
+            (maps.mean[cells] - maps.background[cells]).max() / found.strongest_cell,
+        )
+        for cells in _source_cells(found, order, scene)
     ]
     return max(ratios, default=0.0)
 
 
-def _source_cells(found: Candidate, order: int, scene: Scene, maps: CellMaps) -> Iterator[tuple[slice, slice]]:
-    """Where a point lies that would make this ghost from a Doppler `order` PRFs below the band."""
-    geometry, closest = scene.geometry, scene.position(*found.centre)[1]
+@lru_cache(16)
+def _displacement(geometry: Geometry, order: int) -> tuple[list[float], list[float]]:
+    """From a ghost to its source, per metre of range: the bounds in seconds, and in metres.
+
+    The source's Doppler lay `order` PRFs below the half of the band that the ghost's energy is in.
+    """
     seen = geometry.centroid + geometry.bandwidth / 2 * np.sign(order) * np.array([0.0, 1.0])
     real = seen - order * geometry.prf
-    source = closest * geometry.cosine(real) / geometry.cosine(seen)
-    shifts = (geometry.delay(seen, closest) - geometry.delay(real, source)) * geometry.prf, (source - closest) / scene.spacing[1]
+    source = geometry.cosine(real) / geometry.cosine(seen)
+    return sorted((geometry.delay(seen, 1) - geometry.delay(real, source)).tolist()), sorted((source - 1).tolist())
 
-    sides = zip(found.centre, shifts, (found.rows, found.columns), scene.cell, scene.image.data.shape, strict=True)
-    choices = []
-    for centre, shift, side, cell, size in sides:
+
+def _source_cells(found: Candidate, order: int, scene: Scene) -> Iterator[tuple[slice, slice]]:
+    """Where the source of a ghost of this order would be: nowhere if outside the image, several pieces if it wraps."""
+    closest, choices = scene.position(*found.centre)[1], []
+    for axis, (least, most) in enumerate(_displacement(scene.geometry, order)):
+        side, cell, size = (found.rows, found.columns)[axis], scene.cell[axis], scene.image.data.shape[axis]
+        pixels = closest * (1 / scene.spacing[1] if axis else scene.geometry.prf)
         slack = (side.stop - side.start + 1) * cell / 2
-        first, last = centre + shift.min() - slack, centre + shift.max() + slack
+        first, last = found.centre[axis] + least * pixels - slack, found.centre[axis] + most * pixels + slack
         turns = {first // size, last // size} if scene.wraps else {0}
         spans = ((max(first - turn * size, 0), min(last - turn * size, size - 1)) for turn in turns)
         choices.append([slice(int(start // cell), int(stop // cell) + 1) for start, stop in spans if start <= stop])

@@ -61,7 +61,9 @@ def group(scene: Scene, maps: CellMaps, pfa: float) -> Groups:
         for index, size, limit in zip((rows, columns), scene.cell, scene.image.data.shape, strict=True)
     ]
     energy = total * math.prod(scene.cell)
-    best_peak = np.minimum(energy / math.prod(scene.resolution) * 1.5, peak * (1 + scene.longest_smear / scene.resolution[0]))
+    best_peak = np.minimum(
+        energy / math.prod(scene.resolution) * 1.5, peak * (1 + scene.longest_smear / scene.resolution[0])
+    )
     promising = np.flatnonzero(np.maximum(best_peak, peak) >= least_contrast(pfa) * sea)
 
     boxes, longest = ndimage.find_objects(labels), np.add(scene.in_cells(LONGEST_SHIP), 2)

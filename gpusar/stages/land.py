@@ -35,12 +35,16 @@ def on_water(scene: Scene, maps: CellMaps, groups: Groups) -> list[Candidate]:
     is_afloat = np.zeros(groups.labels.max() + 1, bool)
     is_afloat[[found.label for found, _ in afloat]] = True
 
-    def is_open(ring: _Ring) -> bool:
+    searched = np.pad(maps.coverage > 0, 1)
+
+    def is_open(found: Candidate, ring: _Ring) -> bool:
+        if not searched[found.rows.start : found.rows.stop + 2, found.columns.start : found.columns.stop + 2].all():
+            return ring.bright.sum() <= _STRAY_SHARE * ring.counted.sum()  # it may join a shore that cannot be seen
         others = ring.bright & ~is_afloat[owners[ring.cells]]
         share = others.sum() / ring.counted.sum()
         return share <= _STRAY_SHARE or (share <= _SHORE_SHARE and label(others, np.ones((3, 3)))[1] <= _SHORE_PATCHES)
 
-    return [found for found, ring in afloat if is_open(ring)]
+    return [found for found, ring in afloat if is_open(found, ring)]
 
 
 def _smooth_ring(

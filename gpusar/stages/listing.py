@@ -21,13 +21,17 @@ def detection_at(scene: Scene, row: float, column: float) -> Detection:
     return Detection(row=nearest[0], column=nearest[1], azimuth=float(azimuth), range=float(closest))
 
 
-def list_ships(scene: Scene, chips: Chips, sharp: Refocused, chosen: list[int], sea: np.ndarray, method: str) -> list[Ship]:
+def list_ships(
+    scene: Scene, chips: Chips, sharp: Refocused, chosen: list[int], sea: np.ndarray, method: str
+) -> list[Ship]:
     """The chips at the indices `chosen`, with their frames."""
     xp, measures, scale = namespace(sharp.after), [sharp.measures[i] for i in chosen], chips.scale[chosen]
     index, amplitude = beside(sharp.after, chosen), beside(sharp.after, scale, np.float32)
 
     def pictures(batch: Array) -> Array:
-        return contiguous(xp.fft.fftshift(batch[index] * amplitude[:, None, None], axes=-1).swapaxes(1, 2), np.complex64)
+        return contiguous(
+            xp.fft.fftshift(batch[index] * amplitude[:, None, None], axes=-1).swapaxes(1, 2), np.complex64
+        )
 
     centres = np.array([motion.own_centroid(scene, entry) or entry.anchor for entry in measures])
     frames, frame_doppler = film(scene, sharp.spectra[index], chips.doppler, centres, sea[chosen] / scale**2, method)

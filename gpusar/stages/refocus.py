@@ -7,13 +7,14 @@ import numpy as np
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power, to_host
 from gpusar.model.samples import Array
 from gpusar.stages import autofocus
-from gpusar.stages.chips import Chips, entropy, to_images
+from gpusar.stages.chips import OVERSAMPLING, Chips, entropy, to_images
 from gpusar.stages.scene import FASTEST_SHIP, Scene
 from gpusar.stages.spectra import Spectrum
 
 _NEGLIGIBLE_WALK = 0.25  # gates
 _LEAST_GAIN = 1e-4  # in entropy: less is rounding
 _BRIGHT_PART = 1e-2  # of the peak
+_OVER_SEA = 10.0
 
 
 @dataclass(frozen=True)
@@ -70,16 +71,18 @@ def refocus(scene: Scene, chips: Chips, sea: np.ndarray) -> Refocused:
         blur = blur + more * keep_if_sharper(autofocus.sharpen(straight, offset, more))
     keep_if_sharper(spectra * autofocus.pga(autofocus.strongest_gates(spectra)))
 
-    numbers = xp.stack([first_entropy, least, *_bright_part(power(after), chips, sea / chips.scale**2), blur, anchor], 1)
-    table = to_host(xp.concatenate([numbers, power(autofocus.strongest_gates(spectra)).sum(axis=1)], axis=1))
-    return Refocused(before, after, spectra, [_measures(scene, chips, i, row) for i, row in enumerate(table)])
+    clutter = beside(spectra, _OVER_SEA * sea / chips.scale**2, np.float32)
+    numbers = xp.stack([first_entropy, least, *_bright_part(power(after), chips, clutter), blur, anchor], axis=1)
+    table = to_host(xp.concatenate([numbers, _own_spectrum(scene, spectra, clutter)], axis=1))
+    table[:, numbers.shape[1] :] *= scene.unweighting(chips.doppler) ** 2
+    return Refocused(before, after, spectra, [_measures(chips, index, row) for index, row in enumerate(table)])
 
 
 def _largest_walk(scene: Scene) -> float:
     """Gates that the fastest ship still migrates over, after focusing for still ground."""
-    geometry = scene.geometry
-    outermost = abs(geometry.centroid) + geometry.bandwidth / 2
-    spread = outermost**2 - max(outermost - geometry.bandwidth, 0) ** 2
+    geometry, band = scene.geometry, scene.doppler.width()
+    outermost = abs(geometry.centroid) + band / 2
+    spread = outermost**2 - max(outermost - band, 0) ** 2
     return geometry.wavelength / 4 * scene.blur(FASTEST_SHIP, scene.image.range[-1]) * spread / scene.spacing[1]
 
 
@@ -96,10 +99,10 @@ def _straighten(scene: Scene, chips: Chips, anchor: Array, blur: Array) -> Array
     return shifted[:, :gates] * beside(spectra, np.arange(gates) < chips.boxes[:, 3, None], np.float32)[..., None]
 
 
-def _bright_part(image_power: Array, chips: Chips, sea: np.ndarray) -> tuple[Array, Array, Array]:
+def _bright_part(image_power: Array, chips: Chips, clutter: Array) -> tuple[Array, Array, Array]:
     """The peak, and the centroid in rows from the middle and in gates."""
     xp, peak = namespace(image_power), image_power.max(axis=(1, 2))
-    least = xp.minimum(xp.maximum(_BRIGHT_PART * peak, beside(peak, 10 * sea, np.float32)), peak / 2)
+    least = xp.minimum(xp.maximum(_BRIGHT_PART * peak, clutter), peak / 2)
     bright = image_power * (image_power >= least[:, None, None])
     by_row, by_gate = bright.sum(axis=1), bright.sum(axis=2)
     total = by_gate.sum(axis=1) + 1e-30
@@ -107,9 +110,19 @@ def _bright_part(image_power: Array, chips: Chips, sea: np.ndarray) -> tuple[Arr
     return peak, row, (by_gate * xp.arange(by_gate.shape[1])).sum(axis=1) / total
 
 
-def _measures(scene: Scene, chips: Chips, index: int, values: np.ndarray) -> Measures:
+def _own_spectrum(scene: Scene, spectra: Array, clutter: Array) -> Array:
+    """(ships, bins): the Doppler power of the ship's own pixels. The sea's would pull its centroid towards the sea's."""
+    xp, bins = namespace(spectra), spectra.shape[-1]
+    image = ifft(autofocus.strongest_gates(spectra), OVERSAMPLING * bins)
+    own = power(image) * OVERSAMPLING**2 > clutter[:, None, None]
+    for doubling in range(round(np.log2(3 * OVERSAMPLING * scene.resolution[0]))):  # three looks each way
+        own = own | xp.roll(own, 1 << doubling, axis=-1) | xp.roll(own, -1 << doubling, axis=-1)
+    return power(fft(image * own)[..., :bins]).sum(axis=1)
+
+
+def _measures(chips: Chips, index: int, values: np.ndarray) -> Measures:
     before, after, peak, row, gate, blur, anchor = map(float, values[:7])
     half_bin = (chips.doppler[1] - chips.doppler[0]) / 2
-    spectrum = scene.without_window(Spectrum(chips.doppler[0] - half_bin, chips.doppler[-1] + half_bin, values[7:]))
+    spectrum = Spectrum(chips.doppler[0] - half_bin, chips.doppler[-1] + half_bin, values[7:])
     position = float(chips.middle[index] + row), float(chips.boxes[index, 2] + gate)
     return Measures(before, after, peak * chips.scale[index] ** 2, *position, blur, anchor, spectrum)

@@ -72,16 +72,16 @@ class Scene:
 
     @cached_property
     def flat_doppler(self) -> Spectrum:
-        return self.without_window(self.doppler)
-
-    def without_window(self, spectrum: Spectrum) -> Spectrum:
-        return replace(spectrum, density=spectrum.density * self.unweighting(spectrum.frequency) ** 2)
+        """The background's spectrum without the window."""
+        return replace(self.doppler, density=self.doppler.density * self.unweighting(self.doppler.frequency) ** 2)
 
     def unweighting(self, doppler: np.ndarray) -> np.ndarray:
         return inverse_taper(self.window, (doppler - self.geometry.centroid) / self.geometry.bandwidth)
 
     def in_cells(self, metres: float) -> tuple[int, int]:
-        rows, columns = (math.ceil(metres / (pixels * step)) for pixels, step in zip(self.cell, self.spacing, strict=True))
+        rows, columns = (
+            math.ceil(metres / (pixels * step)) for pixels, step in zip(self.cell, self.spacing, strict=True)
+        )
         return rows, columns
 
     def position(self, row: Any, column: Any) -> tuple[Any, Any]:
@@ -146,6 +146,8 @@ def _background_spectrum(data: Array, geometry: Geometry) -> Spectrum:
     with np.errstate(invalid="ignore", over="ignore"):
         density = power(fft(columns / xp.maximum(xp.abs(columns).max(axis=1, keepdims=True), 1e-30), size))
         density = (density / xp.maximum(density.sum(axis=1, keepdims=True), 1e-30)).sum(axis=0)
-        density = to_host(density[beside(data, np.argsort(doppler))]).reshape(_SPECTRUM_BINS, -1).sum(axis=1, dtype=float)
+        density = (
+            to_host(density[beside(data, np.argsort(doppler))]).reshape(_SPECTRUM_BINS, -1).sum(axis=1, dtype=float)
+        )
     low = doppler.min() - geometry.prf / size / 2
     return Spectrum(low, low + geometry.prf, density if density.sum() > 0 else np.ones(_SPECTRUM_BINS))

@@ -35,7 +35,11 @@ class Spectrum:
     def width(self, start: Any = -np.inf, stop: Any = np.inf) -> Any:
         """The flat band whose speckle has as many independent looks."""
         step = (self.high - self.low) / len(self.density)
-        return step * self._sum(self.density, start, stop) ** 2 / np.maximum(self._sum(self.density**2, start, stop), 1e-300)
+        return (
+            step
+            * self._sum(self.density, start, stop) ** 2
+            / np.maximum(self._sum(self.density**2, start, stop), 1e-300)
+        )
 
     def mean(self) -> float:
         return float(self.density @ self.frequency / max(self.density.sum(), 1e-300))
@@ -43,7 +47,11 @@ class Spectrum:
     def shape_contrast(self) -> float:
         """About 0 for a flat spectrum, and 1 for one lobe that fades out inside the band."""
         kept = self.density[self.density > 0]
-        return float(abs(kept @ np.exp(2j * np.pi * np.arange(len(kept)) / len(kept))) * 2 / kept.sum()) if kept.size else 0
+        return (
+            float(abs(kept @ np.exp(2j * np.pi * np.arange(len(kept)) / len(kept))) * 2 / kept.sum())
+            if kept.size
+            else 0
+        )
 
     def centre(self, start: float = -np.inf, stop: float = np.inf) -> float | None:
         """The centre of a symmetric lobe of which only the part from `start` to `stop` is known.

@@ -159,7 +159,9 @@ def _slabs(
         rows, weights = min(_SLAB, len(work) - slab * _SLAB), v.advance(v.pointer_to(twiddles), 2 * slab * _SLAB)
         for first in range(0, samples, _SLAB_COLUMNS):
             count = min(_SLAB_COLUMNS, samples - first)
-            gather(v.advance(_slice(work, slab * _SLAB), 2 * first), pitch, rows, count, weights, _slice(tiles, 0), size)
+            gather(
+                v.advance(_slice(work, slab * _SLAB), 2 * first), pitch, rows, count, weights, _slice(tiles, 0), size
+            )
             fft.forward(v.pointer_to(tiles), along)
             for block in range(blocks):
                 line, gain = _slice(lines, block), v.load(_slice(doppler_gain, slab * blocks + block), 0)

@@ -25,7 +25,11 @@ def ctfd(record: np.ndarray, plan: CtfdPlan, floors: np.ndarray) -> np.ndarray:
     transform, gates, blocks = fft.plan(plan.bins), record.shape[1], lanes.whole_vectors(plan.lags + 1)
     tiles, spare = lanes.whole_vectors(gates), blocks * LANES - plan.lags - 1
     # Per vector of lags: the lags, the taper, then (cos, sin, exp, 1 / exp) for each bin right of the peak.
-    rows = [np.arange(plan.lags + 1), plan.taper, *plan.table[plan.reach + 1 :].swapaxes(1, 2).reshape(-1, plan.lags + 1)]
+    rows = [
+        np.arange(plan.lags + 1),
+        plan.taper,
+        *plan.table[plan.reach + 1 :].swapaxes(1, 2).reshape(-1, plan.lags + 1),
+    ]
     table = aligned((blocks, len(rows), LANES))
     table[:] = np.pad(rows, ((0, 0), (0, spare))).reshape(-1, blocks, LANES).swapaxes(0, 1)
     window = np.where(plan.window > 1e-20, plan.window, 0).astype(np.float32)  # denormals are slow
@@ -108,10 +112,15 @@ def _add_part(
         forward = backward = lanes.constant(centre, 0)
         for q in range(1, widest + 1):
             right, left = lanes.constant(centre, q), lanes.constant(centre, -q)
-            grows, decays = v.load(entries, block * pitch + 4 * q * LANES), v.load(entries, block * pitch + (4 * q + 1) * LANES)
+            grows, decays = (
+                v.load(entries, block * pitch + 4 * q * LANES),
+                v.load(entries, block * pitch + (4 * q + 1) * LANES),
+            )
             forward = lanes.add(forward, lanes.add_scaled(lanes.scale(right, grows), left, decays))
             backward = lanes.add(backward, lanes.add_scaled(lanes.scale(right, decays), left, grows))
-        lanes.put(line, 2 * block, (lanes.magnitude_squared(forward) + 1e-24, lanes.magnitude_squared(backward) + 1e-24))
+        lanes.put(
+            line, 2 * block, (lanes.magnitude_squared(forward) + 1e-24, lanes.magnitude_squared(backward) + 1e-24)
+        )
 
     for q in range(2, 2 * widest + 2, 2):  # cosine and sine need only the sum and the difference of the two sides
         for part in range(2):
@@ -120,10 +129,17 @@ def _add_part(
     for block in range(blocks):
         even, odd = lanes.constant(centre, 0), (v.splat(0.0), v.splat(0.0))
         for q in range(1, widest + 1):
-            even = lanes.add_scaled(even, lanes.constant(centre, q), v.load(entries, block * pitch + (4 * q - 2) * LANES))
-            odd = lanes.add_scaled(odd, lanes.constant(centre, -q), v.load(entries, block * pitch + (4 * q - 1) * LANES))
+            even = lanes.add_scaled(
+                even, lanes.constant(centre, q), v.load(entries, block * pitch + (4 * q - 2) * LANES)
+            )
+            odd = lanes.add_scaled(
+                odd, lanes.constant(centre, -q), v.load(entries, block * pitch + (4 * q - 1) * LANES)
+            )
         # P conj(Q), with P = even + j odd and Q = even - j odd.
-        product = lanes.magnitude_squared(even) - lanes.magnitude_squared(odd), (even[0] * odd[0] + even[1] * odd[1]) * 2
+        product = (
+            lanes.magnitude_squared(even) - lanes.magnitude_squared(odd),
+            (even[0] * odd[0] + even[1] * odd[1]) * 2,
+        )
         lanes.put(line, 2 * block + 1, lanes.scale(product, v.load(entries, block * pitch + LANES) * height))
 
     for block in range(blocks):

@@ -12,14 +12,19 @@ from gpusar.model.samples import Array
 def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) -> Array:
     dopplers, bins, gates = len(plan.doppler_gain), len(plan.range_gain), shape[1]
     phases = upload(_fixed_point(plan.phases[:, :3]), np.uint64)
-    small, range_gain = upload(2 * plan.phases[1, 3:], np.float32), upload(plan.range_gain / (dopplers * bins), np.float32)
+    small, range_gain = (
+        upload(2 * plan.phases[1, 3:], np.float32),
+        upload(plan.range_gain / (dopplers * bins), np.float32),
+    )
     pulse_gain, doppler_gain = upload(plan.pulse_gain, np.float32), upload(plan.doppler_gain, np.float32)
 
     data = fft_rows(_transposed("load", cupy.ascontiguousarray(raw), (raw.shape[1], dopplers), pulse_gain))
     data = _transposed("scale", data, (dopplers, bins), phases[0], doppler_gain)
     data = fft_rows(data)
     blocks = dopplers * covering(bins, 256)
-    launch("chirp_scaling", "chirp_scaling_compress", blocks, (256,), data, dopplers, bins, phases[1], small, range_gain)
+    launch(
+        "chirp_scaling", "chirp_scaling_compress", blocks, (256,), data, dopplers, bins, phases[1], small, range_gain
+    )
     data = _transposed("azimuth", ifft_rows(data), (gates, dopplers), phases[2])
     return _transposed("store", ifft_rows(data), shape)
 

@@ -1,0 +1,58 @@
+"""`gpusar info`: what a file holds, from its headers and parameters alone."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpusar.cli.progress import say
+from gpusar.io import files, parameters, recording
+from gpusar.model.radar import LIMITS, given
+from gpusar.modes.focus import missing_keys
+
+
+def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
+    kind = files.format_of(path)
+    stated = files.stated_parameters(path, kind, params, overrides)
+    with files.naming(path):
+        content, shape, dtype, keys = _inspect(path, kind, stated)
+        radar, options = recording.radar_from(keys), recording.options_from(keys)
+    lines = {"file": str(path), "format": kind, "holds": f"{content}, {' x '.join(map(str, shape))} {dtype}"}
+    if source := params or (kind != files.OUR_FORMAT and parameters.sidecar(path)):
+        lines["parameters from"] = str(source)
+    lines |= {name: _shown(name, value) for name, value in (keys | given(radar) | options).items()}
+    if not content.startswith("echoes"):
+        lines["modes"] = "ships"
+    elif missing := missing_keys(radar, "pulse_times" in keys):
+        lines["missing"] = ", ".join(missing)
+    else:
+        lines.setdefault("doppler_centroid", "not given: it will be estimated")
+        lines["modes"] = "focus, ships"
+    for name, text in lines.items():
+        say(f"{name:<19}{text}")
+
+
+def _inspect(path: Path, kind: str, stated: dict[str, Any]) -> tuple[str, tuple[int, ...], str, dict[str, Any]]:
+    if kind == files.OUR_FORMAT:
+        from gpusar.io import hdf5
+
+        content, shape, dtype, stored = hdf5.summary(path)
+        return content, shape, dtype, stored | stated
+    found = files.BARE_FORMATS[kind](path)
+    keys = recording.embedded_parameters(found) | stated
+    name = recording.choose_variable(found, keys.get("variable"))
+    return f"echoes in the variable {name}", found[name].shape, found[name].kind, keys
+
+
+def _shown(name: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if name in LIMITS:
+        return f"{value:.9g} {LIMITS[name][2]}"
+    if name in ("pulse_gain_db", "pulse_times", "valid"):
+        return (
+            f"{len(value):,} {'rows' if name == 'valid' else 'values'}"
+            if isinstance(value, list)
+            else f"{np.size(value):,} values"
+        )
+    return str(value)

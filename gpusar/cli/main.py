@@ -1,0 +1,124 @@
+"""The command line. Nothing heavy is imported until a command runs, so that --help is immediate."""
+
+import argparse
+import os
+import re
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from gpusar import __version__
+from gpusar.cli.progress import say
+from gpusar.model.errors import Error, reason
+
+MODES = {"focus": "focus raw stripmap echoes", "ships": "focus a scene, find its ships and refocus each"}
+_EPILOG = """examples:
+  gpusar demo
+  gpusar ships bay.mat -o bay                 with the radar's parameters in bay.toml
+  gpusar focus raw.npy -o out --params radar.toml --set window=hann
+
+Exit status: 0 on success, 2 for bad input or usage, 1 for anything else."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise Error(f"{message} (see {self.prog} --help)")
+
+
+def _size(text: str) -> float:
+    match = re.fullmatch(r"(\d+\.?\d*)\s*([kmgt]?)(i?)b?", text.strip().lower())
+    if not match or not float(match[1]):
+        raise argparse.ArgumentTypeError(f"expected a size such as 8GB or 500MB, not {text!r}")
+    return float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the name is empty")
+    return Path(os.path.expanduser(text))
+
+
+def _add_parameters(parser: argparse.ArgumentParser, *, file: bool = True) -> None:
+    if file:
+        parser.add_argument("input", type=_path, metavar="INPUT", help=".npy, .npz, MATLAB v5, or gpusar's own HDF5")
+        parser.add_argument("--params", type=_path, metavar="FILE", help="TOML parameters (default: beside INPUT)")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override one parameter")
+
+
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--device", default="auto", metavar="auto|cpu|cuda[:N]", help="default: auto")
+    parser.add_argument("--max-memory", type=_size, metavar="SIZE", help="refuse a step that needs more, such as 8GB")
+    parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="gpusar",
+        description="Raw radar echoes to focused scenes and refocused ships, on a GPU or a tuned CPU path.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"gpusar {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    for name, purpose in MODES.items():
+        mode = command(name, purpose)
+        mode.add_argument("-o", "--output", type=_path, required=True, metavar="DIR", help="folder for the results")
+        _add_parameters(mode)
+        _add_running(mode)
+
+    demo = command("demo", "simulate a coast with moving ships, process it and write a report")
+    demo.add_argument("mode", nargs="?", default="ships", choices=MODES, help="default: ships")
+    demo.add_argument("-o", "--output", type=_path, default=Path("demo"), metavar="DIR", help="default: demo")
+    _add_parameters(demo, file=False)
+    _add_running(demo)
+
+    simulate = command("simulate", "write the demo's raw echoes, with the truth beside them")
+    simulate.add_argument("mode", choices=MODES)
+    simulate.add_argument("-o", "--output", type=_path, required=True, metavar="FILE.h5")
+    simulate.add_argument("--seed", type=int, default=0, help="default: 0")
+
+    _add_parameters(command("info", "show what a file holds, and which parameters are missing"))
+    return top
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        chosen = parser().parse_args(arguments)
+        from gpusar.cli import commands
+
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that temporary files are removed
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            commands.run(chosen)
+        sys.stdout.flush()
+    except Error as error:
+        return _fail(2, f"error: {error}")
+    except KeyboardInterrupt:
+        return _fail(1, "interrupted")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again as it exits
+        return 1
+    except Exception as error:
+        if os.environ.get("GPUSAR_DEBUG"):
+            raise
+        return _fail(1, f"failed: {type(error).__name__}: {reason(error)} (GPUSAR_DEBUG=1 shows where)")
+    return 0
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    say(f"gpusar: warning: {message}", sys.stderr)
+
+
+def _fail(status: int, message: str) -> int:
+    say(f"gpusar: {message}", sys.stderr)
+    return status

@@ -1,0 +1,21 @@
+"""summary.json and ships.csv."""
+
+import csv
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from gpusar.model.ships import SHIP_FIGURES, Ship, figures
+
+
+def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
+    path.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def write_ships(path: Path, ships: Sequence[Ship]) -> None:
+    """One row per ship, of numbers only. What was not measured is empty."""
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, ["ship", *SHIP_FIGURES])
+        writer.writeheader()
+        writer.writerows({"ship": number, **figures(ship)} for number, ship in enumerate(ships, 1))

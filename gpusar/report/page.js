@@ -1,0 +1,27 @@
+// A film is one tall picture of all its frames, moved behind a window one frame high.
+for (const film of document.querySelectorAll(".film")) {
+  const [strip, slider, button, clock] = ["img", "input", "button", "output"].map((tag) => film.querySelector(tag));
+  const times = JSON.parse(film.dataset.times);
+  let timer = null;
+
+  const show = () => {
+    strip.style.top = `${-100 * slider.value}%`;
+    clock.value = `t = ${times[slider.value].toFixed(3)} s`;
+  };
+  const advance = () => {
+    slider.value = (slider.valueAsNumber + 1) % times.length;
+    show();
+  };
+  const play = (on) => {
+    clearInterval(timer);
+    timer = on ? setInterval(advance, 130) : null;
+    button.textContent = on ? "Pause" : "Play";
+  };
+
+  slider.addEventListener("input", () => {
+    play(false);
+    show();
+  });
+  button.addEventListener("click", () => play(timer === null));
+  show();
+}

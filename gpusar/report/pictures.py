@@ -1,0 +1,71 @@
+"""Power arrays as grey pictures in dB, encoded for a page that opens offline."""
+
+import base64
+import io
+import math
+from typing import NamedTuple
+
+import numpy as np
+import PIL.Image
+
+from gpusar.backend.arrays import power
+
+_SCENE_PIXELS = 2200  # along the longer side
+_CHIP_PIXELS = 480
+_SCENE_RANGE_DB = (25, 50)  # the least and the most between black and white
+_ROWS_AT_ONCE = 256
+
+
+class Picture(NamedTuple):
+    address: str  # a data URL
+    low_db: float  # black
+    high_db: float  # white
+
+
+def _decibels(values: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.maximum(values, np.float32(1e-37)))
+
+
+def _grey(level_db: np.ndarray, low: float, high: float) -> PIL.Image.Image:
+    return PIL.Image.fromarray(np.clip((level_db - low) * (255 / (high - low)), 0, 255).astype(np.uint8))
+
+
+def _address(picture: PIL.Image.Image, kind: str) -> str:
+    encoded = io.BytesIO()
+    picture.save(encoded, kind, quality=85, compress_level=1)
+    return f"data:image/{kind};base64,{base64.b64encode(encoded.getvalue()).decode()}"
+
+
+def _shrunk(values: np.ndarray, rows: int, columns: int, how: np.ufunc) -> np.ndarray:
+    """Blocks of rows x columns, reduced to one value each. The last ones may be smaller."""
+    for axis, size in (-2, rows), (-1, columns):
+        if size > 1:
+            starts = np.arange(0, values.shape[axis], size)
+            counts = np.diff(starts, append=values.shape[axis]).astype(np.float32)
+            values = how.reduceat(values, starts, axis=axis)
+            if how is np.add:
+                values /= counts[:, None] if axis == -2 else counts
+    return values
+
+
+def scene(data: np.ndarray) -> Picture:
+    """Levels are relative to the brightest pixel. At least two looks are averaged, which calms the speckle."""
+    rows, columns = (math.ceil(size / _SCENE_PIXELS) for size in data.shape)
+    rows = max(rows, 2 if len(data) > 600 and columns == 1 else 1)
+    bands, peak, step = [], 0.0, rows * math.ceil(_ROWS_AT_ONCE / rows)
+    for start in range(0, len(data), step):
+        band = power(data[start : start + step])
+        peak = max(peak, float(band.max()))
+        bands.append(_decibels(_shrunk(band, rows, columns, np.add)))
+    level = np.concatenate(bands) - np.float32(10 * math.log10(peak or 1))
+    dark, bright = np.percentile(level[:: 1 + len(level) // 200, :: 1 + level.shape[1] // 200], [15, 99.8])
+    low = min(max(dark - 4, -70), -_SCENE_RANGE_DB[0])
+    high = min(low + np.clip(bright + 3 - low, *_SCENE_RANGE_DB), 0)
+    return Picture(_address(_grey(level, low, high), "jpeg"), float(low), float(high))
+
+
+def chip(values: np.ndarray, peak: float, range_db: float) -> str:
+    """Power (rows, columns), or frames of it, which are stacked from top to bottom. White is `peak`."""
+    rows, columns = (math.ceil(size / _CHIP_PIXELS) for size in values.shape[-2:])
+    level = _decibels(_shrunk(values, rows, columns, np.maximum) / np.float32(peak or 1))
+    return _address(_grey(level.reshape(-1, level.shape[-1]), -range_db, 0), "png")
