@@ -2,18 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
-from gpusar.backend.arrays import as_array, as_complex, is_cuda, to_host
+from gpusar.backend.arrays import as_complex, is_cuda, to_host
 from gpusar.backend.devices import choose
 from gpusar.model.errors import Error, reason
-from gpusar.model.image import Image
 from gpusar.model.samples import Array
 from gpusar.model.ships import ShipScene
-
-Result = TypeVar("Result", Image, ShipScene)
 
 
 def move_samples(data: Array, request: str) -> Array:
@@ -31,16 +27,12 @@ def move_samples(data: Array, request: str) -> Array:
         raise Error(f"out of memory on {device}: {reason(error)}") from error
 
 
-def on_host(result: Result) -> Result:
+def on_host(scene: ShipScene) -> ShipScene:
     """The same result with NumPy arrays. The number of downloads does not depend on the number of ships."""
-    if isinstance(result, Image):
-        return replace(result, data=to_host(as_array("data", result.data)))
     names = "before", "after", "frames"
-    pictures = iter(_download_together([getattr(ship.chip, name) for ship in result.ships for name in names]))
-    ships = [
-        replace(ship, chip=replace(ship.chip, **{name: next(pictures) for name in names})) for ship in result.ships
-    ]
-    return replace(result, image=on_host(result.image), ships=ships)
+    pictures = iter(_download_together([getattr(ship.chip, name) for ship in scene.ships for name in names]))
+    ships = [replace(ship, chip=replace(ship.chip, **{name: next(pictures) for name in names})) for ship in scene.ships]
+    return replace(scene, image=replace(scene.image, data=to_host(scene.image.data)), ships=ships)
 
 
 def _download_together(arrays: Sequence[Array]) -> list[np.ndarray]:

@@ -1,10 +1,12 @@
 """The files of one run. They replace those of an earlier run together, or not at all."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gpusar import __version__, metrics
+from gpusar.backend.arrays import to_host
 from gpusar.backend.stopwatch import stage
 from gpusar.backend.transfer import on_host
 from gpusar.io import atomic, hdf5, tables
@@ -24,7 +26,7 @@ def write_all(
 ) -> None:
     with atomic.staged() as temporary:
         with stage("write"):
-            result = on_host(result)
+            result = on_host(result) if isinstance(result, ShipScene) else replace(result, data=to_host(result.data))
             hdf5.write(temporary(folder / RESULT), result)
             summary = _summary(result, title, device, seconds)
             tables.write_ships(temporary(folder / SHIPS), result.ships if isinstance(result, ShipScene) else [])

@@ -40,7 +40,7 @@ def read(path: str | os.PathLike, params: str | os.PathLike | Mapping[str, Any] 
 
 
 def write(path: str | os.PathLike, result: Echoes | Image | ShipScene) -> None:
-    """Store echoes, an image or the result of `ships` as HDF5, from either device. The file appears whole or not at all."""
+    """Store echoes, an image or the result of `ships` as HDF5, from either device: whole or not at all."""
     from gpusar.io import hdf5
 
     if not isinstance(result, Echoes | Image | ShipScene):

@@ -29,7 +29,7 @@ _CHIP_AXES = {
     "frames": ("frame_times", "doppler", "range"),
 }
 _SPANS = ("pulse_span", "range_span")
-_GHOST_COLUMNS = {"row": int, "column": int, "azimuth": float, "range": float}
+_GHOST_COLUMNS: dict[str, Any] = {"row": int, "column": int, "azimuth": float, "range": float}
 
 
 def write(path: Path, result: Echoes | Image | ShipScene) -> None:
@@ -98,7 +98,7 @@ def _write_ships(file: h5py.File, scene: ShipScene) -> None:
         group = ships.create_group(str(number))
         group.attrs.update({name: value for name in SHIP_FIGURES if (value := getattr(ship, name)) is not None})
         _write_arrays(group, vars(ship.chip), _CHIP_AXES)
-    columns = {name: np.array([getattr(g, name) for g in scene.ghosts], kind) for name, kind in _GHOST_COLUMNS.items()}
+    columns = {name: np.array([vars(g)[name] for g in scene.ghosts], kind) for name, kind in _GHOST_COLUMNS.items()}
     _write_arrays(file.create_group("ghosts"), columns)
 
 

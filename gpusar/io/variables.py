@@ -35,7 +35,7 @@ def parsing(what: str) -> Iterator[None]:
 
 def in_npy(path: Path) -> dict[str, Variable]:
     with parsing("NumPy file"):
-        return {"data": _stored_array(partial(open, path, "rb"), path.stat().st_size)}
+        return {"data": _stored_array(lambda: path.open("rb"), path.stat().st_size)}
 
 
 def in_npz(path: Path) -> dict[str, Variable]:

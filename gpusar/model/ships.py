@@ -24,7 +24,7 @@ class Detection:
 class Chip:
     """One ship's pictures, on the device of the image. All share the image's columns and have twice its rows."""
 
-    before: Array = field(repr=False)  # (rows, columns) complex; every second row is the image's own
+    before: Array = field(repr=False)  # (rows, columns) complex, without the azimuth window
     after: Array = field(repr=False)
     frames: Array = field(repr=False)  # (frames, rows, columns) power
     azimuth: np.ndarray = field(repr=False)  # (rows,) s

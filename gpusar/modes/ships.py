@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from gpusar.backend.arrays import as_complex, working_on
 from gpusar.backend.stopwatch import stage
 from gpusar.model import options
@@ -14,7 +12,7 @@ from gpusar.model.ships import Detection, Ship, ShipScene
 from gpusar.modes.focus import focus
 from gpusar.stages.chips import cut_chips
 from gpusar.stages.detection import detect
-from gpusar.stages.ghosts import has_bright_source, has_ghost_spectrum, without_tails
+from gpusar.stages.ghosts import has_bright_source, is_ghost, without_tails
 from gpusar.stages.grouping import group, least_contrast
 from gpusar.stages.land import on_water
 from gpusar.stages.listing import detection_at, list_ships
@@ -49,10 +47,10 @@ def ships(
 
 
 def _as_focused(image: Image, window: str | None, pad: bool | None) -> Image:
-    for name, value in options.checked({"window": window, "pad": pad}).items():
+    stated = options.checked({"window": window, "pad": pad})
+    for name, value in stated.items():
         if image.options.get(name, value) != value:
             raise Error(f"{name} cannot be changed: the image was focused with {name} = {image.options[name]}")
-    stated = options.checked({"window": window, "pad": pad})
     return replace(image, data=as_complex("data", image.data), options=stated | dict(image.options))
 
 
@@ -71,15 +69,15 @@ def _search(image: Image, method: str, pfa: float, reject_land: bool) -> tuple[l
         return [], ghosts
 
     with stage("refocus", image.data):
-        sea, chosen = np.array([found.sea for found in candidates]), []
         chips = cut_chips(scene, candidates, groups.labels)
-        sharp = refocus(scene, chips, sea)
+        sharp = refocus(scene, chips)
+        chosen = []
         for index, (found, measures) in enumerate(zip(candidates, sharp.measures, strict=True)):
-            if max(measures.peak, found.peak) < least_contrast(pfa) * found.sea:
+            if max(measures.contrast, found.peak / found.sea) < least_contrast(pfa):
                 continue
-            if has_ghost_spectrum(found, measures.spectrum, scene, maps):
+            if is_ghost(found, measures, scene, maps):
                 ghosts.append(detection_at(scene, measures.row, measures.column))
             else:
                 chosen.append(index)
     with stage("frames", image.data):
-        return list_ships(scene, chips, sharp, chosen, sea, method) if chosen else [], ghosts
+        return list_ships(scene, chips, sharp, chosen, method) if chosen else [], ghosts

@@ -12,7 +12,7 @@ from gpusar.model.errors import Error
 from gpusar.model.plans import CtfdPlan
 from gpusar.model.samples import Array
 
-BELOW_PEAK = 10**-2.2  # parts weaker than this share of the record's strongest are left out
+_BELOW_PEAK = 10**-2.2  # parts weaker than this share of the record's strongest are left out
 OVER_NOISE = 14.0  # and so are parts that noise could have made
 
 _KERNEL_BINS = 4096
@@ -96,12 +96,12 @@ def _frame_indices(frames: Any, pulses: int) -> np.ndarray:
 
 
 def _default_floor(record: Array, usable: Array) -> Array:
-    """The least power of a part. Spoilt gates sort to the end, so that the device need not report how many there are."""
+    """The least power of a part. Spoilt gates sort to the end, so that their count can stay on the device."""
     xp = namespace(record)
     ordered = xp.sort(xp.where(usable, power(fft(record, axis=0) / len(record)), np.inf), axis=None)
     count = usable.sum() * len(record)
     median = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
-    return xp.maximum(BELOW_PEAK * ordered[count - 1], OVER_NOISE * median / math.log(2))
+    return xp.maximum(_BELOW_PEAK * ordered[count - 1], OVER_NOISE * median / math.log(2))
 
 
 def distribution(record: Array, plan: CtfdPlan, least_power: Array) -> Array:

@@ -23,6 +23,7 @@ class Chips:
     doppler: np.ndarray  # (bins,) Hz, absolute
     boxes: np.ndarray  # (ships, 4) pixels: top, height, left, width
     scale: np.ndarray  # (ships,): the image's amplitude for a chip's 1
+    sea: np.ndarray  # (ships,): the mean power of the background, on the chips' scale
 
     @property
     def middle(self) -> np.ndarray:
@@ -41,7 +42,7 @@ class Chips:
 
 
 def cut_chips(scene: Scene, candidates: list[Candidate], labels: np.ndarray) -> Chips:
-    """Each box is its candidate's cells and a margin, less any cell of another object."""
+    """Each box is its candidate's cells and a margin, less any cell of another object. The azimuth window is undone."""
     data, xp = scene.image.data, namespace(scene.image.data)
     boxes = np.array([[*_span(c.rows, scene, 0), *_span(c.columns, scene, 1)] for c in candidates])
     top, height, left, width = boxes.T[:, :, None]
@@ -60,13 +61,16 @@ def cut_chips(scene: Scene, candidates: list[Candidate], labels: np.ndarray) -> 
     doppler = scene.geometry.doppler_bins(bins)
     order = np.argsort(doppler)
     spectra = xp.take(fft(data[row, column] * (own * row_weight * column_weight)), beside(data, order), axis=-1)
-    return Chips(spectra, doppler[order], boxes, scale)
+    spectra *= beside(data, scene.unweighting(doppler[order]), np.float32)
+    sea = np.array([found.sea for found in candidates]) * scene.flat_doppler.density.sum() / scene.doppler.density.sum()
+    return Chips(spectra, doppler[order], boxes, scale, sea / scale**2)
 
 
 def _span(cells: slice, scene: Scene, axis: int) -> tuple[int, int]:
     """The first pixel and the count. A smeared ship fades out below the threshold, so it gets more room."""
     size = scene.cell[axis]
-    margin = size + (0 if axis else int(min((cells.stop - cells.start) * size, scene.longest_smear) // 4))
+    extent = (cells.stop - cells.start) * size
+    margin = min(max(extent // 4, size // 2, 2), size) + (0 if axis else int(min(extent, scene.longest_smear) // 4))
     first = max(cells.start * size - margin, 0)
     return first, min(cells.stop * size + margin, scene.image.data.shape[axis]) - first
 

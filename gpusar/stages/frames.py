@@ -8,12 +8,13 @@ import numpy as np
 from gpusar.backend.arrays import beside, contiguous, fft, namespace, power
 from gpusar.backend.memory import require_memory
 from gpusar.model.samples import Array
-from gpusar.ops.ctfd import BELOW_PEAK, OVER_NOISE, distribution, plan_ctfd
+from gpusar.ops.ctfd import OVER_NOISE, distribution, plan_ctfd
 from gpusar.stages.chips import OVERSAMPLING
 from gpusar.stages.scene import Scene
 
 _FRAMES = 15
 _FILMED = 0.7  # of the dwell
+_FAINTEST = 1e-3  # of the peak; the CTFD's own floor would leave only the glints of a real hull
 
 
 class Film(NamedTuple):
@@ -27,7 +28,7 @@ def film(scene: Scene, spectra: Array, doppler: np.ndarray, centres: np.ndarray,
     require_memory("the frames", 8 * _FRAMES * OVERSAMPLING * spectra.size, spectra)
     middle = np.rint((centres - doppler[0]) / step).astype(int)
     dwell = max(min(scene.flat_doppler.width() / step, pulses), 8)
-    record = _invert(scene, spectra, doppler, middle) * np.float32(dwell / pulses)  # so that peaks match the chip's
+    record = _invert(spectra, middle) * np.float32(dwell / pulses)  # so that peaks match the chip's
 
     frames = pulses // 2 + np.rint(np.linspace(-0.5, 0.5, _FRAMES) * _FILMED * dwell).astype(int)
     if method == "rd":
@@ -37,8 +38,7 @@ def film(scene: Scene, spectra: Array, doppler: np.ndarray, centres: np.ndarray,
         bins = OVERSAMPLING * pulses
         plan = plan_ctfd(frames, bins, 36 / 256 * dwell, round(0.75 * dwell), min(round(6 * bins / dwell), pulses - 1))
         peak = power(fft(record, axis=0) / np.float32(dwell)).max(axis=0).reshape(ships, gates).max(axis=1)
-        noise = sea * scene.flat_doppler.density.sum() / scene.doppler.density.sum()
-        least = xp.maximum(BELOW_PEAK * peak, beside(peak, OVER_NOISE * noise))
+        least = xp.maximum(_FAINTEST * peak, beside(peak, OVER_NOISE * sea))
         pictures = distribution(record, plan, xp.repeat(least, gates))
         xp.maximum(pictures, 0, out=pictures)
     return Film(
@@ -46,13 +46,13 @@ def film(scene: Scene, spectra: Array, doppler: np.ndarray, centres: np.ndarray,
     )
 
 
-def _invert(scene: Scene, spectra: Array, doppler: np.ndarray, middle: np.ndarray) -> Array:
-    """(pulses, ships x gates), without the window. Doppler falls with time, so the order of the bins reverses."""
-    xp, pulses = namespace(spectra), len(doppler)
+def _invert(spectra: Array, middle: np.ndarray) -> Array:
+    """(pulses, ships x gates). Doppler falls with time, so the order of the bins reverses."""
+    xp, pulses = namespace(spectra), spectra.shape[-1]
     source = middle[:, None] + pulses // 2 - np.arange(pulses)
-    weight = scene.unweighting(doppler)[source % pulses] * ((source >= 0) & (source < pulses))
+    heard = (source >= 0) & (source < pulses)
     record = xp.take_along_axis(spectra, beside(spectra, source % pulses)[:, None], axis=-1)
-    return contiguous((record * beside(spectra, weight, np.float32)[:, None]).reshape(-1, pulses).T, np.complex64)
+    return contiguous((record * beside(spectra, heard, np.float32)[:, None]).reshape(-1, pulses).T, np.complex64)
 
 
 def _range_doppler(record: Array, frames: np.ndarray, dwell: float) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 from gpusar.model.geometry import Geometry
 from gpusar.stages.detection import CellMaps
 from gpusar.stages.grouping import Candidate
+from gpusar.stages.refocus import Measures
 from gpusar.stages.scene import Scene
-from gpusar.stages.spectra import Spectrum
 
 _SURELY = {1: 50, -1: 50, 2: 350, -2: 350}  # by order: a source this many times brighter settles it
 _AT_BAND_EDGE = 0.15  # of the recorded band, from its middle
@@ -17,35 +17,37 @@ _SOURCE_UNSEEN = 0.25  # the same, where nothing is known of the source
 _BRIGHTEST_ORPHAN = 300.0  # over the sea: anything brighter is more likely a fast ship than a ghost
 
 
-def has_bright_source(found: Candidate, scene: Scene, maps: CellMaps) -> bool:
-    """The test that needs no chip."""
-    return any(_source_ratio(found, order, scene, maps) >= least for order, least in _SURELY.items())
+def has_bright_source(found: Candidate, scene: Scene, maps: CellMaps, blur: float = 0.0) -> bool:
+    """The test that needs no chip, unless the source moves along track: its `blur` (s/Hz) then moves the ghost."""
+    return any(_source_ratio(found, order, scene, maps, blur) >= least for order, least in _SURELY.items())
 
 
-def has_ghost_spectrum(found: Candidate, spectrum: Spectrum, scene: Scene, maps: CellMaps) -> bool:
-    """A ghost's energy sits at one edge of the band, and tells on which side its source lies.
+def is_ghost(found: Candidate, measures: Measures, scene: Scene, maps: CellMaps) -> bool:
+    """The test after refocusing. A ghost's energy sits at one edge of the band, away from its source.
 
     This finds the ghost of a ship that moves fast in range, which can be nearly as bright as the ship, and that of a
-    source outside the image. `spectrum` is without the window.
+    source outside the image.
     """
+    if has_bright_source(found, scene, maps, measures.blur):
+        return True
     low, high = scene.recorded_band(*found.centre)
     half = scene.geometry.bandwidth / 2
     low, high = max(low, scene.geometry.centroid - half), min(high, scene.geometry.centroid + half)
-    offset = (spectrum.mean() - (low + high) / 2) / max(high - low, half)
+    offset = (measures.spectrum.mean() - (low + high) / 2) / max(high - low, half)
     order = 1 if offset > 0 else -1
-    if not any(maps.coverage[cells].any() for cells in _source_cells(found, order, scene)):
+    if not any(maps.coverage[cells].any() for cells in _source_cells(found, order, scene, 0.0)):
         return abs(offset) > _SOURCE_UNSEEN and found.peak < _BRIGHTEST_ORPHAN * found.sea
-    return abs(offset) > _AT_BAND_EDGE and _source_ratio(found, order, scene, maps) > 1
+    return abs(offset) > _AT_BAND_EDGE and _source_ratio(found, order, scene, maps, 0.0) > 1
 
 
-def _source_ratio(found: Candidate, order: int, scene: Scene, maps: CellMaps) -> float:
+def _source_ratio(found: Candidate, order: int, scene: Scene, maps: CellMaps, blur: float) -> float:
     """How much more the brightest thing at the source's place stands out than the candidate does."""
     ratios = [
         min(
             maps.peak[cells].max() / found.peak,
             (maps.mean[cells] - maps.background[cells]).max() / found.strongest_cell,
         )
-        for cells in _source_cells(found, order, scene)
+        for cells in _source_cells(found, order, scene, blur)
     ]
     return max(ratios, default=0.0)
 
@@ -62,14 +64,15 @@ def _displacement(geometry: Geometry, order: int) -> tuple[list[float], list[flo
     return sorted((geometry.delay(seen, 1) - geometry.delay(real, source)).tolist()), sorted((source - 1).tolist())
 
 
-def _source_cells(found: Candidate, order: int, scene: Scene) -> Iterator[tuple[slice, slice]]:
+def _source_cells(found: Candidate, order: int, scene: Scene, blur: float) -> Iterator[tuple[slice, slice]]:
     """Where the source of a ghost of this order would be: nowhere if outside the image, several pieces if it wraps."""
     closest, choices = scene.position(*found.centre)[1], []
     for axis, (least, most) in enumerate(_displacement(scene.geometry, order)):
         side, cell, size = (found.rows, found.columns)[axis], scene.cell[axis], scene.image.data.shape[axis]
         pixels = closest * (1 / scene.spacing[1] if axis else scene.geometry.prf)
         slack = (side.stop - side.start + 1) * cell / 2
-        first, last = found.centre[axis] + least * pixels - slack, found.centre[axis] + most * pixels + slack
+        centre = found.centre[axis] - (0 if axis else order * blur * scene.geometry.prf**2)
+        first, last = centre + least * pixels - slack, centre + most * pixels + slack
         turns = {first // size, last // size} if scene.wraps else {0}
         spans = ((max(first - turn * size, 0), min(last - turn * size, size - 1)) for turn in turns)
         choices.append([slice(int(start // cell), int(stop // cell) + 1) for start, stop in spans if start <= stop])

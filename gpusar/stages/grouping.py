@@ -5,14 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpusar.model.geometry import range_bandwidth
+from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.stages.detection import CellMaps, streak_cells
 from gpusar.stages.scene import LONGEST_SHIP, Scene
 
 SEA_SPIKE_MARGIN = 3.0  # over the CFAR threshold, which holds for speckle; a real sea has spikes
 
+_LOOK_OVER_LOBE = 1.5  # the area of a look over that of a point's main lobe, at most
 _HULL_GAP = 50.0  # m between the bright parts of one ship
 _SIDELOBE_REACH = 96  # cells
 _SIDELOBE_MARGIN = 4.0
+_CHIRP_RIPPLE = 15.0  # over the time-bandwidth product squared
 _NEAR_SIDELOBE = 1e-2  # of the peak in the next cell
 
 
@@ -61,15 +65,18 @@ def group(scene: Scene, maps: CellMaps, pfa: float) -> Groups:
         for index, size, limit in zip((rows, columns), scene.cell, scene.image.data.shape, strict=True)
     ]
     energy = total * math.prod(scene.cell)
+    # Refocusing can gather no more than all the energy, nor more than the longest smear has spread.
     best_peak = np.minimum(
-        energy / math.prod(scene.resolution) * 1.5, peak * (1 + scene.longest_smear / scene.resolution[0])
+        energy / math.prod(scene.resolution) * _LOOK_OVER_LOBE, peak * (1 + scene.longest_smear / scene.resolution[0])
     )
     promising = np.flatnonzero(np.maximum(best_peak, peak) >= least_contrast(pfa) * sea)
 
     boxes, longest = ndimage.find_objects(labels), np.add(scene.in_cells(LONGEST_SHIP), 2)
     longest[0] += math.ceil(2 * scene.longest_smear / scene.cell[0])
     candidates = [
-        Candidate(i + 1, *boxes[i], (centres[0][i], centres[1][i]), energy[i], peak[i], strongest[i], sea[i])
+        Candidate(
+            i + 1, boxes[i][0], boxes[i][1], (centres[0][i], centres[1][i]), energy[i], peak[i], strongest[i], sea[i]
+        )
         for i in promising[np.argsort(-energy[promising], kind="stable")]
         if all(side.stop - side.start <= most for side, most in zip(boxes[i], longest, strict=True))
     ]
@@ -77,7 +84,7 @@ def group(scene: Scene, maps: CellMaps, pfa: float) -> Groups:
 
 
 def _sidelobes(scene: Scene, maps: CellMaps) -> np.ndarray:
-    """A sharp band edge sends 1 / (2 pi^2 d^2) of a point's energy to the look d away, along two arms that squint tilts."""
+    """A sharp band edge casts 1 / (2 pi^2 d^2) of a point's energy d looks away, on two arms that squint tilts."""
     from scipy.fft import irfft2, next_fast_len, rfft2
 
     reach = [min(size - 1, _SIDELOBE_REACH) for size in maps.mean.shape]
@@ -90,6 +97,11 @@ def _sidelobes(scene: Scene, maps: CellMaps) -> np.ndarray:
         along, aside, looks = offsets[axis], offsets[1 - axis], scene.cell[axis] / scene.resolution[axis]
         arm = (along >= 2) & (aside <= 1 + tilt * along * metres[axis] / metres[1 - axis])
         response += arm * _SIDELOBE_MARGIN * edge / (2 * np.pi**2 * looks * np.maximum(along - 0.5, 1) ** 2)
+    if (radar := scene.image.radar).pulse_duration:
+        # The ripple of a chirp's spectrum adds faint echoes up to a pulse length away in range.
+        pulse_cells = radar.pulse_duration * SPEED_OF_LIGHT / 2 / metres[1]
+        ripple = _CHIRP_RIPPLE * edge / (range_bandwidth(radar) * radar.pulse_duration) ** 2
+        response += arm * (along <= 1.2 * pulse_cells + 1) * min(ripple, 1e-3)
     size = [next_fast_len(count + half, real=True) for count, half in zip(maps.mean.shape, reach, strict=True)]
     sources = np.where(maps.mean > 4 * maps.background, maps.mean, 0)
     cast = irfft2(rfft2(sources, size) * rfft2(response, size), size)

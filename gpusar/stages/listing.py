@@ -21,9 +21,7 @@ def detection_at(scene: Scene, row: float, column: float) -> Detection:
     return Detection(row=nearest[0], column=nearest[1], azimuth=float(azimuth), range=float(closest))
 
 
-def list_ships(
-    scene: Scene, chips: Chips, sharp: Refocused, chosen: list[int], sea: np.ndarray, method: str
-) -> list[Ship]:
+def list_ships(scene: Scene, chips: Chips, sharp: Refocused, chosen: list[int], method: str) -> list[Ship]:
     """The chips at the indices `chosen`, with their frames."""
     xp, measures, scale = namespace(sharp.after), [sharp.measures[i] for i in chosen], chips.scale[chosen]
     index, amplitude = beside(sharp.after, chosen), beside(sharp.after, scale, np.float32)
@@ -34,7 +32,7 @@ def list_ships(
         )
 
     centres = np.array([motion.own_centroid(scene, entry) or entry.anchor for entry in measures])
-    frames, frame_doppler = film(scene, sharp.spectra[index], chips.doppler, centres, sea[chosen] / scale**2, method)
+    frames, frame_doppler = film(scene, sharp.spectra[index], chips.doppler, centres, chips.sea[chosen], method)
     frames *= amplitude[:, None] ** 2
     before, after, ships = pictures(sharp.before), pictures(sharp.after), []
     for slot, (entry, (top, height, left, width)) in enumerate(zip(measures, chips.boxes[chosen], strict=True)):
@@ -54,7 +52,7 @@ def list_ships(
                 **vars(detection_at(scene, entry.row, entry.column)),
                 entropy_before=entry.entropy_before,
                 entropy_after=entry.entropy_after,
-                contrast_db=10 * math.log10(entry.peak / sea[chosen[slot]]),
+                contrast_db=10 * math.log10(entry.contrast),
                 chip=chip,
                 **motion.motion(scene, entry),
             )

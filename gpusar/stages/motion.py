@@ -1,6 +1,7 @@
 """A ship's velocity and true place, from its Doppler centroid and Doppler rate."""
 
 import math
+from typing import Any
 
 from gpusar.stages.refocus import Measures
 from gpusar.stages.scene import Scene
@@ -23,7 +24,7 @@ def own_centroid(scene: Scene, measures: Measures) -> float | None:
     return measures.spectrum.centre(*scene.recorded_band(measures.row, measures.column))
 
 
-def motion(scene: Scene, measures: Measures) -> dict[str, float]:
+def motion(scene: Scene, measures: Measures) -> dict[str, Any]:
     """Whichever of `radial_velocity`, `along_track_velocity` and `relocated_azimuth` can be measured."""
     geometry, centroid = scene.geometry, own_centroid(scene, measures)
     doppler = measures.anchor if centroid is None else centroid

@@ -23,12 +23,12 @@ class Measures:
 
     entropy_before: float
     entropy_after: float
-    peak: float  # power, in the image's units
+    contrast: float  # the peak's power over the sea's
     row: float  # the centroid of the bright part, in the image's pixels
     column: float
     blur: float  # s/Hz
     anchor: float  # Hz: the Doppler whose image the refocusing left in place
-    spectrum: Spectrum  # without the window
+    spectrum: Spectrum
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,8 @@ class Refocused:
     measures: list[Measures]
 
 
-def refocus(scene: Scene, chips: Chips, sea: np.ndarray) -> Refocused:
-    """Doppler centroid, Doppler rate, then PGA. Each step is kept only if the entropy of the whole chip falls.
-
-    `sea` (ships,) is the mean power round each chip.
-    """
+def refocus(scene: Scene, chips: Chips) -> Refocused:
+    """Doppler centroid, Doppler rate, then PGA. Each step is kept only if the entropy of the whole chip falls."""
     xp, spectra = namespace(chips.spectra), chips.spectra
     before = after = to_images(spectra, chips, scene.geometry.prf)
     first_entropy = least = entropy(power(before))
@@ -71,10 +68,9 @@ def refocus(scene: Scene, chips: Chips, sea: np.ndarray) -> Refocused:
         blur = blur + more * keep_if_sharper(autofocus.sharpen(straight, offset, more))
     keep_if_sharper(spectra * autofocus.pga(autofocus.strongest_gates(spectra)))
 
-    clutter = beside(spectra, _OVER_SEA * sea / chips.scale**2, np.float32)
+    clutter = beside(spectra, _OVER_SEA * chips.sea, np.float32)
     numbers = xp.stack([first_entropy, least, *_bright_part(power(after), chips, clutter), blur, anchor], axis=1)
     table = to_host(xp.concatenate([numbers, _own_spectrum(scene, spectra, clutter)], axis=1))
-    table[:, numbers.shape[1] :] *= scene.unweighting(chips.doppler) ** 2
     return Refocused(before, after, spectra, [_measures(chips, index, row) for index, row in enumerate(table)])
 
 
@@ -111,7 +107,7 @@ def _bright_part(image_power: Array, chips: Chips, clutter: Array) -> tuple[Arra
 
 
 def _own_spectrum(scene: Scene, spectra: Array, clutter: Array) -> Array:
-    """(ships, bins): the Doppler power of the ship's own pixels. The sea's would pull its centroid towards the sea's."""
+    """(ships, bins): the Doppler power of the ship's own pixels. The sea would bias its centroid."""
     xp, bins = namespace(spectra), spectra.shape[-1]
     image = ifft(autofocus.strongest_gates(spectra), OVERSAMPLING * bins)
     own = power(image) * OVERSAMPLING**2 > clutter[:, None, None]
@@ -125,4 +121,4 @@ def _measures(chips: Chips, index: int, values: np.ndarray) -> Measures:
     half_bin = (chips.doppler[1] - chips.doppler[0]) / 2
     spectrum = Spectrum(chips.doppler[0] - half_bin, chips.doppler[-1] + half_bin, values[7:])
     position = float(chips.middle[index] + row), float(chips.boxes[index, 2] + gate)
-    return Measures(before, after, peak * chips.scale[index] ** 2, *position, blur, anchor, spectrum)
+    return Measures(before, after, peak / float(chips.sea[index]), *position, blur, anchor, spectrum)

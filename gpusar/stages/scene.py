@@ -23,6 +23,7 @@ FASTEST_SHIP = 40.0  # m/s
 
 _SPECTRUM_BINS = 64
 _SPECTRUM_COLUMNS = 128
+_MOST_PEAKED = 4.0  # speckle has 4 / pi, and a coast about 2
 _CELL_LOOKS = 7  # along each axis
 _SMALLEST_CELL = 20.0  # m
 
@@ -35,6 +36,7 @@ class Scene:
     geometry: Geometry
     window: str
     doppler: Spectrum  # of the background, as the image holds it
+    has_speckle: bool  # false for a noise-free simulation
 
     @cached_property
     def spacing(self) -> tuple[float, float]:
@@ -65,7 +67,7 @@ class Scene:
     @cached_property
     def clutter_centroid(self) -> float:
         """Hz: where the beam really pointed. The radar's figure stands in where the background is only noise."""
-        if self.flat_doppler.shape_contrast() < 0.1:
+        if not self.has_speckle or self.flat_doppler.shape_contrast() < 0.1:
             return self.geometry.centroid
         centre = self.flat_doppler.centre()
         return self.geometry.centroid if centre is None else centre
@@ -131,23 +133,28 @@ def survey(image: Image) -> Scene:
         if np.abs(np.diff(axis) / _step(axis) - 1).max() > 0.01:
             raise Error(f"the image's {name} axis must be evenly spaced")
     geometry = Geometry.of(replace(image.radar, prf=1 / _step(image.azimuth)))
-    return Scene(image, geometry, image.options.get("window", "none"), _background_spectrum(image.data, geometry))
+    return Scene(image, geometry, image.options.get("window", "none"), *_background_spectrum(image.data, geometry))
 
 
 def _step(axis: np.ndarray) -> float:
     return float(axis[-1] - axis[0]) / (len(axis) - 1)
 
 
-def _background_spectrum(data: Array, geometry: Geometry) -> Spectrum:
-    """Each sampled column counts the same, so that bright ships have little say."""
+def _background_spectrum(data: Array, geometry: Geometry) -> tuple[Spectrum, bool]:
+    """The median over a sample of columns, so that ships have no say; and whether those columns hold speckle."""
     xp, size = namespace(data), _SPECTRUM_BINS * math.ceil(len(data) / _SPECTRUM_BINS)
     columns = data[:, :: max(data.shape[1] // _SPECTRUM_COLUMNS, 1)].T
     doppler = geometry.doppler_bins(size)
     with np.errstate(invalid="ignore", over="ignore"):
-        density = power(fft(columns / xp.maximum(xp.abs(columns).max(axis=1, keepdims=True), 1e-30), size))
-        density = (density / xp.maximum(density.sum(axis=1, keepdims=True), 1e-30)).sum(axis=0)
-        density = (
-            to_host(density[beside(data, np.argsort(doppler))]).reshape(_SPECTRUM_BINS, -1).sum(axis=1, dtype=float)
+        columns = columns / xp.maximum(xp.abs(columns).max(axis=1, keepdims=True), 1e-30)
+        binned = power(fft(columns, size))[:, beside(data, np.argsort(doppler))].reshape(
+            len(columns), _SPECTRUM_BINS, -1
         )
-    low = doppler.min() - geometry.prf / size / 2
-    return Spectrum(low, low + geometry.prf, density if density.sum() > 0 else np.ones(_SPECTRUM_BINS))
+        table = to_host(xp.concatenate([binned.sum(axis=2), xp.abs(columns).sum(axis=1, keepdims=True)], axis=1))
+    low, table = doppler.min() - geometry.prf / size / 2, table[table[:, -1] > 0].astype(float)
+    if not len(table):
+        return Spectrum(low, low + geometry.prf, np.ones(_SPECTRUM_BINS)), False
+    total = table[:, :-1].sum(axis=1)
+    peakedness = total / size * len(data) / table[:, -1] ** 2  # mean power over mean amplitude squared
+    density = np.median(table[:, :-1] / total[:, None], axis=0)
+    return Spectrum(low, low + geometry.prf, density + 1e-30), bool(np.median(peakedness) < _MOST_PEAKED)

@@ -73,4 +73,8 @@ class Spectrum:
         if not crossings.size:
             return None
         best = crossings[(above + below)[crossings].argmax()]
-        return float(np.interp(0, excess[[best + 1, best]], trial[[best + 1, best]]))
+        centre = float(np.interp(0, excess[[best + 1, best]], trial[[best + 1, best]]))
+        # A flat top that runs into one end balances in the middle of what is left of it, wherever its centre is.
+        starts = np.array([start, stop - reach[best] / 4, centre - reach[best] / 8])
+        *ends, top = self.share(starts, starts + reach[best] / 4)
+        return None if max(ends) > 0.85 * top and min(ends) < 0.15 * top else centre

@@ -14,7 +14,7 @@ from gpusar.backend.arrays import fast_size
 from gpusar.model.geometry import STEEPEST_SINE, Geometry
 from gpusar.model.radar import SPEED_OF_LIGHT
 
-_COUPLING_ERROR = 0.12  # rad at the chirp's band edge, for a point at the edge of a strip
+_COUPLING_ERROR = 0.2  # rad at the chirp's band edge, for a point at the edge of a strip
 _BAND_SHIFT = 0.02  # of the chirp's band, by the scaling
 _NARROWEST_STRIP = 32  # gates
 _GUARD = 16  # samples, for the tails of a filter beyond its stationary-phase support

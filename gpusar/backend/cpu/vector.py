@@ -214,7 +214,7 @@ def split_exponent(_: Any, vector: Any) -> Any:
 def _regroup(first: Iterable[int], second: Iterable[int]) -> Any:
     def define(_: Any, a: Any, b: Any) -> Any:
         signature = types.UniTuple(_SINGLES, 2)(_SINGLES, _SINGLES)
-        return _emits(signature, lambda c, builder, *pair: [_shuffle(builder, *pair, i) for i in (first, second)])
+        return _emits(signature, lambda c, builder, x, y: [_shuffle(builder, x, y, i) for i in (first, second)])
 
     return intrinsic(define)
 

@@ -5,10 +5,10 @@ no error. Here each argument is checked against the declaration in the source.
 """
 
 import functools
-import operator
 import re
 import threading
 from importlib.resources import files
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import cupy
@@ -74,9 +74,9 @@ def launch(file: str, name: str, blocks: int, threads: tuple[int, ...], *argumen
 def _checked(kernel: str, parameter: Parameter, value: Any, device: int) -> Any:
     where, dtype = f"{kernel}: {parameter.name}", parameter.dtype
     if not parameter.is_pointer:
-        if not isinstance(value, int | float | np.generic) or (dtype.kind != "f" and not hasattr(value, "__index__")):
+        if not isinstance(value, Real if dtype.kind == "f" else Integral):
             raise TypeError(f"{where} must be a {dtype} scalar, not {type(value).__name__}")
-        return dtype.type(value if dtype.kind == "f" else operator.index(value))  # NumPy refuses what does not fit
+        return dtype.type(np.asarray(value).item())  # NumPy refuses what does not fit
     if not isinstance(value, cupy.ndarray) or value.dtype != dtype:
         raise TypeError(f"{where} must be a CuPy array of {dtype}, not {getattr(value, 'dtype', '')} {type(value)}")
     if not value.flags.c_contiguous or value.data.ptr % parameter.alignment:
