@@ -18,16 +18,18 @@ ORBITAL = gpusar.Radar(
     near_range=850e3,
     doppler_centroid=0.0,
 )
-AIRBORNE = gpusar.Radar(
-    carrier_frequency=9.6e9,
-    sample_rate=120e6,
-    chirp_rate=100e6 / 2e-6,
-    pulse_duration=2e-6,
-    prf=200.0,
-    velocity=150.0,
-    near_range=8e3,
-    doppler_centroid=0.0,
-)
+PARAMETERS = {
+    "carrier_frequency": 9.6e9,
+    "sample_rate": 120e6,
+    "chirp_rate": 100e6 / 2e-6,
+    "pulse_duration": 2e-6,
+    "prf": 200.0,
+    "velocity": 150.0,
+    "near_range": 8e3,
+    "doppler_centroid": 0.0,
+}
+TOML = "".join(f"{key} = {value}\n" for key, value in PARAMETERS.items())
+AIRBORNE = gpusar.Radar(**PARAMETERS)
 L_BAND = replace(AIRBORNE, carrier_frequency=1.3e9, prf=80.0, velocity=100.0, near_range=3e3)
 
 
@@ -67,3 +69,20 @@ def at_sea(radar, shape, pulses, samples, contrast_db, *, seed=0, sea=1.0, **mot
     amplitude = sea_level / unit_peak * 10 ** (np.asarray(contrast_db) / 20)
     echoes = gpusar.sim.points(radar, shape, *place(radar, pulses, samples), amplitude=amplitude, **motion)
     return replace(echoes, data=echoes.data + np.float32(sea) * noise(seed, *shape))
+
+
+def _unaligned(array):
+    shifted = np.empty(array.nbytes + 1, np.uint8)[1:].view(array.dtype).reshape(array.shape)
+    shifted[...] = array
+    return shifted
+
+
+# The same values, stored in other ways.
+LAYOUTS = {
+    "column-major": np.asfortranarray,
+    "strided": lambda array: np.repeat(array, 2, axis=-1)[..., ::2],
+    "reversed": lambda array: array[::-1].copy()[::-1],
+    "big-endian": lambda array: array.astype(array.dtype.newbyteorder(">")),
+    "read-only": lambda array: np.broadcast_to(array, array.shape),
+    "unaligned": _unaligned,
+}

@@ -1,13 +1,14 @@
 """The command line. Nothing heavy is imported until a command runs, so that --help is immediate."""
 
 import argparse
+import contextlib
 import os
 import re
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -95,9 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         chosen = parser().parse_args(arguments)
         from gpusar.cli import commands
 
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that temporary files are removed
-        with warnings.catch_warnings():
+        with _termination_as_interrupt(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             commands.run(chosen)
         sys.stdout.flush()
@@ -113,6 +112,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         return _fail(1, f"failed: {type(error).__name__}: {reason(error)} (GPUSAR_DEBUG=1 shows where)")
     return 0
+
+
+@contextlib.contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """So that a terminated run removes its temporary files too."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+        yield
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

@@ -22,7 +22,11 @@ def complex_shape(name: str, data: Any) -> tuple[int, ...]:
     if not hasattr(data, "shape") or not hasattr(data, "dtype"):
         raise Error(f"{name} must be an array, not {type(data).__name__}")
     shape, dtype = tuple(data.shape), data.dtype
-    if "complex" not in str(dtype) and not (isinstance(dtype, np.dtype) and quadrature_fields(dtype)):
+    # Other libraries' types, which come in through DLPack, have only a name to go by.
+    is_complex = (
+        dtype.kind == "c" or quadrature_fields(dtype) if isinstance(dtype, np.dtype) else "complex" in str(dtype)
+    )
+    if not is_complex:
         if len(shape) < 3 or shape[-1] != 2 or getattr(dtype, "kind", "f") not in "iuf":
             raise Error(f"{name} must be complex, or I and Q on a last axis of 2; it is {dtype} of shape {shape}")
         shape = shape[:-1]

@@ -9,7 +9,7 @@ from gpusar.backend.cpu.lanes import ROW, Complex
 from gpusar.backend.cpu.target import LANES
 from gpusar.backend.cpu.vector import Pointer, Vector
 
-RUN = 64  # rows that a phasor is carried over; its error reaches 1e-5 at the ends
+RUN = 64  # rows that a phasor is carried over; its error reaches 3e-5 at the ends
 
 
 @inline

@@ -1,0 +1,24 @@
+"""The CPU kernels are right at the vector width that this machine does not use, and with no vector unit to speak of."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gpusar.backend.cpu.target import LANES
+
+OPERATIONS = Path(__file__).parents[1] / "ops"
+RUN = """
+import sys, pytest
+from gpusar.backend.cpu import target
+target.LANES = int(sys.argv[1])
+sys.exit(pytest.main([sys.argv[2], "-q", "-p", "no:cacheprovider", "-m", "not cuda", "-k", "test_any_"]))
+"""
+
+
+@pytest.mark.parametrize(("lanes", "processor"), [(24 - LANES, "generic")])
+def test_kernels_match_their_definitions(monkeypatch, lanes, processor):
+    monkeypatch.setenv("NUMBA_CPU_NAME", processor)
+    done = subprocess.run([sys.executable, "-c", RUN, str(lanes), OPERATIONS], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-3000:]

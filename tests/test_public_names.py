@@ -1,0 +1,35 @@
+"""Whatever is public is kept for good."""
+
+import inspect
+
+import gpusar
+
+CALLS = {
+    "Echoes": "data, radar, times=None, *, valid=None, options=<factory>, truth=<factory>",
+    "Image": "data, azimuth, range, radar=<factory>, *, options=<factory>, pulse_span=None, range_span=None",
+    "cfar": "power, *, guard, window, pfa",
+    "ctfd": "x, *, frames=None, bins=512, sigma=None, L=None, W=None, parts=8, valley=True, tail=0.001, floor=None",
+    "focus": "echoes, *, window=None, pad=None",
+    "read": "path, params=None, **keys",
+    "ships": "source, *, method=None, pfa=None, reject_land=None, window=None, pad=None",
+    "write": "path, result",
+}
+
+
+def test_names_and_signatures():
+    assert set(gpusar.__all__) == {*CALLS, "Error", "Radar", "metrics", "sim"}
+    assert gpusar.metrics.__all__ == ["contrast", "entropy", "point_response"]
+    assert gpusar.sim.__all__ == ["coast", "points"]
+    for name, expected in CALLS.items():
+        given = inspect.signature(getattr(gpusar, name)).parameters.values()
+        assert str(inspect.Signature([entry.replace(annotation=entry.empty) for entry in given])) == f"({expected})"
+
+
+def test_importing_and_help_load_nothing_heavy(python):
+    script = """
+import contextlib, io, sys, gpusar, gpusar.cli.main
+with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
+    gpusar.cli.main.main(["--help"])
+print(sorted({"numpy", "cupy", "numba", "dask", "matplotlib", "h5py", "scipy"} & sys.modules.keys()))
+"""
+    assert python(script).strip() == "[]"
