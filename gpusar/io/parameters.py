@@ -11,7 +11,7 @@ from typing import Any
 
 from gpusar.model import checks, options
 from gpusar.model.errors import Error, reason
-from gpusar.model.radar import RADAR_KEYS
+from gpusar.model.radar import LIMITS, RADAR_KEYS
 
 LAYOUT_KEYS = ("variable", "axes")
 KEYS = (*LAYOUT_KEYS, *RADAR_KEYS, "pulse_times", "valid", *options.DEFAULTS)
@@ -85,8 +85,15 @@ def normalised(entries: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
         checks.known_keys([name], KEYS)
         if name in result:
             raise Error(f"{name} is given twice")
-        result[name] = value
+        result[name] = _unquoted(value) if name in LIMITS or name == "pfa" else value
     return result
+
+
+def _unquoted(value: Any) -> Any:
+    """A number that was saved as text."""
+    with contextlib.suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
 
 
 def spelling(key: Any) -> str:

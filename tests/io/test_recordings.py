@@ -74,6 +74,7 @@ AS_SAVED = {
     "capitals": TOML.upper(),
     "hyphens": TOML.replace("_", "-"),
     "integers": TOML.replace(".0\n", "\n"),
+    "numbers in quotes": TOML.replace("= ", '= "').replace("\n", '"\n'),
     "no-break spaces": TOML.replace(" ", "\u00a0"),
 }
 
