@@ -41,7 +41,9 @@ def race(benchmark):
 def score(request):
     """Put a figure in the closing table, and hold it to its target if it has one."""
 
-    def record(what, value, *, at_least=None, at_most=None, detail=""):
+    def record(what, value, *, at_least=None, at_most=None, detail="", seconds=None):
+        if seconds:
+            detail = f"{1e3 * seconds[0]:.1f} ms against {1e3 * seconds[1]:.1f} ms"
         met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
         target = f">= {at_least}" if at_least else f"<= {at_most}" if at_most else ""
         _lines.append(f"{what:<58}{value:7.2f}  {target:<8}{'' if met else 'MISS':<6}{detail}")

@@ -24,6 +24,7 @@ def test_ctfd(race, score, monkeypatch):
     expected = portable()
     assert (np.abs(ours() - expected).max(axis=1) < 1e-3 * expected.max()).mean() >= 0.99
     seconds, theirs, threaded = race(ours, portable, lambda: ours("2"))
-    detail = f"{1e3 * seconds:.1f} ms against {1e3 * theirs:.1f} ms"
-    score("ctfd (256, 256), 32 frames, over the portable form", theirs / seconds, at_least=10, detail=detail)
+    score(
+        "ctfd (256, 256), 32 frames, over the portable form", theirs / seconds, at_least=10, seconds=(seconds, theirs)
+    )
     score("ctfd (256, 256), gain from a second thread", seconds / threaded)

@@ -15,20 +15,44 @@ if TYPE_CHECKING:
     from gpusar.model.radar import Radar
     from gpusar.modes.focus import focus
     from gpusar.modes.ships import ships
+    from gpusar.ops.burg import burg, extrapolate
+    from gpusar.ops.capon import capon
     from gpusar.ops.cfar import cfar
     from gpusar.ops.ctfd import ctfd
+    from gpusar.ops.nudft import nudft
 
 __version__ = "0.1.0"
-__all__ = ["Echoes", "Error", "Image", "Radar", "cfar", "ctfd", "focus", "metrics", "read", "ships", "sim", "write"]
+__all__ = [
+    "Echoes",
+    "Error",
+    "Image",
+    "Radar",
+    "burg",
+    "capon",
+    "cfar",
+    "ctfd",
+    "extrapolate",
+    "focus",
+    "metrics",
+    "nudft",
+    "read",
+    "ships",
+    "sim",
+    "write",
+]
 
 _HOMES = {
     "Echoes": "model.echoes",
     "Error": "model.errors",
     "Image": "model.image",
     "Radar": "model.radar",
+    "burg": "ops.burg",
+    "capon": "ops.capon",
     "cfar": "ops.cfar",
     "ctfd": "ops.ctfd",
+    "extrapolate": "ops.burg",
     "focus": "modes.focus",
+    "nudft": "ops.nudft",
     "read": "io.files",
     "ships": "modes.ships",
     "write": "io.files",

@@ -86,3 +86,8 @@ LAYOUTS = {
     "read-only": lambda array: np.broadcast_to(array, array.shape),
     "unaligned": _unaligned,
 }
+
+
+def line_array(channels, degrees):
+    """Steering vectors at half a wavelength."""
+    return np.exp(1j * np.pi * np.outer(np.arange(channels), np.sin(np.radians(degrees))))

@@ -7,8 +7,13 @@ import gpusar
 CALLS = {
     "Echoes": "data, radar, times=None, *, valid=None, options=<factory>, truth=<factory>",
     "Image": "data, azimuth, range, radar=<factory>, *, options=<factory>, pulse_span=None, range_span=None",
-    "cfar": "power, *, guard, window, pfa",
-    "ctfd": "x, *, frames=None, bins=512, sigma=None, L=None, W=None, parts=8, valley=True, tail=0.001, floor=None",
+    "burg": "x, order, *, out=None",
+    "capon": "cube, steering, *, loading=0.001, out=None",
+    "cfar": "power, *, guard, window, pfa, out=None",
+    "ctfd": "x, *, frames=None, bins=512, sigma=None, L=None, W=None, parts=8, valley=True, tail=0.001, floor=None, "
+    "out=None",
+    "extrapolate": "x, before, after, *, order=None, out=None",
+    "nudft": "x, times, prf, *, size=None, method='direct', band=None, out=None",
     "focus": "echoes, *, window=None, pad=None",
     "read": "path, params=None, **keys",
     "ships": "source, *, method=None, pfa=None, reject_land=None, window=None, pad=None",

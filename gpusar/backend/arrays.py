@@ -48,6 +48,8 @@ def as_array(name: str, value: Any) -> Array:
             import cupy
 
             return cupy.from_dlpack(value)
+        if hasattr(value, "__dlpack__") and not hasattr(value, "__array__"):
+            return np.from_dlpack(value)
         return np.asarray(value)
     except (ImportError, TypeError, ValueError, BufferError) as error:
         raise Error(f"{name} is not a usable array: {reason(error)}") from error
@@ -69,6 +71,14 @@ def as_complex(name: str, value: Any, *, keep_double: bool = False) -> Array:
         samples = xp.empty(parts[0].shape, np.complex64)
         samples.real, samples.imag = parts
         return samples
+
+
+def as_record(name: str, value: Any) -> Array:
+    """Samples (pulses, gates), in the precision that they came in."""
+    record = as_complex(name, value, keep_double=True)
+    if record.ndim != 2 or not len(record):
+        raise Error(f"{name} must have shape (pulses, gates), not {record.shape}")
+    return record
 
 
 def contiguous(array: Array, dtype: Any) -> Array:
@@ -117,6 +127,22 @@ def phasor(cycles: Array, dtype: Any = np.complex64) -> Array:
     return result
 
 
+def spread(values: Array, rows: np.ndarray, weights: np.ndarray, size: int) -> Array:
+    """(size, gates): row i of complex `values` is added to each of `rows[i]`, times `weights[i]`, which is real."""
+    real = values.real.dtype
+    parts = contiguous(values, values.dtype).view(real)
+    if not is_cuda(values):
+        from scipy.sparse import csc_array
+
+        starts = rows.shape[1] * np.arange(len(rows) + 1)
+        matrix = csc_array((weights.astype(real).ravel(), rows.ravel(), starts), (size, len(rows)))
+        return (matrix @ parts).view(values.dtype)
+    total = namespace(values).zeros((size, parts.shape[1]), real)
+    for row, weight in zip(beside(values, rows.T), beside(values, weights.T, real), strict=True):
+        namespace(values).add.at(total, row, parts * weight[:, None])
+    return total.view(values.dtype)
+
+
 def fft(array: Array, size: int | None = None, axis: int = -1, *, overwrite: bool = False) -> Array:
     return _transform("fft", array, size, axis, overwrite)
 
@@ -127,7 +153,9 @@ def ifft(array: Array, size: int | None = None, axis: int = -1, *, overwrite: bo
 
 def _transform(name: str, array: Array, size: int | None, axis: int, overwrite: bool) -> Array:
     if is_cuda(array):
-        return getattr(namespace(array).fft, name)(array, size, axis)
+        from gpusar.backend.cuda.fft import transform
+
+        return transform(array, size, axis, inverse=name == "ifft", overwrite=overwrite)
     import scipy.fft
 
     workers = thread_count() if array.size > 1 << 18 else 1

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+NUDFT_TAPS = 8  # of a single-precision plan, which the kernels unroll
+
 
 @dataclass(frozen=True)
 class ChirpScalingPlan:
@@ -72,3 +74,32 @@ class CtfdPlan:
     def growth(self) -> float:
         """The logarithm of the largest factor by which the complex lag amplifies a bin."""
         return np.pi * self.lags * self.reach / (2 * self.bins)
+
+
+@dataclass(frozen=True, eq=False)
+class NudftPlan:
+    """Turn each pulse, spread it onto an even grid, transform that, and pick and scale the bins of the band.
+
+    For least squares the band's bins `b` then become (X X^H - Y Y^H) b, with X and Y lower triangular Toeplitz.
+    """
+
+    size: int  # rows of the result
+    grid: int
+    turn: np.ndarray  # (pulses,) complex: it moves the band's centre to zero
+    first: np.ndarray  # (pulses,) the first grid row that each reaches; the rest follow circularly
+    weights: np.ndarray  # (pulses, taps)
+    picks: np.ndarray  # (bins,) the grid's FFT bin, in rising frequency
+    scale: np.ndarray  # (bins,)
+    rows: np.ndarray  # (bins,) in the result
+    inverse: np.ndarray | None = None  # (2, 2 bins or more): the spectra of X and Y
+    normal: np.ndarray | None = None  # the spectrum of the matrix that they invert, if the solution needs refining
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """a^H R^-1 a as one real product: `table` times the entries of R^-1, by rising distance from its diagonal."""
+
+    vectors: np.ndarray  # (channels, angles)
+    table: np.ndarray  # (terms, angles) complex; empty if it would be too large
+    is_line: bool  # a uniform line has one term per diagonal
+    error: float  # of the product, over trace(R^-1) max |a|^2

@@ -6,18 +6,22 @@ import numpy as np
 
 from gpusar.backend.arrays import as_array, beside, contiguous, is_cuda, namespace, working_on
 from gpusar.backend.memory import require_memory
+from gpusar.backend.results import output
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.plans import CfarPlan
 from gpusar.model.samples import Array
 
 
-def cfar(power: Array, *, guard: int | tuple[int, int], window: int | tuple[int, int], pfa: float) -> Array:
+def cfar(
+    power: Array, *, guard: int | tuple[int, int], window: int | tuple[int, int], pfa: float, out: Array | None = None
+) -> Array:
     """The boolean mask of cells that stand out from the ring of cells round them.
 
     power: (azimuth, range), linear and finite. The false-alarm rate is `pfa` for independent exponential cells.
     guard, window: odd full sizes (azimuth, range), or one size for both. The ring is the window less the guard.
     At an edge the ring is the cells that exist, and the threshold follows their number; with none there is no hit.
+    out: an array to fill and return.
     """
     array = as_array("power", power)
     if array.ndim != 2 or array.dtype.kind not in "biuf":
@@ -26,12 +30,12 @@ def cfar(power: Array, *, guard: int | tuple[int, int], window: int | tuple[int,
     if half_guard == half_window or any(np.greater(half_guard, half_window)):
         raise Error(f"window {checks.shown(window)} must enclose guard {checks.shown(guard)} and be larger")
     pfa = checks.probability("pfa", pfa)
-    with working_on(array) as xp:
+    with working_on(array):
+        hits = output(out, array.shape, bool, array)
         if not array.size:
-            return xp.zeros(array.shape, bool)
+            return hits
         array = contiguous(array, np.float32 if np.can_cast(array.dtype, np.float32) else np.float64)
-        hits, bad = find_hits(array, plan_cfar(array.shape, half_guard, half_window, pfa))
-        if bad:
+        if find_hits(array, plan_cfar(array.shape, half_guard, half_window, pfa), hits):
             raise Error("power must be linear and finite: it holds a negative, NaN or infinite value")
         return hits
 
@@ -64,26 +68,27 @@ def _edge_classes(size: int, guard: int, window: int) -> tuple[np.ndarray, np.nd
     return classes.astype(np.int32), in_guard, in_window
 
 
-def find_hits(power: Array, plan: CfarPlan) -> tuple[Array, Any]:
-    """The hits in a C-contiguous array, and a flag on its device that is true if some power was unusable."""
-    require_memory("CFAR", power.size * (40 if power.dtype != np.float32 else 9 if is_cuda(power) else 1), power)
+def find_hits(power: Array, plan: CfarPlan, hits: Array) -> Any:
+    """Fill `hits` for a C-contiguous array. Returns a flag on its device that is true if some power was unusable."""
+    require_memory("CFAR", power.size * (40 if power.dtype != np.float32 else 8 * is_cuda(power)), power)
     if power.dtype != np.float32:
-        return portable(power, plan)
+        return portable(power, plan, hits)
     if is_cuda(power):
         from gpusar.backend.cuda.cfar import cfar as on_gpu
 
-        return on_gpu(power, plan)
+        return on_gpu(power, plan, hits)
     from gpusar.backend.cpu.cfar import cfar as on_cpu
 
-    return on_cpu(power, plan)
+    return on_cpu(power, plan, hits)
 
 
-def portable(power: Array, plan: CfarPlan) -> tuple[Array, Any]:
+def portable(power: Array, plan: CfarPlan, hits: Array) -> Any:
     xp = namespace(power)
     factor = beside(power, plan.factor)[beside(power, plan.row_class)][:, beside(power, plan.column_class)]
     with np.errstate(invalid="ignore", over="ignore"):
         ring = _box_sum(power, plan.window) - _box_sum(power, plan.guard)
-        return power > factor * xp.maximum(ring, 0), ~((power >= 0) & xp.isfinite(power)).all()
+        xp.greater(power, factor * xp.maximum(ring, 0), out=hits)
+        return ~((power >= 0) & xp.isfinite(power)).all()
 
 
 def _box_sum(cells: Array, halves: tuple[int, int]) -> Array:

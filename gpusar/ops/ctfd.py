@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import as_array, as_complex, beside, fft, is_cuda, namespace, power, to_host, working_on
-from gpusar.backend.memory import require_memory
+from gpusar.backend.results import output
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.plans import CtfdPlan
@@ -32,6 +32,7 @@ def ctfd(
     valley: bool = True,
     tail: float = 1e-3,
     floor: float | None = None,
+    out: Array | None = None,
 ) -> Array:
     """The Doppler spectrum of each gate at chosen instants, sharp even where the Doppler changes fast.
 
@@ -46,6 +47,7 @@ def ctfd(
     valley: end a part's band where the spectrum rises again.
     tail: bins below this share of a part's peak amplitude are dropped.
     floor: the least amplitude of a part (default: from the record's peak and noise level).
+    out: an array to fill and return.
     """
     record = as_complex("x", x, keep_double=True)
     if record.ndim != 2 or not record.size:
@@ -54,7 +56,7 @@ def ctfd(
     with working_on(record) as xp, np.errstate(invalid="ignore"):
         usable = xp.isfinite(record).all(axis=0)
         least = _default_floor(record, usable) if floor is None else checks.number("floor", floor, 0, 1e18) ** 2
-        return distribution(record, plan, xp.where(usable, least, np.nan))
+        return distribution(record, plan, xp.where(usable, least, np.nan), out)
 
 
 def plan_ctfd(
@@ -104,31 +106,35 @@ def _default_floor(record: Array, usable: Array) -> Array:
     return xp.maximum(_BELOW_PEAK * ordered[count - 1], OVER_NOISE * median / math.log(2))
 
 
-def distribution(record: Array, plan: CtfdPlan, least_power: Array) -> Array:
+def distribution(record: Array, plan: CtfdPlan, least_power: Array, out: Array | None = None) -> Array:
     """`least_power` (gates,) is the squared floor of each gate, or NaN for one that is spoilt."""
-    xp, real, shape = namespace(record), record.real.dtype, (len(plan.frames), plan.bins, record.shape[1])
-    if not len(plan.frames):
-        return xp.empty(shape, real)
-    require_memory("the CTFD", math.prod(shape) * real.itemsize * (5 if is_cuda(record) else 1), record)
+    real, gates = record.real.dtype, record.shape[1]
+    result = output(out, (len(plan.frames), plan.bins, gates), real, record)
     floors = (least_power * plan.window.sum() ** 2).astype(real)
+    if not result.size:
+        return result
     if plan.growth > _SINGLE_GROWTH:
-        return portable(record.astype(np.complex128), plan, floors).astype(real)
-    if record.dtype == np.complex64 and plan.bins <= _KERNEL_BINS:
-        if not is_cuda(record):
-            from gpusar.backend.cpu import ctfd as on_cpu
+        portable(record.astype(np.complex128), plan, floors, result)
+    else:
+        _fastest(record, plan)(record, plan, floors, result)
+    return result
 
-            return on_cpu.ctfd(record, plan, floors)
+
+def _fastest(record: Array, plan: CtfdPlan) -> Any:
+    if record.dtype != np.complex64 or plan.bins > _KERNEL_BINS:
+        return portable
+    if is_cuda(record):
         from gpusar.backend.cuda import ctfd as on_gpu
 
-        if on_gpu.fits(plan):
-            return on_gpu.ctfd(record, plan, floors)
-    return portable(record, plan, floors)
+        return on_gpu.ctfd if on_gpu.fits(plan) else portable
+    from gpusar.backend.cpu.ctfd import ctfd as on_cpu
+
+    return on_cpu
 
 
-def portable(record: Array, plan: CtfdPlan, floors: Array) -> Array:
+def portable(record: Array, plan: CtfdPlan, floors: Array, out: Array) -> None:
     """`floors` (gates,) is the power that a peak of step A's spectrum must exceed."""
     xp, real, (pulses, gates) = namespace(record), record.real.dtype, record.shape
-    out = xp.empty((len(plan.frames), plan.bins, gates), real)
     batch = max(1, _PORTABLE_VALUES // (plan.bins * gates))
     for first in range(0, len(plan.frames), batch):
         pulse = plan.frames[first : first + batch, None] + plan.offsets
@@ -137,7 +143,6 @@ def portable(record: Array, plan: CtfdPlan, floors: Array) -> Array:
         lags = _lag_sums(spectra.reshape(-1, plan.bins), plan, xp.repeat(floors, len(pulse)))
         frames = xp.fft.fftshift(fft(lags, plan.bins).real, axes=-1)
         out[first : first + batch] = frames.reshape(spectra.shape).transpose(1, 2, 0)
-    return out
 
 
 def _lag_sums(spectra: Array, plan: CtfdPlan, floors: Array) -> Array:

@@ -94,7 +94,9 @@ def _censored_cfar(relative: Array, scene: Scene, pixels: tuple[int, int], looks
     halves = [LONGEST_SHIP / 6 / (step * count) for step, count in zip(scene.spacing, pixels, strict=True)]
     rows, columns = (min(math.ceil(half), size // 4) for half, size in zip(halves, relative.shape, strict=True))
     plan = plan_cfar(relative.shape, (rows, columns), (3 * rows + 2, 3 * columns + 2), math.exp(-threshold))
-    strong |= find_hits(relative, plan)[0]
+    hits = namespace(relative).empty(relative.shape, bool)
+    find_hits(relative, plan, hits)
+    strong |= hits
     return strong
 
 

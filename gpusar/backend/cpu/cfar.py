@@ -14,10 +14,10 @@ from gpusar.model.plans import CfarPlan
 _LEAST_SHARE = 1 << 18  # cells that are worth a thread
 
 
-def cfar(power: np.ndarray, plan: CfarPlan) -> tuple[np.ndarray, bool]:
-    """The hits, and whether any power was negative or not finite."""
+def cfar(power: np.ndarray, plan: CfarPlan, hits: np.ndarray) -> bool:
+    """Returns whether any power was negative or not finite."""
     rows, columns = power.shape
-    hits, faults = np.empty(power.shape, bool), []
+    faults = []
     margin = LANES * lanes.whole_vectors(plan.window[1] + 1)  # of zeros, which stand for the cells that do not exist
     tables = plan.row_class, plan.column_class, plan.factor
 
@@ -29,7 +29,7 @@ def cfar(power: np.ndarray, plan: CfarPlan) -> tuple[np.ndarray, bool]:
         faults.append(least < 0 or not np.isfinite(sums[0]).all())  # a running sum never recovers from a NaN
 
     share_out(work, rows, least=max(_LEAST_SHARE // columns, plan.window[0]))
-    return hits, any(faults)
+    return any(faults)
 
 
 @inline

@@ -10,8 +10,8 @@ import numpy as np
 from gpusar.backend.arrays import aligned
 from gpusar.backend.cpu import fft, lanes
 from gpusar.backend.cpu import vector as v
-from gpusar.backend.cpu.compiler import inline, kernel, routine
-from gpusar.backend.cpu.lanes import ROW
+from gpusar.backend.cpu.compiler import kernel, routine
+from gpusar.backend.cpu.lanes import ROW, line_of
 from gpusar.backend.cpu.screens import RUN, frequency_screen, time_screen
 from gpusar.backend.cpu.target import LANES
 from gpusar.backend.cpu.tiles import gather, scatter
@@ -46,7 +46,7 @@ def _outer_transform(
     weights[: len(gain)] = gain
     weights = np.vstack([weights.reshape(-1, inner).T, np.ones(dopplers // inner, np.complex64)])
     group = max(2, _TILE_BYTES // (4 * ROW * outer.room))
-    streamed = (target.ctypes.data | target.strides[0]) % 64 == 0 and not np.may_share_memory(source, target)
+    streamed = lanes.can_stream(target) and not np.may_share_memory(source, target)
     reading = lanes.frozen(source[0].view(np.float32)), source.strides[0] // 4, len(source)
     writing = target[0].view(np.float32), target.strides[0] // 4, len(target), streamed
     transform = np.ascontiguousarray(weights).view(np.float32), outer.tables, backwards
@@ -131,11 +131,6 @@ def _transpose_squares(source: Pointer, source_step: int, target: Pointer, targe
         lanes.transpose(v.advance(source, square * source_step), ROW, v.advance(target, square * target_step))
 
 
-@inline
-def _slice(array: np.ndarray, index: int) -> Pointer:
-    return v.advance(v.pointer_to(array), index * (array.strides[0] // array.itemsize))
-
-
 @kernel
 def _slabs(
     work: np.ndarray,
@@ -160,18 +155,18 @@ def _slabs(
         for first in range(0, samples, _SLAB_COLUMNS):
             count = min(_SLAB_COLUMNS, samples - first)
             gather(
-                v.advance(_slice(work, slab * _SLAB), 2 * first), pitch, rows, count, weights, _slice(tiles, 0), size
+                v.advance(line_of(work, slab * _SLAB), 2 * first), pitch, rows, count, weights, line_of(tiles, 0), size
             )
             fft.forward(v.pointer_to(tiles), along)
             for block in range(blocks):
-                line, gain = _slice(lines, block), v.load(_slice(doppler_gain, slab * blocks + block), 0)
+                line, gain = line_of(lines, block), v.load(line_of(doppler_gain, slab * blocks + block), 0)
                 source = v.advance(v.pointer_to(tiles), block * square)
                 _transpose_squares(source, size, v.advance(line, ROW * first), square, -(-count // LANES))
                 for run in range(first, first + count, RUN):
-                    time_screen(line, run, _slice(phases, slab * blocks + block), gain)
+                    time_screen(line, run, line_of(phases, slab * blocks + block), gain)
 
         for block in range(blocks):
-            line, screen = _slice(lines, block), v.advance(_slice(phases, slab * blocks + block), 5 * LANES)
+            line, screen = line_of(lines, block), v.advance(line_of(phases, slab * blocks + block), 5 * LANES)
             lanes.clear(line, samples, len(frequency))
             fft.forward(line, across)
             frequency_screen(line, frequency, screen, range_gain, v.pointer_to(tiles))
@@ -180,11 +175,11 @@ def _slabs(
         for first in range(0, gates, _SLAB_COLUMNS):
             count = min(_SLAB_COLUMNS, gates - first)
             for block in range(blocks):
-                line, screen = _slice(lines, block), v.advance(_slice(phases, slab * blocks + block), 10 * LANES)
+                line, screen = line_of(lines, block), v.advance(line_of(phases, slab * blocks + block), 10 * LANES)
                 for run in range(first, first + count, RUN):
                     time_screen(line, run, screen, v.splat(1.0))
                 target = v.advance(v.pointer_to(tiles), block * square)
                 _transpose_squares(v.advance(line, ROW * first), square, target, size, -(-count // LANES))
             fft.inverse(v.pointer_to(tiles), along)
-            target = v.advance(_slice(work, slab * _SLAB), 2 * first)
-            scatter(_slice(tiles, 0), size, weights, target, pitch, rows, count, np.bool_(False))
+            target = v.advance(line_of(work, slab * _SLAB), 2 * first)
+            scatter(line_of(tiles, 0), size, weights, target, pitch, rows, count, np.bool_(False))

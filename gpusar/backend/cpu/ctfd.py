@@ -21,7 +21,7 @@ from gpusar.model.plans import CtfdPlan
 _LEAST_SHARE = 1 << 16  # output values that are worth a thread
 
 
-def ctfd(record: np.ndarray, plan: CtfdPlan, floors: np.ndarray) -> np.ndarray:
+def ctfd(record: np.ndarray, plan: CtfdPlan, floors: np.ndarray, out: np.ndarray) -> None:
     transform, gates, blocks = fft.plan(plan.bins), record.shape[1], lanes.whole_vectors(plan.lags + 1)
     tiles, spare = lanes.whole_vectors(gates), blocks * LANES - plan.lags - 1
     # Per vector of lags: the lags, the taper, then (cos, sin, exp, 1 / exp) for each bin right of the peak.
@@ -34,7 +34,6 @@ def ctfd(record: np.ndarray, plan: CtfdPlan, floors: np.ndarray) -> np.ndarray:
     table[:] = np.pad(rows, ((0, 0), (0, spare))).reshape(-1, blocks, LANES).swapaxes(0, 1)
     window = np.where(plan.window > 1e-20, plan.window, 0).astype(np.float32)  # denormals are slow
     floors = np.pad(floors, (0, tiles * LANES - gates))
-    out = aligned((len(plan.frames), plan.bins, gates))
 
     def work(start: int, stop: int) -> None:
         scratch = (
@@ -48,7 +47,6 @@ def ctfd(record: np.ndarray, plan: CtfdPlan, floors: np.ndarray) -> np.ndarray:
         _ctfd(*source, transform.tables, transform.bins, table, *settings, *scratch, out, start, stop)
 
     share_out(work, len(plan.frames) * tiles, least=_LEAST_SHARE // (LANES * plan.bins))
-    return out
 
 
 @routine
@@ -59,11 +57,8 @@ def _windowed(record: np.ndarray, first_gate: int, frame: int, window: np.ndarra
         offset = pulse * record.shape[1] + 2 * first_gate
         if not 0 <= pulse < len(record):
             z = v.splat(0.0), v.splat(0.0)
-        elif count >= LANES:
-            z = lanes.read(v.pointer_to(record), offset)
         else:
-            lanes.read_partly(v.pointer_to(record), offset, count, line, row)
-            z = lanes.get(line, row)
+            z = lanes.read_some(v.pointer_to(record), offset, count, line, row)
         lanes.put(line, row, lanes.scale(z, v.splat(window[row])))
 
 
@@ -207,8 +202,5 @@ def _ctfd(
         for row in range(bins):
             shifted = order[row] + bins // 2
             shifted -= bins if shifted >= bins else 0
-            if first + LANES <= gates:
-                v.store(v.pointer_to(out), (frame * bins + shifted) * gates + first, lanes.get(line, row)[0])
-            else:
-                for lane in range(gates - first):
-                    out[frame, shifted, first + lane] = line[ROW * row + lane]
+            offset = (frame * bins + shifted) * gates + first
+            lanes.write_reals(v.pointer_to(out), offset, gates - first, lanes.get(line, row)[0])

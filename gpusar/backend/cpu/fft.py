@@ -50,14 +50,14 @@ def plan(size: int) -> Plan:
     """Lengths with a prime factor above 5 become a convolution of a length without one (Bluestein)."""
     if (radices := _radices(size)) is not None:
         steps, twiddles, bins = _schedule(size, radices)
-        return Plan((steps, twiddles, _interleaved([]), _interleaved([])), bins, size)
+        return Plan((steps, twiddles, interleaved([]), interleaved([])), bins, size)
     inner = plan(fast_size(2 * size - 1))
     index = np.arange(size)
     chirp = np.exp(-1j * pi * (index**2 % (2 * size)) / size)
     response = np.zeros(inner.room, complex)
     response[index] = response[-index] = chirp.conj()
     spectrum = np.fft.fft(response)[inner.bins] / inner.room
-    return Plan((*inner.tables[:2], _interleaved(chirp), _interleaved(spectrum)), index, inner.room)
+    return Plan((*inner.tables[:2], interleaved(chirp), interleaved(spectrum)), index, inner.room)
 
 
 def back_to_back(size: int, lines: int) -> Tables:
@@ -66,8 +66,8 @@ def back_to_back(size: int, lines: int) -> Tables:
     return steps * [1, lines, 1, 1, 1], others[0], others[1], others[2]
 
 
-def _interleaved(values: np.ndarray | list) -> np.ndarray:
-    return np.asarray(values, np.complex64).view(np.float32)
+def interleaved(values: np.ndarray | list) -> np.ndarray:
+    return np.ascontiguousarray(values, np.complex64).view(np.float32)
 
 
 def _radices(size: int) -> list[int] | None:
@@ -100,7 +100,7 @@ def _schedule(size: int, radices: list[int]) -> tuple[np.ndarray, np.ndarray, np
     for radix in reversed(radices):
         bins = (np.arange(radix)[:, None] + radix * bins).ravel()
     table = np.array(list(steps(0, size, 0)), np.int64).reshape(-1, 5)
-    return table, _interleaved(np.concatenate([[], *twiddles])), bins
+    return table, interleaved(np.concatenate([[], *twiddles])), bins
 
 
 @inline

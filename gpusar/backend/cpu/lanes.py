@@ -40,10 +40,31 @@ def put(line: Pointer, row: int, z: Complex) -> None:
     v.store(line, ROW * row + LANES, z[1])
 
 
+@inline
+def line_of(array: np.ndarray, index: int) -> Pointer:
+    return v.advance(v.pointer_to(array), index * (array.strides[0] // array.itemsize))
+
+
+@inline
+def from_row(line: Pointer, row: int) -> Pointer:
+    return v.advance(line, ROW * row)
+
+
+@inline
+def like(line: Pointer, z: Complex) -> Complex:
+    """In the precision of the line."""
+    return v.like(line, z[0]), v.like(line, z[1])
+
+
+@inline
+def zero(line: Pointer) -> Complex:
+    return like(line, (v.splat(0.0), v.splat(0.0)))
+
+
 @routine
 def clear(line: Pointer, start: int, stop: int) -> None:
     for row in range(start, stop):
-        put(line, row, (v.splat(0.0), v.splat(0.0)))
+        put(line, row, zero(line))
 
 
 @inline
@@ -58,6 +79,50 @@ def read_partly(samples: Pointer, offset: int, count: int, line: Pointer, row: i
     for lane in range(LANES):
         line[ROW * row + lane] = samples[offset + 2 * lane] if lane < count else 0
         line[ROW * row + LANES + lane] = samples[offset + 2 * lane + 1] if lane < count else 0
+
+
+@inline
+def read_some(samples: Pointer, offset: int, count: int, line: Pointer, row: int) -> Complex:
+    """Up to LANES values. If they are fewer, the row is used to assemble them."""
+    if count >= LANES:
+        return read(samples, offset)
+    read_partly(samples, offset, count, line, row)
+    return get(line, row)
+
+
+@inline
+def write_some(samples: Pointer, offset: int, count: int, z: Complex, streamed: bool) -> None:
+    """Up to LANES interleaved values. Streaming needs rows that start on a cache line: see `can_stream`."""
+    low, high = v.interleave(z[0], z[1])
+    if count < LANES:
+        for lane in range(count):
+            samples[offset + 2 * lane], samples[offset + 2 * lane + 1] = v.lane(z[0], lane), v.lane(z[1], lane)
+    elif streamed:
+        v.stream(samples, offset, low)
+        v.stream(samples, offset + LANES, high)
+    else:
+        v.store(samples, offset, low)
+        v.store(samples, offset + LANES, high)
+
+
+@inline
+def write_reals(values: Pointer, offset: int, count: int, vector: Vector) -> None:
+    """Up to LANES of them."""
+    if count >= LANES:
+        v.store(values, offset, vector)
+    else:
+        for lane in range(count):
+            values[offset + lane] = v.lane(vector, lane)
+
+
+def can_stream(target: np.ndarray) -> bool:
+    return (target.ctypes.data | target.strides[0]) % 64 == 0
+
+
+@inline
+def prefetch_row(samples: Pointer, offset: int) -> None:
+    for part in range(0, ROW, 16):
+        v.prefetch(samples, offset + part)
 
 
 @inline
@@ -95,6 +160,29 @@ def scale(a: Complex, factor: Vector) -> Complex:
 @inline
 def add_scaled(total: Complex, a: Complex, factor: Vector) -> Complex:
     return total[0] + a[0] * factor, total[1] + a[1] * factor
+
+
+@inline
+def add_product(total: Complex, a: Complex, b: Complex) -> Complex:
+    return total[0] + a[0] * b[0] - a[1] * b[1], total[1] + a[0] * b[1] + a[1] * b[0]
+
+
+@inline
+def add_product_conjugate(total: Complex, a: Complex, b: Complex) -> Complex:
+    return total[0] + a[0] * b[0] + a[1] * b[1], total[1] + a[1] * b[0] - a[0] * b[1]
+
+
+@inline
+def dot(a: Pointer, b: Pointer, start: int, stop: int, conjugate: bool) -> Complex:
+    """The sum of a b, or of a conj(b), over these rows. Four separate sums hide the latency of a multiply-add."""
+    by_real = by_imaginary = zero(a)
+    for row in range(start, stop):
+        factor = get(b, row)
+        by_real = add_scaled(by_real, get(a, row), factor[0])
+        by_imaginary = add_scaled(by_imaginary, get(a, row), factor[1])
+    if conjugate:
+        return by_real[0] + by_imaginary[1], by_real[1] - by_imaginary[0]
+    return by_real[0] - by_imaginary[1], by_real[1] + by_imaginary[0]
 
 
 @inline

@@ -3,6 +3,8 @@
 A *tile* is the line that holds LANES adjacent columns. Tiles lie `size` floats apart. Pitches are in floats too.
 """
 
+import numpy as np
+
 from gpusar.backend.cpu import lanes
 from gpusar.backend.cpu import vector as v
 from gpusar.backend.cpu.compiler import routine
@@ -21,8 +23,7 @@ def gather(source: Pointer, pitch: int, rows: int, columns: int, weights: Pointe
         start, weight = v.advance(source, row * pitch), lanes.constant(weights, row)
         ahead = _AHEAD * pitch if row + _AHEAD < rows else (_AHEAD - rows) * pitch + 2 * columns
         for tile in range(whole):
-            for line in range(0, ROW, 16):
-                v.prefetch(start, ahead + ROW * tile + line)
+            lanes.prefetch_row(start, ahead + ROW * tile)
             lanes.put(v.advance(tiles, tile * size), row, lanes.multiply(lanes.read(start, ROW * tile), weight))
         if rest:
             last = v.advance(tiles, whole * size)
@@ -34,21 +35,13 @@ def gather(source: Pointer, pitch: int, rows: int, columns: int, weights: Pointe
 def scatter(
     tiles: Pointer, size: int, weights: Pointer, target: Pointer, pitch: int, rows: int, columns: int, streamed: bool
 ) -> None:
-    """Each row is multiplied by the conjugate of its weight. Streaming needs rows that start on a cache line."""
+    """Each row is multiplied by the conjugate of its weight."""
     whole, rest = divmod(columns, LANES)
     for row in range(rows):
         start, weight = v.advance(target, row * pitch), lanes.constant(weights, row)
         for tile in range(whole):
-            real, imaginary = lanes.multiply_conjugate(lanes.get(v.advance(tiles, tile * size), row), weight)
-            low, high = v.interleave(real, imaginary)
-            if streamed:
-                v.stream(start, ROW * tile, low)
-                v.stream(start, ROW * tile + LANES, high)
-            else:
-                v.store(start, ROW * tile, low)
-                v.store(start, ROW * tile + LANES, high)
+            z = lanes.multiply_conjugate(lanes.get(v.advance(tiles, tile * size), row), weight)
+            lanes.write_some(start, ROW * tile, np.int64(LANES), z, streamed)
         if rest:
-            real, imaginary = lanes.multiply_conjugate(lanes.get(v.advance(tiles, whole * size), row), weight)
-            for lane in range(rest):
-                start[ROW * whole + 2 * lane] = v.lane(real, lane)
-                start[ROW * whole + 2 * lane + 1] = v.lane(imaginary, lane)
+            z = lanes.multiply_conjugate(lanes.get(v.advance(tiles, whole * size), row), weight)
+            lanes.write_some(start, ROW * whole, rest, z, streamed)

@@ -167,6 +167,18 @@ def widen(_: Any, vector: Any) -> Any:
     return _emits(_DOUBLES(_SINGLES), lambda c, b, value: b.fpext(value, c.get_value_type(_DOUBLES)))
 
 
+@intrinsic
+def like(_: Any, pointer: Any, vector: Any) -> Any:
+    """The vector in the precision that the pointer holds, so that one routine serves both."""
+    wanted = _VectorType(pointer.dtype)
+
+    def emit(context: Any, builder: Any, start: Any, value: Any) -> Any:
+        convert = builder.fpext if wanted == _DOUBLES else builder.fptrunc
+        return value if wanted == vector else convert(value, context.get_value_type(wanted))
+
+    return _emits(wanted(pointer, vector), emit)
+
+
 def _elementwise(name: str) -> Any:
     def define(_: Any, vector: Any) -> Any:
         function = f"llvm.{name}.v{LANES}f{vector.dtype.bitwidth}"
@@ -175,7 +187,7 @@ def _elementwise(name: str) -> Any:
     return intrinsic(define)
 
 
-rint = _elementwise("rint")
+rint, sqrt, absolute = map(_elementwise, ("rint", "sqrt", "fabs"))
 
 
 @intrinsic
@@ -184,6 +196,15 @@ def where_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", left, right), chosen, other)
 
     return _emits(then(a, b, then, otherwise), emit)
+
+
+@intrinsic
+def any_greater(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, left: Any, right: Any) -> Any:
+        flags = builder.bitcast(builder.fcmp_ordered(">", left, right), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", flags, flags.type(0))
+
+    return _emits(types.boolean(a, b), emit)
 
 
 @intrinsic

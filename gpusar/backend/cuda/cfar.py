@@ -11,11 +11,11 @@ _COLUMNS_PER_BLOCK = 128
 _ROWS_PER_BLOCK = 4
 
 
-def cfar(power: Array, plan: CfarPlan) -> tuple[Array, Array]:
-    """The hits, and a flag that is set if any power was negative or not finite."""
+def cfar(power: Array, plan: CfarPlan, hits: Array) -> Array:
+    """Returns a flag that is set if any power was negative or not finite."""
     rows, columns = power.shape
     inner, outer = cupy.empty((2, rows, columns), np.float32)
-    hits, bad = cupy.empty(power.shape, bool), cupy.zeros((), np.int32)
+    bad = cupy.zeros((), np.int32)
 
     run = max(64, 2 * plan.window[0])  # each run first sums a whole window
     blocks = covering(rows, run) * covering(columns, _COLUMNS_PER_BLOCK)
@@ -27,4 +27,4 @@ def cfar(power: Array, plan: CfarPlan) -> tuple[Array, Array]:
     factors = upload(np.where(plan.factor < 1e38, plan.factor, np.inf), np.float32), plan.factor.shape[1]
     blocks = covering(rows, _ROWS_PER_BLOCK)
     launch("cfar", "cfar_rows", blocks, (32, _ROWS_PER_BLOCK), power, inner, outer, *along, *classes, *factors, hits)
-    return hits, bad
+    return bad

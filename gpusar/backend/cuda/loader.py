@@ -15,6 +15,7 @@ import cupy
 import numpy as np
 
 OPTIONS = ("--std=c++17",)
+SHARED_BYTES = 48 * 1024  # that a block may have on any GPU
 
 _DTYPES = {
     "bool": np.bool_,
@@ -24,6 +25,8 @@ _DTYPES = {
     "float": np.float32,
     "float2": np.complex64,
     "float4": np.float32,
+    "double": np.float64,
+    "double2": np.complex128,
 }
 _DECLARATION = re.compile(r'extern "C" __global__ void (\w+)\(([^)]*)\)')
 _compiling = threading.Lock()

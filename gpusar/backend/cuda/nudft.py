@@ -1,0 +1,41 @@
+"""Launches of kernels/nudft.cu, round cuFFT."""
+
+from collections.abc import Callable
+
+import cupy
+import numpy as np
+
+from gpusar.backend.cuda.cache import kept
+from gpusar.backend.cuda.fft import fft_rows
+from gpusar.backend.cuda.loader import covering, launch, upload
+from gpusar.backend.results import pieces
+from gpusar.model.plans import NUDFT_TAPS, NudftPlan
+from gpusar.model.samples import Array
+
+
+def nudft(record: Array, plan: NudftPlan, out: Array, solve: Callable[[Array], Array] | None) -> None:
+    """Writes only the rows of the band. `solve` turns the sums (gates, bins) into the least-squares solution."""
+    starts, pulses, weights, picks, scale, rows = kept(plan, lambda: _tables(plan))
+    for gates in pieces(record, 8 * plan.grid * (1 if solve is None else 8)):
+        columns = record.shape[1], gates.start, gates.stop - gates.start
+        work, across = cupy.empty((columns[2], plan.grid), np.complex64), covering(columns[2], 32)
+        spreading = record, *columns, starts, pulses, weights, plan.grid, work
+        launch("nudft", "nudft_spread", across * covering(plan.grid, 32), (32, 8), *spreading)
+        if solve is None:
+            picking = fft_rows(work), plan.grid, picks, scale, rows, len(rows), out, *columns
+            launch("nudft", "nudft_pick", across * covering(len(rows), 32), (32, 8), *picking)
+        else:
+            out[rows, gates] = solve(fft_rows(work)[:, picks] * scale).T
+
+
+def _tables(plan: NudftPlan) -> tuple[Array, ...]:
+    reached = ((plan.first[:, None] + np.arange(NUDFT_TAPS)) % plan.grid).ravel()
+    order = np.argsort(reached, kind="stable")
+    return (
+        upload(np.searchsorted(reached[order], np.arange(plan.grid + 1)), np.int64),
+        upload(order // NUDFT_TAPS, np.int32),
+        upload((plan.weights * plan.turn[:, None]).ravel()[order], np.complex64),
+        upload(plan.picks, np.int32),
+        upload(plan.scale, np.float32),
+        upload(plan.rows, np.int32),
+    )

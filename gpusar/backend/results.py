@@ -1,0 +1,42 @@
+"""Where an operation puts its result, and the pieces in which it makes it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpusar.backend.arrays import aligned, device_name, is_cuda, namespace
+from gpusar.backend.memory import require_memory
+from gpusar.model.errors import Error
+from gpusar.model.samples import Array
+
+_HOST_PIECE, _GPU_PIECE = 4e6, 32e6  # bytes: about what the last cache holds
+
+
+def output(out: Any, shape: tuple[int, ...], dtype: Any, *inputs: Array) -> Array:
+    """The caller's `out` if it suits, or a new array on the device of the first input."""
+    xp, dtype = namespace(inputs[0]), np.dtype(dtype)
+    if out is None:
+        require_memory("the result", math.prod(shape) * dtype.itemsize, inputs[0])
+        return aligned(shape, dtype) if xp is np else xp.empty(shape, dtype)
+    if not isinstance(out, xp.ndarray) or device_name(out) != device_name(inputs[0]):
+        raise Error(f"out must be a {'NumPy' if xp is np else 'CuPy'} array on {device_name(inputs[0])}")
+    if out.shape != shape or out.dtype != dtype:
+        raise Error(f"out must be {dtype} of shape {shape}, not {out.dtype} of shape {out.shape}")
+    if not out.flags.c_contiguous or (xp is np and not (out.flags.writeable and out.flags.aligned)):
+        raise Error("out must be C-contiguous, aligned and writable")
+    if any(namespace(array) is xp and xp.may_share_memory(out, array) for array in inputs):
+        raise Error("out must not overlap an input")
+    return out
+
+
+def pieces(array: Array, bytes_per_gate: float) -> Iterator[slice]:
+    """Runs along the last axis, so that scratch memory does not grow with the gates."""
+    gates = array.shape[-1]
+    step = (
+        max(int(_GPU_PIECE / bytes_per_gate) // 32 * 32, 32)
+        if is_cuda(array)
+        else int(_HOST_PIECE / bytes_per_gate) + 1
+    )
+    return (slice(first, min(first + step, gates)) for first in range(0, gates, step))
