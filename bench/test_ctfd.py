@@ -4,6 +4,7 @@ import numpy as np
 from scenes import noise
 
 import gpusar
+from gpusar.backend.forms import portable_only
 
 
 def test_ctfd(race, score, monkeypatch):
@@ -17,8 +18,7 @@ def test_ctfd(race, score, monkeypatch):
         return gpusar.ctfd(record, frames=frames)
 
     def portable():
-        with monkeypatch.context() as patch:
-            patch.setattr("gpusar.ops.ctfd._KERNEL_BINS", 0)
+        with portable_only():
             return ours()
 
     expected = portable()

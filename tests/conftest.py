@@ -132,3 +132,15 @@ def python():
         return done.stdout
 
     return run
+
+
+@pytest.fixture
+def nvml(monkeypatch):
+    """The real binding over a stand-in for the driver's library."""
+    from nvml_library import Library
+
+    library = Library(binding := pytest.importorskip("pynvml"))
+    monkeypatch.setattr(binding, "CDLL", library.load)
+    monkeypatch.setattr(binding, "nvmlLib", None)
+    monkeypatch.setattr(binding, "_nvmlGetFunctionPointer_cache", {})
+    return library

@@ -38,9 +38,9 @@ def choose(request: str) -> Device:
 def _probe(index: int | None) -> int:
     import cupy
 
+    count = cupy.cuda.runtime.getDeviceCount()  # first, since a missing driver explains all that would fail later
     from gpusar.backend.cuda.probe import probe
 
-    count = cupy.cuda.runtime.getDeviceCount()
     if index is None:
         index = int(cupy.cuda.runtime.getDevice())
     if index >= count:

@@ -9,6 +9,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -88,17 +89,24 @@ def parser() -> argparse.ArgumentParser:
     simulate.add_argument("--seed", type=int, default=0, help="default: 0")
 
     _add_parameters(command("info", "show what a file holds, and which parameters are missing"))
+
+    bench = command("bench", "check and time every hot operation and the main job, on each device")
+    bench.add_argument("-o", "--output", type=_path, metavar="FILE.json", help="default: gpusar-bench-DATE-TIME.json")
+    bench.add_argument("--seconds", type=float, default=1.0, help="for which each workload repeats (default: 1)")
+    bench.add_argument("--small", action="store_true", help="tiny sizes, for a trial run")
+    bench.add_argument("--compare", type=_path, nargs=2, metavar=("A.json", "B.json"), help="compare two earlier runs")
+    for checker in bench, command("doctor", "show versions and devices, and check each kernel"):
+        checker.add_argument("--device", default="all", metavar="all|auto|cpu|cuda[:N]", help="default: all")
     return top
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
         chosen = parser().parse_args(arguments)
-        from gpusar.cli import commands
-
+        module = import_module(f"gpusar.cli.{chosen.command if chosen.command in ('bench', 'doctor') else 'commands'}")
         with _termination_as_interrupt(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            commands.run(chosen)
+            status = module.run(chosen) or 0
         sys.stdout.flush()
     except Error as error:
         return _fail(2, f"error: {error}")
@@ -111,7 +119,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if os.environ.get("GPUSAR_DEBUG"):
             raise
         return _fail(1, f"failed: {type(error).__name__}: {reason(error)} (GPUSAR_DEBUG=1 shows where)")
-    return 0
+    return status
 
 
 @contextlib.contextmanager

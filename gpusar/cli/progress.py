@@ -1,6 +1,7 @@
 """What the terminal shows."""
 
 import contextlib
+import re
 import sys
 import threading
 import time
@@ -9,6 +10,7 @@ from typing import TextIO
 
 _ERASE = "\r\x1b[K"
 _SLOW = 3.0  # s
+_COMPILES = re.compile(r"^(focus|detect|frames)$| on (cpu|cuda)")
 
 
 def say(line: str, stream: TextIO | None = None) -> None:
@@ -30,7 +32,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
 
     def draw() -> None:
         (name, since), now = stages[-1], time.monotonic()
-        note = " (a first run compiles its kernels)" * (now - since > _SLOW and name in ("focus", "detect", "frames"))
+        note = " (a first run compiles its kernels)" * (now - since > _SLOW and bool(_COMPILES.search(name)))
         print(f"{_ERASE}[{now - started:5.1f} s] {name}{note}", end="", file=sys.stderr, flush=True)
 
     def begin(name: str) -> None:

@@ -1,10 +1,9 @@
 """Burg's autoregressive fit of each gate, and linear prediction from it."""
 
-from typing import Any
-
 import numpy as np
 
-from gpusar.backend.arrays import as_record, is_cuda, namespace, power, working_on
+from gpusar.backend.arrays import as_record, namespace, power, working_on
+from gpusar.backend.forms import kernels
 from gpusar.backend.results import output, pieces
 from gpusar.model import checks
 from gpusar.model.errors import Error
@@ -44,20 +43,9 @@ def _checked_order(order: int, record: Array) -> int:
 
 def _run(record: Array, order: int, before: int | None, out: Array) -> Array:
     if record.size:
-        _fastest(record, order)(record, order, before, out)
+        fast = kernels("burg", record, suitable=record.dtype == np.complex64)
+        (fast.burg if fast else portable)(record, order, before, out)
     return out
-
-
-def _fastest(record: Array, order: int) -> Any:
-    if record.dtype != np.complex64:
-        return portable
-    if is_cuda(record):
-        from gpusar.backend.cuda.burg import burg as on_gpu
-
-        return on_gpu
-    from gpusar.backend.cpu.burg import burg as on_cpu
-
-    return on_cpu
 
 
 def portable(record: Array, order: int, before: int | None, out: Array) -> None:

@@ -1,10 +1,12 @@
 """The Capon spectrum of each range gate, and the MVDR weights from the same factorisation."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from gpusar.backend.arrays import as_complex, beside, contiguous, is_cuda, namespace, power, to_host, working_on
+from gpusar.backend.forms import kernels
 from gpusar.backend.results import output, pieces
 from gpusar.model import checks
 from gpusar.model.errors import Error
@@ -37,17 +39,12 @@ def capon(cube: Array, steering: Array, *, loading: float = 1e-3, out: Array | N
         result = output(out, (steering.shape[1], cube.shape[2]), cube.real.dtype, cube, steering)
         if not result.size:
             return result
-        if not _has_kernel(cube):
+        if not (fast := _kernels(cube)):
             portable(cube, steering, loading, result)
         elif is_cuda(cube):
-            from gpusar.backend.cuda.capon import capon as on_gpu
-
-            on_gpu(cube, contiguous(beside(cube, steering), np.complex64), loading, _least_single(cube), result)
+            fast.capon(cube, contiguous(beside(cube, steering), np.complex64), loading, _least_single(cube), result)
         else:
-            from gpusar.backend.cpu.capon import capon as on_cpu
-
-            plan = _plan(steering.astype(complex).tobytes(), len(cube))
-            on_cpu(cube, plan, loading, _least_single(cube), result)
+            fast.capon(cube, _plan(steering.astype(complex).tobytes(), len(cube)), loading, _least_single(cube), result)
         return result
 
 
@@ -72,8 +69,8 @@ def _checked(cube: Array, steering: Array, loading: float) -> tuple[Array, Array
     return cube, steering, max(checks.number("loading", loading, 0, 1e12), LEAST_LOADING)
 
 
-def _has_kernel(cube: Array) -> bool:
-    return cube.dtype == np.complex64 and len(cube) in KERNEL_CHANNELS
+def _kernels(cube: Array) -> Any:
+    return kernels("capon", cube, suitable=cube.dtype == np.complex64 and len(cube) in KERNEL_CHANNELS)
 
 
 def _least_single(cube: Array) -> float:
@@ -97,14 +94,10 @@ def _plan(steering: bytes, channels: int) -> Steering:
 
 def _whitening(cube: Array, loading: float) -> Array:
     """V (channels, channels, gates), lower triangular, with V^H V in proportion to R^-1."""
-    if not _has_kernel(cube):
+    if not (fast := _kernels(cube)):
         return _portable_whitening(cube, loading)[0].transpose(1, 2, 0)
-    if is_cuda(cube):
-        from gpusar.backend.cuda.capon import whitening
-    else:
-        from gpusar.backend.cpu.capon import whitening
     factor = namespace(cube).zeros((len(cube), len(cube), cube.shape[2]), cube.dtype)
-    factor[tuple(beside(cube, np.tril_indices(len(cube))))] = whitening(cube, loading, _least_single(cube))
+    factor[tuple(beside(cube, np.tril_indices(len(cube))))] = fast.whitening(cube, loading, _least_single(cube))
     return factor
 
 

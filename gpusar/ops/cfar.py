@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import as_array, beside, contiguous, is_cuda, namespace, working_on
+from gpusar.backend.forms import kernels
 from gpusar.backend.memory import require_memory
 from gpusar.backend.results import output
 from gpusar.model import checks
@@ -70,16 +71,9 @@ def _edge_classes(size: int, guard: int, window: int) -> tuple[np.ndarray, np.nd
 
 def find_hits(power: Array, plan: CfarPlan, hits: Array) -> Any:
     """Fill `hits` for a C-contiguous array. Returns a flag on its device that is true if some power was unusable."""
-    require_memory("CFAR", power.size * (40 if power.dtype != np.float32 else 8 * is_cuda(power)), power)
-    if power.dtype != np.float32:
-        return portable(power, plan, hits)
-    if is_cuda(power):
-        from gpusar.backend.cuda.cfar import cfar as on_gpu
-
-        return on_gpu(power, plan, hits)
-    from gpusar.backend.cpu.cfar import cfar as on_cpu
-
-    return on_cpu(power, plan, hits)
+    fast = kernels("cfar", power, suitable=power.dtype == np.float32)
+    require_memory("CFAR", power.size * (8 * is_cuda(power) if fast else 40), power)
+    return (fast.cfar if fast else portable)(power, plan, hits)
 
 
 def portable(power: Array, plan: CfarPlan, hits: Array) -> Any:

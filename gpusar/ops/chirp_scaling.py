@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, ifft, is_cuda, phasor
+from gpusar.backend.arrays import beside, fft, ifft, phasor
+from gpusar.backend.forms import kernels
 from gpusar.model.plans import ChirpScalingPlan
 from gpusar.model.samples import Array
 
@@ -12,15 +13,8 @@ def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) ->
 
     `raw` is C-contiguous, or a run of columns of such an array.
     """
-    if raw.dtype != np.complex64:
-        return portable(raw, plan, shape)
-    if is_cuda(raw):
-        from gpusar.backend.cuda.chirp_scaling import chirp_scaling as on_gpu
-
-        return on_gpu(raw, plan, shape)
-    from gpusar.backend.cpu.chirp_scaling import chirp_scaling as on_cpu
-
-    return on_cpu(raw, plan, shape)
+    fast = kernels("chirp_scaling", raw, suitable=raw.dtype == np.complex64)
+    return (fast.chirp_scaling if fast else portable)(raw, plan, shape)
 
 
 def portable(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import as_array, as_complex, beside, fft, is_cuda, namespace, power, to_host, working_on
+from gpusar.backend.forms import kernels
 from gpusar.backend.results import output
 from gpusar.model import checks
 from gpusar.model.errors import Error
@@ -114,22 +115,10 @@ def distribution(record: Array, plan: CtfdPlan, least_power: Array, out: Array |
     if not result.size:
         return result
     if plan.growth > _SINGLE_GROWTH:
-        portable(record.astype(np.complex128), plan, floors, result)
-    else:
-        _fastest(record, plan)(record, plan, floors, result)
+        record = record.astype(np.complex128)
+    fast = kernels("ctfd", record, suitable=record.dtype == np.complex64 and plan.bins <= _KERNEL_BINS)
+    (fast.ctfd if fast and (not is_cuda(record) or fast.fits(plan)) else portable)(record, plan, floors, result)
     return result
-
-
-def _fastest(record: Array, plan: CtfdPlan) -> Any:
-    if record.dtype != np.complex64 or plan.bins > _KERNEL_BINS:
-        return portable
-    if is_cuda(record):
-        from gpusar.backend.cuda import ctfd as on_gpu
-
-        return on_gpu.ctfd if on_gpu.fits(plan) else portable
-    from gpusar.backend.cpu.ctfd import ctfd as on_cpu
-
-    return on_cpu
 
 
 def portable(record: Array, plan: CtfdPlan, floors: Array, out: Array) -> None:

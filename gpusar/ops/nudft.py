@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import as_record, beside, fft, is_cuda, spread, working_on
+from gpusar.backend.forms import kernels
 from gpusar.backend.results import output, pieces
 from gpusar.model import checks
 from gpusar.model.errors import Error
@@ -65,7 +66,7 @@ def nudft(
         if len(plan.rows) < size:
             result.fill(0)
         if record.size:
-            _fastest(record, plan)(record, plan, result)
+            _run(record, plan, result)
         return result
 
 
@@ -114,20 +115,14 @@ def _plan(times: bytes, prf: float, size: int, bins: range, fitted: bool, double
     )
 
 
-def _fastest(record: Array, plan: NudftPlan) -> Any:
-    if plan.weights.shape[1] != NUDFT_TAPS:
-        return portable
-    if is_cuda(record):
-        return _on_gpu
-    from gpusar.backend.cpu.nudft import nudft as on_cpu
-
-    return on_cpu
-
-
-def _on_gpu(record: Array, plan: NudftPlan, out: Array) -> None:
-    from gpusar.backend.cuda.nudft import nudft as on_gpu
-
-    on_gpu(record, plan, out, None if plan.inverse is None else lambda sums: _solved(sums, plan))
+def _run(record: Array, plan: NudftPlan, out: Array) -> None:
+    fast = kernels("nudft", record, suitable=plan.weights.shape[1] == NUDFT_TAPS)
+    if not fast:
+        portable(record, plan, out)
+    elif is_cuda(record):
+        fast.nudft(record, plan, out, None if plan.inverse is None else lambda sums: _solved(sums, plan))
+    else:
+        fast.nudft(record, plan, out)
 
 
 def portable(record: Array, plan: NudftPlan, out: Array) -> None:

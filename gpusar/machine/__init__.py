@@ -1,0 +1,1 @@
+"""Checking and timing the machine that gpusar runs on."""

@@ -1,0 +1,162 @@
+"""Seeded jobs that between them run every kernel, each with a check of its result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from gpusar.backend.arrays import to_host
+from gpusar.backend.forms import portable_only
+from gpusar.backend.transfer import on_host
+from gpusar.model.echoes import Echoes
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar
+from gpusar.model.samples import Array
+from gpusar.modes.focus import focus
+from gpusar.modes.ships import ships
+from gpusar.ops.burg import extrapolate
+from gpusar.ops.capon import capon
+from gpusar.ops.cfar import cfar
+from gpusar.ops.ctfd import ctfd
+from gpusar.ops.nudft import nudft
+from gpusar.sim import points
+
+_CHECKED_GATES = 48
+_CARRIER, _SAMPLE_RATE, _PRF, _NEAR_RANGE = 5.3e9, 32e6, 1250.0, 850e3
+_RADAR = Radar(
+    carrier_frequency=_CARRIER,
+    sample_rate=_SAMPLE_RATE,
+    chirp_rate=-27e6 / 4e-6,
+    pulse_duration=4e-6,
+    prf=_PRF,
+    velocity=7000.0,
+    near_range=_NEAR_RANGE,
+    doppler_centroid=0.0,
+)
+
+
+@dataclass(frozen=True)
+class Workload:
+    size: str
+    data: np.ndarray
+    run: Callable[[Array], Any]  # on the device of its argument, which is a copy of `data`
+    error: Callable[[Any], float]  # of what `run` gave
+    limit: float
+
+
+def _noise(*shape: int) -> np.ndarray:
+    return np.random.default_rng(shape).standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
+
+
+def _tones(pulses: int, gates: int, sweep: float = 0.0) -> np.ndarray:
+    """Three per gate, 17 dB over the noise."""
+    (frequency, rate), pulse = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 3, 1, gates)), np.arange(pulses)[:, None]
+    cycles = pulse * (frequency + sweep * rate * pulse / pulses)
+    return (10 * np.exp(2j * np.pi * cycles).sum(axis=0) + _noise(pulses, gates)).astype(np.complex64)
+
+
+def _norm_error(got: np.ndarray, expected: np.ndarray) -> float:
+    return float(np.linalg.norm(got - expected) / np.linalg.norm(expected))
+
+
+def _worst_error(got: np.ndarray, expected: np.ndarray) -> float:
+    return float(np.abs(got / expected - 1).max())
+
+
+def _share_of_cells(got: np.ndarray, expected: np.ndarray) -> float:
+    """Rounding can flip a rare cell's choice of peaks."""
+    return float(1 - (np.abs(got - expected).max(axis=1) <= 1e-3 * expected.max()).mean())
+
+
+def _defined(
+    data: np.ndarray, detail: str, run: Callable, measure: Callable, limit: float, *, by_gate: bool = True
+) -> Workload:
+    """Checked against the portable form on the CPU, in double precision; on a sample of gates if they are separate."""
+    gates = np.linspace(0, data.shape[-1] - 1, _CHECKED_GATES).astype(int) if by_gate else slice(None)
+
+    @cache
+    def expected() -> np.ndarray:
+        with portable_only():
+            return run(data[..., gates].astype(np.result_type(data, float)))
+
+    size = ", ".join(filter(None, (" x ".join(map(str, data.shape)), detail)))
+    return Workload(
+        size, np.ascontiguousarray(data), run, lambda got: measure(to_host(got)[..., gates], expected()), limit
+    )
+
+
+def _nudft(method: str, small: bool) -> Workload:
+    pulses, gates = (250, 70) if small else (4096, 2048)
+    times = np.arange(pulses) + np.random.default_rng(0).uniform(-0.3, 0.3, pulses)
+    return _defined(_noise(pulses, gates), "", lambda x: nudft(x, times, 1, method=method), _norm_error, 1e-5)
+
+
+def _capon(snr_db: float, loading: float, small: bool) -> Workload:
+    channels, snapshots, gates, angles = (9, 40, 70, 50) if small else (32, 128, 2048, 512)
+    steering = np.exp(1j * np.pi * np.outer(np.arange(channels), np.sin(np.linspace(-1.5, 1.5, angles))))
+    sources = steering[:, None, np.random.default_rng(0).integers(angles, size=gates)].astype(np.complex64)
+    cube = 10 ** (snr_db / 20) * sources * _noise(snapshots, gates) + _noise(channels, snapshots, gates)
+    return _defined(cube, f"{angles} angles", lambda x: capon(x, steering, loading=loading), _worst_error, 3e-3)
+
+
+def _burg(pulses: int, gates: int, small: bool) -> Workload:
+    x = _tones(pulses, gates // 60 if small else gates)
+    return _defined(x, "order 42", lambda x: extrapolate(x, 64, 64, order=42), _norm_error, 1e-3)
+
+
+def _ctfd(small: bool) -> Workload:
+    frames, x = np.arange(4, 256, 128 if small else 8), _tones(256, 50 if small else 256, sweep=0.1)
+    return _defined(x, f"{len(frames)} frames", lambda x: ctfd(x, frames=frames, floor=2), _share_of_cells, 0.02)
+
+
+def _cfar(small: bool) -> Workload:
+    power = np.random.default_rng(0).standard_exponential((150, 170) if small else (4096, 4096), np.float32)
+
+    def wrong_hits(got: np.ndarray, expected: np.ndarray) -> float:
+        return float((got != expected).sum() / expected.sum())
+
+    return _defined(power, "window 61", partial(cfar, guard=21, window=61, pfa=1e-2), wrong_hits, 1e-3, by_gate=False)
+
+
+def _focus(small: bool) -> Workload:
+    def run(raw: Array) -> Array:
+        return focus(Echoes(raw, _RADAR), pad=False).data
+
+    workload = _defined(_noise(*(200, 300) if small else (2048, 4096)), "", run, _norm_error, 1e-4, by_gate=False)
+    return replace(workload, size=f"{workload.size}, no padding")
+
+
+def _ships(small: bool) -> Workload:
+    shape, count = ((768, 256), 1) if small else ((2048, 2048), 8)
+    pulses, gates = np.linspace(384, shape[0] - 384, count), np.linspace(60, shape[1] - 200, count)
+    ranges = _NEAR_RANGE + gates * SPEED_OF_LIGHT / (2 * _SAMPLE_RATE)
+    raw = points(_RADAR, shape, pulses / _PRF, ranges, along_track_velocity=15).data + _noise(*shape)
+
+    def misplaced(scene: Any) -> float:
+        """In pixels."""
+        found = np.array(sorted((ship.range, ship.azimuth) for ship in scene.ships))
+        if len(found) != count:
+            return np.inf
+        return float(
+            np.abs([(found[:, 0] - ranges) * 2 * _SAMPLE_RATE / SPEED_OF_LIGHT, found[:, 1] * _PRF - pulses]).max()
+        )
+
+    size = f"{shape[0]} x {shape[1]}, {count} moving"
+    return Workload(size, raw, lambda raw: on_host(ships(Echoes(raw, _RADAR))), misplaced, 1.5)
+
+
+MAIN_JOB = "ships"
+# Each takes whether to be small.
+WORKLOADS: dict[str, Callable[[bool], Workload]] = {
+    "nudft": partial(_nudft, "direct"),
+    "nudft, least squares": partial(_nudft, "least_squares"),
+    "capon": partial(_capon, 20, 1e-2),
+    "capon, light loading": partial(_capon, 60, 1e-6),
+    "burg": partial(_burg, 128, 4096),
+    "burg, long record": partial(_burg, 4096, 256),
+    "ctfd": _ctfd,
+    "cfar": _cfar,
+    "focus": _focus,
+    MAIN_JOB: _ships,
+}
