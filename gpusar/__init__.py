@@ -7,13 +7,14 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gpusar import metrics, sim
+    from gpusar import metrics, sim, timing
     from gpusar.io.files import read, write
     from gpusar.model.echoes import Echoes
     from gpusar.model.errors import Error
     from gpusar.model.image import Image
     from gpusar.model.radar import Radar
     from gpusar.modes.focus import focus
+    from gpusar.modes.isar import isar
     from gpusar.modes.ships import ships
     from gpusar.ops.burg import burg, extrapolate
     from gpusar.ops.capon import capon
@@ -33,11 +34,13 @@ __all__ = [
     "ctfd",
     "extrapolate",
     "focus",
+    "isar",
     "metrics",
     "nudft",
     "read",
     "ships",
     "sim",
+    "timing",
     "write",
 ]
 
@@ -52,6 +55,7 @@ _HOMES = {
     "ctfd": "ops.ctfd",
     "extrapolate": "ops.burg",
     "focus": "modes.focus",
+    "isar": "modes.isar",
     "nudft": "ops.nudft",
     "read": "io.files",
     "ships": "modes.ships",

@@ -6,7 +6,8 @@ import gpusar
 
 CALLS = {
     "Echoes": "data, radar, times=None, *, valid=None, options=<factory>, truth=<factory>",
-    "Image": "data, azimuth, range, radar=<factory>, *, options=<factory>, pulse_span=None, range_span=None",
+    "Image": "data, azimuth, range, radar=<factory>, *, options=<factory>, pulse_span=None, range_span=None, "
+    "blind=None",
     "burg": "x, order, *, out=None",
     "capon": "cube, steering, *, loading=0.001, out=None",
     "cfar": "power, *, guard, window, pfa, out=None",
@@ -14,17 +15,20 @@ CALLS = {
     "out=None",
     "extrapolate": "x, before, after, *, order=None, out=None",
     "nudft": "x, times, prf, *, size=None, method='direct', band=None, out=None",
-    "focus": "echoes, *, window=None, pad=None",
+    "focus": "echoes, *, window=None, pad=None, reconstruction=None, snr_db=None",
+    "isar": "echoes, *, method=None, frames=None, dwell=None, compensate=None, window=None, pad=None",
     "read": "path, params=None, **keys",
-    "ships": "source, *, method=None, pfa=None, reject_land=None, window=None, pad=None",
+    "ships": "source, *, method=None, pfa=None, reject_land=None, window=None, pad=None, reconstruction=None, "
+    "snr_db=None, paste=None",
     "write": "path, result",
 }
 
 
 def test_names_and_signatures():
-    assert set(gpusar.__all__) == {*CALLS, "Error", "Radar", "metrics", "sim"}
+    assert set(gpusar.__all__) == {*CALLS, "Error", "Radar", "metrics", "sim", "timing"}
     assert gpusar.metrics.__all__ == ["contrast", "entropy", "point_response"]
-    assert gpusar.sim.__all__ == ["coast", "points"]
+    assert gpusar.sim.__all__ == ["Vessel", "coast", "points", "profiles", "restagger", "staggered"]
+    assert gpusar.timing.__all__ == ["check", "design", "pulse_times"]
     for name, expected in CALLS.items():
         given = inspect.signature(getattr(gpusar, name)).parameters.values()
         assert str(inspect.Signature([entry.replace(annotation=entry.empty) for entry in given])) == f"({expected})"

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gpusar import sim
 from gpusar.backend import devices, memory
 from gpusar.backend.stopwatch import stage, watching
 from gpusar.backend.transfer import move_samples
@@ -18,9 +19,24 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
 from gpusar.model.ships import ShipScene
-from gpusar.modes.focus import focus, missing_keys
-from gpusar.modes.ships import ships
-from gpusar.sim import coast
+from gpusar.model.target import Target
+from gpusar.modes.focus import focus_scene, missing_keys
+from gpusar.modes.isar import isar
+from gpusar.modes.ships import search_scene
+
+_IN_A_STORM = sim.Vessel(position=(0, 350), swing_deg=(20, 5.1, 2.6), periods=(8, 5, 18.2))
+_ROLLING = sim.Vessel(position=(900, -450), velocity=(10, 5), swing_deg=(8, 2, 0), periods=(12, 7, 0))
+# The mode that processes each, its title, and the scene for a seed.
+_SCENES: dict[str, tuple[str, str, Callable[[int], Echoes]]] = {
+    "focus": ("focus", "simulated coast", sim.coast),
+    "ships": ("ships", "simulated coast", sim.coast),
+    "staggered": (
+        "ships",
+        "simulated staggered SAR",
+        lambda seed: sim.staggered([_IN_A_STORM, _ROLLING], samples=2304, noise_db=10, sea_db=17, seed=seed),
+    ),
+    "isar": ("isar", "simulated ship in a storm", lambda seed: sim.profiles(drift=(3, 0.8, 1.5), seed=seed)),
+}
 
 
 def run(chosen: Namespace) -> None:
@@ -29,35 +45,35 @@ def run(chosen: Namespace) -> None:
     if chosen.command == "info":
         info.show(chosen.input, chosen.params, keys)
     elif chosen.command == "simulate":
-        _simulate(chosen.output, chosen.seed)
+        _simulate(chosen.mode, chosen.output, chosen.seed)
     elif chosen.command == "demo":
-        _process(chosen.mode, "simulated coast", lambda: _demo_scene(keys), chosen)
+        _process(*_SCENES[chosen.mode][:2], lambda: _demo_scene(chosen.mode, keys), chosen)
     else:
         if outputs.would_replace(chosen.output, chosen.input):
             raise Error(f"{chosen.input} would be replaced by the results: choose another folder with -o")
         _process(chosen.command, chosen.input.name, lambda: _load(chosen, keys), chosen)
 
 
-def _simulate(path: Path, seed: int) -> None:
+def _simulate(scene: str, path: Path, seed: int) -> None:
     with atomic.output_folder(path.parent), status_line() as begin:
         begin("simulate")
-        files.write(path, coast(seed))
+        files.write(path, _SCENES[scene][2](seed))
     say(f"Wrote {path}")
 
 
-def _demo_scene(keys: dict[str, Any]) -> Echoes:
+def _demo_scene(scene: str, keys: dict[str, Any]) -> Echoes:
     with stage("simulate"):
-        return recording.with_parameters(coast(), keys)
+        return recording.with_parameters(_SCENES[scene][2](0), keys)
 
 
 def _load(chosen: Namespace, keys: dict[str, Any]) -> Echoes | Image:
     with stage("read"):
         source = files.read(chosen.input, chosen.params, **keys)
     if not isinstance(source, Echoes):
-        if chosen.command == "focus":
+        if chosen.command != "ships" or isinstance(source, Target):
             raise Error(f"{chosen.input} holds an image that is already focused")
         return source.image if isinstance(source, ShipScene) else source
-    if missing := missing_keys(source.radar, source.times is not None):
+    if chosen.command != "isar" and (missing := missing_keys(source.radar, source.times is not None)):
         place = chosen.params or chosen.input.with_suffix(".toml")
         raise Error(f"{chosen.input}: missing {', '.join(missing)}: give each in {place} or with --set KEY=VALUE")
     return source
@@ -75,15 +91,18 @@ def _process(mode: str, title: str, load: Callable[[], Echoes | Image], chosen: 
         if device.index is not None:
             with stage("upload"):
                 source = replace(source, data=move_samples(source.data, str(device)))
-        if isinstance(source, Echoes):
-            source = focus(source)  # apart from `ships`, so that the echoes are freed first
-        result = ships(source) if mode == "ships" else source
+        if mode == "isar":
+            result: Any = isar(source)
+        else:
+            # In two steps, so that even echoes are freed before the search.
+            source, raw = focus_scene(source) if isinstance(source, Echoes) else (source, None)
+            result = search_scene(source, raw) if mode == "ships" else source
         outputs.write_all(chosen.output, result, title, str(device), seconds, report=not chosen.no_report)
 
     if device.why_not_gpu:
         say(f"Ran on the CPU: {device.why_not_gpu}", sys.stderr)
     found = f", {_count(result.ships, 'ship')}, {_count(result.ghosts, 'ghost')}" if mode == "ships" else ""
-    rows, columns = source.data.shape
+    rows, columns = (result.image if mode == "isar" else source.data).shape
     say(f"{rows} x {columns} image{found}, in {sum(seconds.values()):.1f} s on {device}")
     say(f"Results: {chosen.output}" if chosen.no_report else f"Report: {(chosen.output / outputs.REPORT).absolute()}")
 

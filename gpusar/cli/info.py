@@ -7,8 +7,11 @@ import numpy as np
 
 from gpusar.cli.progress import say
 from gpusar.io import files, parameters, recording
-from gpusar.model.radar import LIMITS, given
+from gpusar.model import checks
+from gpusar.model.radar import LIMITS, Radar, given
 from gpusar.modes.focus import missing_keys
+from gpusar.stages.blindness import from_timing
+from gpusar.stages.clock import read_clock
 
 
 def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
@@ -21,15 +24,36 @@ def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
     if source := params or (kind != files.OUR_FORMAT and parameters.sidecar(path)):
         lines["parameters from"] = str(source)
     lines |= {name: _shown(name, value) for name, value in (keys | given(radar) | options).items()}
+    if "pulse_times" in keys and content.startswith("echoes"):
+        with files.naming(path):
+            lines |= _timing(keys, radar, shape)
     if not content.startswith("echoes"):
-        lines["modes"] = "ships"
+        lines["modes"] = "none" if content == "target" else "ships"
     elif missing := missing_keys(radar, "pulse_times" in keys):
         lines["missing"] = ", ".join(missing)
+        lines["modes"] = "isar, if the pulses are compressed"
     else:
         lines.setdefault("doppler_centroid", "not given: it will be estimated")
-        lines["modes"] = "focus, ships"
+        lines["modes"] = "focus, ships" + ", isar" * radar.range_compressed
     for name, text in lines.items():
         say(f"{name:<19}{text}")
+
+
+def _timing(keys: dict[str, Any], radar: Radar, shape: tuple[int, ...]) -> dict[str, str]:
+    """What the pulse times alone say is lost."""
+    times = checks.vector("pulse_times", keys["pulse_times"])
+    if len(times) < 2 or len(shape) != 2 or len(times) not in shape or (np.diff(times) <= 0).any():
+        return {}
+    clock, intervals = read_clock(times, radar)[0], 1e6 * np.diff(times)
+    gaps = from_timing(clock, radar, shape[0] * shape[1] // len(times))
+    cycle = "even" if clock.is_even else f"a cycle of {clock.cycle}" if clock.cycle < len(times) else "no cycle"
+    share = gaps.lost_share
+    doubles = np.diff(gaps.edges) @ (~gaps.valid[1:] & ~gaps.valid[:-1]).any(axis=0)
+    return {
+        "intervals": f"{intervals.min():.6g} to {intervals.max():.6g} us, {cycle}",
+        "lost by timing": f"{share.mean():.2%} of the samples, {share.max():.2%} at the worst range; "
+        f"{doubles} ranges lose two pulses in a row, {gaps.blind.sum()} lose all",
+    }
 
 
 def _inspect(path: Path, kind: str, stated: dict[str, Any]) -> tuple[str, tuple[int, ...], str, dict[str, Any]]:
@@ -49,6 +73,8 @@ def _shown(name: str, value: Any) -> str:
         return str(value).lower()
     if name in LIMITS:
         return f"{value:.9g} {LIMITS[name][2]}"
+    if name == "orbit":
+        return f"{len(value)} state vectors"
     if name in ("pulse_gain_db", "pulse_times", "valid"):
         return (
             f"{len(value):,} {'rows' if name == 'valid' else 'values'}"

@@ -17,11 +17,17 @@ from gpusar import __version__
 from gpusar.cli.progress import say
 from gpusar.model.errors import Error, reason
 
-MODES = {"focus": "focus raw stripmap echoes", "ships": "focus a scene, find its ships and refocus each"}
+MODES = {
+    "focus": "focus raw stripmap echoes",
+    "ships": "focus a scene, find its ships and refocus each",
+    "isar": "image one moving target from its range profiles or stepped frequencies",
+}
+_SCENES = *MODES, "staggered"
 _EPILOG = """examples:
   gpusar demo
   gpusar ships bay.mat -o bay                 with the radar's parameters in bay.toml
   gpusar focus raw.npy -o out --params radar.toml --set window=hann
+  gpusar isar plane.mat -o plane --set axes=[range,pulse]
 
 Exit status: 0 on success, 2 for bad input or usage, 1 for anything else."""
 
@@ -77,14 +83,14 @@ def parser() -> argparse.ArgumentParser:
         _add_parameters(mode)
         _add_running(mode)
 
-    demo = command("demo", "simulate a coast with moving ships, process it and write a report")
-    demo.add_argument("mode", nargs="?", default="ships", choices=MODES, help="default: ships")
+    demo = command("demo", "simulate a scene, process it and write a report")
+    demo.add_argument("mode", nargs="?", default="ships", choices=_SCENES, help="default: ships")
     demo.add_argument("-o", "--output", type=_path, default=Path("demo"), metavar="DIR", help="default: demo")
     _add_parameters(demo, file=False)
     _add_running(demo)
 
     simulate = command("simulate", "write the demo's raw echoes, with the truth beside them")
-    simulate.add_argument("mode", choices=MODES)
+    simulate.add_argument("mode", choices=_SCENES)
     simulate.add_argument("-o", "--output", type=_path, required=True, metavar="FILE.h5")
     simulate.add_argument("--seed", type=int, default=0, help="default: 0")
 

@@ -10,10 +10,12 @@ from gpusar.backend.arrays import to_host
 from gpusar.backend.stopwatch import stage
 from gpusar.backend.transfer import on_host
 from gpusar.io import atomic, hdf5, tables
-from gpusar.model.image import Image
+from gpusar.model.image import Image, blind_runs
 from gpusar.model.radar import given
 from gpusar.model.ships import ShipScene, figures
+from gpusar.model.target import Target
 
+Result = Image | ShipScene | Target
 RESULT, SUMMARY, SHIPS, REPORT = "result.h5", "summary.json", "ships.csv", "report.html"
 
 
@@ -22,11 +24,11 @@ def would_replace(folder: Path, source: Path) -> bool:
 
 
 def write_all(
-    folder: Path, result: Image | ShipScene, title: str, device: str, seconds: dict[str, float], *, report: bool
+    folder: Path, result: Result, title: str, device: str, seconds: dict[str, float], *, report: bool
 ) -> None:
     with atomic.staged() as temporary:
         with stage("write"):
-            result = on_host(result) if isinstance(result, ShipScene) else replace(result, data=to_host(result.data))
+            result = _downloaded(result)
             hdf5.write(temporary(folder / RESULT), result)
             summary = _summary(result, title, device, seconds)
             tables.write_ships(temporary(folder / SHIPS), result.ships if isinstance(result, ShipScene) else [])
@@ -40,19 +42,32 @@ def write_all(
             (folder / REPORT).unlink()  # it would describe other results
 
 
-def _summary(result: Image | ShipScene, title: str, device: str, seconds: dict[str, float]) -> dict[str, Any]:
-    image = result.image if isinstance(result, ShipScene) else result
-    scalars = {name: value for name, value in given(image.radar).items() if name != "pulse_gain_db"}
+def _downloaded(result: Result) -> Result:
+    if isinstance(result, Target):
+        return replace(result, image=to_host(result.image), frames=to_host(result.frames))
+    return on_host(result) if isinstance(result, ShipScene) else replace(result, data=to_host(result.data))
+
+
+def _summary(result: Result, title: str, device: str, seconds: dict[str, float]) -> dict[str, Any]:
+    source = result.image if isinstance(result, ShipScene) else result
+    pixels = source.image if isinstance(source, Target) else source.data
+    scalars = {name: value for name, value in given(source.radar).items() if not hasattr(value, "shape")}
     summary = {
         "version": __version__,
-        "mode": "ships" if isinstance(result, ShipScene) else "focus",
+        "mode": {Image: "focus", ShipScene: "ships", Target: "isar"}[type(result)],
         "input": title,
         "device": device,
         "seconds": seconds,
-        "shape": list(image.data.shape),
-        "entropy": metrics.entropy(image.data) if image.data.any() else None,
-        "parameters": {**scalars, **image.options, **(result.options if isinstance(result, ShipScene) else {})},
+        "shape": list(pixels.shape),
+        "entropy": metrics.entropy(pixels) if pixels.any() else None,
+        "parameters": {**scalars, **source.options, **result.options},
     }
+    if isinstance(source, Target):
+        return summary | {"entropy_before": source.entropy_before}
+    summary["blind_ranges"] = [
+        {"from": source.range[first], "to": source.range[last], "share": share}
+        for first, last, share in blind_runs(source)
+    ]
     if isinstance(result, ShipScene):
         summary |= {"ships": list(map(figures, result.ships)), "ghosts": list(map(figures, result.ghosts))}
     return summary

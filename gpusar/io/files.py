@@ -14,11 +14,25 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error, reason
 from gpusar.model.image import Image
 from gpusar.model.ships import ShipScene
+from gpusar.model.target import Target
 
 BARE_FORMATS = {"NumPy .npy": variables.in_npy, "NumPy .npz": variables.in_npz, "MATLAB v5": variables.in_mat}
 OUR_FORMAT = "gpusar HDF5"
 
-_SET_BY_FOCUSING = ("variable", "axes", "pulse_times", "valid", "pulse_gain_db", "window", "pad", "prf", "near_range")
+_SET_BY_FOCUSING = (
+    "variable",
+    "axes",
+    "pulse_times",
+    "valid",
+    "pulse_gain_db",
+    "window",
+    "pad",
+    "prf",
+    "near_range",
+    "orbit",
+    "reconstruction",
+    "snr_db",
+)
 
 
 def read(path: str | os.PathLike, params: str | os.PathLike | Mapping[str, Any] | None = None, **keys: Any) -> Any:
@@ -39,12 +53,12 @@ def read(path: str | os.PathLike, params: str | os.PathLike | Mapping[str, Any] 
         return recording.assemble(found, recording.embedded_parameters(found) | stated)
 
 
-def write(path: str | os.PathLike, result: Echoes | Image | ShipScene) -> None:
-    """Store echoes, an image or the result of `ships` as HDF5, from either device: whole or not at all."""
+def write(path: str | os.PathLike, result: Echoes | Image | ShipScene | Target) -> None:
+    """Store echoes, an image or the result of a mode as HDF5, from either device: whole or not at all."""
     from gpusar.io import hdf5
 
-    if not isinstance(result, Echoes | Image | ShipScene):
-        raise Error(f"write takes Echoes, an Image or the result of ships, not {type(result).__name__}")
+    if not isinstance(result, Echoes | Image | ShipScene | Target):
+        raise Error(f"write takes Echoes, an Image or the result of a mode, not {type(result).__name__}")
     with atomic.staged() as temporary:
         hdf5.write(temporary(_as_path(path)), on_host(result) if isinstance(result, ShipScene) else result)
 
@@ -96,9 +110,11 @@ def stated_parameters(path: Path, kind: str, params: Any, keys: Mapping[str, Any
     return base | parameters.normalised(keys.items())
 
 
-def _restated(stored: Echoes | Image | ShipScene, keys: Mapping[str, Any]) -> Echoes | Image | ShipScene:
+def _restated(stored: Echoes | Image | ShipScene | Target, keys: Mapping[str, Any]) -> Any:
     if not keys:
         return stored
+    if isinstance(stored, Target):
+        raise Error(f"{next(iter(keys))} cannot be changed: the file holds the finished pictures of a target")
     if isinstance(stored, Echoes):
         return recording.with_parameters(stored, keys)
     if isinstance(stored, ShipScene):

@@ -1,4 +1,4 @@
-"""Our own HDF5 format, for echoes, images and ships. docs/files.md describes the layout."""
+"""Our own HDF5 format, for echoes, images, ships and targets. docs/files.md describes the layout."""
 
 import contextlib
 from collections.abc import Iterator, Mapping
@@ -19,6 +19,7 @@ from gpusar.model.errors import Error
 from gpusar.model.image import Image
 from gpusar.model.radar import given
 from gpusar.model.ships import SHIP_FIGURES, Chip, Detection, Ship, ShipScene
+from gpusar.model.target import TARGET_ARRAYS, Target
 
 FORMAT_VERSION = 1
 
@@ -28,11 +29,13 @@ _CHIP_AXES = {
     "after": ("azimuth", "range"),
     "frames": ("frame_times", "doppler", "range"),
 }
+_TARGET_AXES = {"image": ("doppler", "range"), "frames": ("frame_pulses", "frame_doppler", "range")}
+_ENTROPIES = ("entropy_before", "entropy_after")
 _SPANS = ("pulse_span", "range_span")
 _GHOST_COLUMNS: dict[str, Any] = {"row": int, "column": int, "azimuth": float, "range": float}
 
 
-def write(path: Path, result: Echoes | Image | ShipScene) -> None:
+def write(path: Path, result: Echoes | Image | ShipScene | Target) -> None:
     # Through a Python file, a full disk is an ordinary OSError. Through its own driver, HDF5 can crash on closing.
     with open(path, "w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
@@ -40,6 +43,8 @@ def write(path: Path, result: Echoes | Image | ShipScene) -> None:
             _write_echoes(file, result)
         elif isinstance(result, Image):
             _write_image(file, result)
+        elif isinstance(result, Target):
+            _write_target(file, result)
         else:
             _write_ships(file, result)
 
@@ -59,7 +64,7 @@ def _write_arrays(
             dimension.label = scale
 
 
-def _write_parameters(file: h5py.File, source: Echoes | Image) -> None:
+def _write_parameters(file: h5py.File, source: Echoes | Image | Target) -> None:
     group, keys = file.create_group("parameters"), {**given(source.radar), **source.options}
     _write_arrays(group, {name: value for name, value in keys.items() if isinstance(value, np.ndarray)})
     group.attrs.update({name: value for name, value in keys.items() if name not in group})
@@ -84,9 +89,21 @@ def _write_echoes(file: h5py.File, echoes: Echoes) -> None:
 def _write_image(file: h5py.File, image: Image) -> None:
     file.attrs["content"] = "image"
     arrays = {"image": as_complex("data", image.data, keep_double=True), "azimuth": image.azimuth, "range": image.range}
-    _write_arrays(file, arrays, {"image": ("azimuth", "range")})
+    _write_arrays(
+        file, arrays | ({} if image.blind is None else {"blind": image.blind}), {"image": ("azimuth", "range")}
+    )
     file["image"].attrs.update({name: span for name in _SPANS if (span := getattr(image, name))})
     _write_parameters(file, image)
+
+
+def _write_target(file: h5py.File, target: Target) -> None:
+    file.attrs["content"] = "target"
+    _write_arrays(file, {name: getattr(target, name) for name in TARGET_ARRAYS}, _TARGET_AXES)
+    for name in "doppler", "frame_doppler":
+        file[name].attrs["units"] = "Hz" if target.radar.prf else "cycles per pulse"
+    file["range"].attrs["units"] = "m" if target.radar.sample_rate else "gates"
+    file["image"].attrs.update({name: getattr(target, name) for name in _ENTROPIES})
+    _write_parameters(file, target)
 
 
 def _write_ships(file: h5py.File, scene: ShipScene) -> None:
@@ -106,14 +123,14 @@ def _write_ships(file: h5py.File, scene: ShipScene) -> None:
 def _opened(path: Path) -> Iterator[h5py.File]:
     with parsing("HDF5 file"), open(path, "rb") as stream, h5py.File(stream, "r") as file:
         version = file.attrs.get("format_version")
-        if version is None or file.attrs.get("content") not in ("echoes", "image", "ships"):
+        if version is None or file.attrs.get("content") not in ("echoes", "image", "ships", "target"):
             raise Error("this HDF5 file was not written by gpusar, and no other HDF5 layout is read")
         if version != FORMAT_VERSION:
             raise Error(f"it has format_version {version}, but this gpusar reads {FORMAT_VERSION}: upgrade gpusar")
         yield file
 
 
-def read(path: Path) -> Echoes | Image | ShipScene:
+def read(path: Path) -> Echoes | Image | ShipScene | Target:
     with _opened(path) as file:
         keys = _read_parameters(file)
         radar, chosen = recording.radar_from(keys), recording.options_from(keys)
@@ -122,9 +139,14 @@ def read(path: Path) -> Echoes | Image | ShipScene:
             return Echoes(
                 _array(file, "echoes"), radar, times, valid=valid, options=chosen, truth=_arrays(file, "truth")
             )
+        if file.attrs["content"] == "target":
+            stored: dict[str, Any] = {name: _array(file, name) for name in TARGET_ARRAYS}
+            stored |= {name: float(_member(file, "image").attrs[name]) for name in _ENTROPIES}
+            return Target(**stored, radar=radar, options=chosen)
         spans = {name: tuple(span.tolist()) for name, span in _member(file, "image").attrs.items() if name in _SPANS}
         data, azimuth, ranges = (_array(file, name) for name in ("image", "azimuth", "range"))
-        image = Image(data, azimuth, ranges, radar, options=chosen, **spans)
+        blind = _array(file, "blind") if "blind" in file else None
+        image = Image(data, azimuth, ranges, radar, options=chosen, blind=blind, **spans)
         return image if file.attrs["content"] == "image" else _read_ships(file, image)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import as_complex
+from gpusar.backend.arrays import as_complex, ifft
 from gpusar.io import parameters
 from gpusar.io.variables import Variable
 from gpusar.model import checks, options
@@ -65,7 +65,16 @@ def assemble(variables: Mapping[str, Variable], keys: Mapping[str, Any]) -> Echo
     valid = keys.get("valid")
     if valid is not None:
         valid = _mask(valid).T if order[-1] < order[-2] else _mask(valid)
+    if "frequency" in axis_names(keys.get("axes")):
+        data, radar, valid = _profiles(data, valid), replace(radar, range_compressed=True), None
     return Echoes(data, radar, keys.get("pulse_times"), valid=valid, options=chosen)
+
+
+def _profiles(spectra: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
+    """From rising stepped frequencies, with the middle one as the carrier."""
+    if valid is not None and valid.shape != spectra.shape[-2:]:
+        raise Error(f"valid must be an array of shape {spectra.shape[-2:]}, one flag per sample")
+    return ifft(np.fft.ifftshift(spectra if valid is None else np.where(valid, spectra, 0), axes=-1), overwrite=True)
 
 
 def _mask(value: Any) -> np.ndarray:
@@ -78,17 +87,21 @@ def _mask(value: Any) -> np.ndarray:
     return mask != 0
 
 
+def axis_names(axes: Any) -> list[str]:
+    words = (
+        np.ravel(axes).tolist() if isinstance(axes, np.ndarray) else axes if isinstance(axes, list | tuple) else [axes]
+    )
+    return " ".join(map(str, words)).replace(",", " ").lower().split()
+
+
 def axis_order(axes: Any, dimensions: int) -> list[int]:
     """Where the file keeps each of ([channel,] pulse, range)."""
     wanted = _AXES[-dimensions:]
     if axes is None:
         return list(range(dimensions))
-    words = (
-        np.ravel(axes).tolist() if isinstance(axes, np.ndarray) else axes if isinstance(axes, list | tuple) else [axes]
-    )
-    names = " ".join(map(str, words)).replace(",", " ").lower().split()
+    names = ["range" if name == "frequency" else name for name in axis_names(axes)]
     if sorted(names) != sorted(wanted):
-        raise Error(f"axes must list {', '.join(wanted)} in the file's order, not {checks.shown(axes)}")
+        raise Error(f"axes must list {', '.join(wanted)} (or frequency) in the file's order, not {checks.shown(axes)}")
     return [names.index(name) for name in wanted]
 
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import to_host
+from gpusar.backend.arrays import namespace, to_host
 from gpusar.backend.forms import portable_only
 from gpusar.backend.transfer import on_host
 from gpusar.model.echoes import Echoes
+from gpusar.model.plans import FitPlan, SpwvdPlan
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.model.samples import Array
 from gpusar.modes.focus import focus
@@ -19,8 +20,14 @@ from gpusar.ops.burg import extrapolate
 from gpusar.ops.capon import capon
 from gpusar.ops.cfar import cfar
 from gpusar.ops.ctfd import ctfd
+from gpusar.ops.fit import fit
 from gpusar.ops.nudft import nudft
+from gpusar.ops.spwvd import spwvd
 from gpusar.sim import points
+from gpusar.stages.blindness import from_timing
+from gpusar.stages.clock import read_clock
+from gpusar.stages.reconstruction import Reconstruction
+from gpusar.timing import pulse_times
 
 _CHECKED_GATES = 48
 _CARRIER, _SAMPLE_RATE, _PRF, _NEAR_RANGE = 5.3e9, 32e6, 1250.0, 850e3
@@ -110,6 +117,27 @@ def _ctfd(small: bool) -> Workload:
     return _defined(x, f"{len(frames)} frames", lambda x: ctfd(x, frames=frames, floor=2), _share_of_cells, 0.02)
 
 
+def _imager(method: str, small: bool) -> Workload:
+    frames, x = np.arange(4, 256, 128 if small else 8), _tones(256, 12 if small else 256, sweep=0.1)
+    fitting, smoothing = FitPlan(256, frames, 512, 192), SpwvdPlan(frames, 1, np.hanning(25), np.hanning(65)[32:], 256)
+
+    def run(x: Array) -> Array:
+        return fit(x, fitting, namespace(x).full(x.shape[1], 4.0))[0] if method == "fit" else spwvd(x, smoothing)
+
+    return _defined(x, f"{len(frames)} frames", run, _share_of_cells, 0.03)
+
+
+def _blu(small: bool) -> Workload:
+    (pulses, gates), intervals = (120, 200) if small else (2048, 4096), np.linspace(1.1, 0.9, 24) / _PRF
+    clock = read_clock(pulse_times(intervals, pulses), _RADAR)[0]
+    gaps = from_timing(clock, _RADAR, gates)
+
+    def run(x: Array) -> Array:
+        return Reconstruction(x, clock, gaps, np.ones(pulses), 3 / _PRF, 1e3).whole(300.0)
+
+    return _defined(_noise(pulses, gates), "planning too", run, _norm_error, 1e-5, by_gate=False)
+
+
 def _cfar(small: bool) -> Workload:
     power = np.random.default_rng(0).standard_exponential((150, 170) if small else (4096, 4096), np.float32)
 
@@ -156,6 +184,9 @@ WORKLOADS: dict[str, Callable[[bool], Workload]] = {
     "burg": partial(_burg, 128, 4096),
     "burg, long record": partial(_burg, 4096, 256),
     "ctfd": _ctfd,
+    "fit": partial(_imager, "fit"),
+    "spwvd": partial(_imager, "spwvd"),
+    "blu": _blu,
     "cfar": _cfar,
     "focus": _focus,
     MAIN_JOB: _ships,

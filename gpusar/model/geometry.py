@@ -10,6 +10,7 @@ import numpy as np
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 
 STEEPEST_SINE = 0.9  # Doppler beyond this share of 2 v / wavelength is never processed
+WEAKEST_PATTERN = 0.25
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,22 @@ class Geometry:
     prf: float
     centroid: float
     bandwidth: float  # the processed Doppler band
+    platform_speed: float  # in orbit, more than the effective `velocity`
+    first_null: float | None  # Hz from the centroid, of the antenna's pattern
+    is_equalised: bool  # whether focusing divides that pattern out
 
     @classmethod
     def of(cls, radar: Radar) -> Geometry:
         carrier, velocity, prf = require(radar, "carrier_frequency", "velocity", "prf")
         bandwidth = min(radar.doppler_bandwidth or prf, prf)
-        return cls(SPEED_OF_LIGHT / carrier, velocity, prf, radar.doppler_centroid or 0.0, bandwidth)
+        speed = platform_speed(radar)
+        null = 2 * speed / radar.antenna_length if radar.antenna_length else None
+        beam = speed, null, bool(null and radar.doppler_bandwidth)
+        return cls(SPEED_OF_LIGHT / carrier, velocity, prf, radar.doppler_centroid or 0.0, bandwidth, *beam)
+
+    def pattern(self, offset: Any) -> Any:
+        """The two-way amplitude of a uniform antenna, `offset` Hz from its centre, with a floor."""
+        return np.maximum(np.sinc(offset / (self.first_null or np.inf)) ** 2, WEAKEST_PATTERN)
 
     def sine(self, doppler: Any) -> Any:
         """Of the angle forward of broadside."""
@@ -52,6 +63,12 @@ class Geometry:
         """The absolute Doppler of each bin of an FFT over `size` pulses."""
         offset = np.fft.fftfreq(size, 1 / self.prf) - self.centroid
         return self.centroid + (offset + self.prf / 2) % self.prf - self.prf / 2
+
+
+def platform_speed(radar: Radar) -> float:
+    if radar.orbit is None:
+        return require(radar, "velocity")[0]
+    return float(np.linalg.norm(radar.orbit[:, 4:], axis=1).mean())
 
 
 def range_bandwidth(radar: Radar) -> float:

@@ -23,6 +23,7 @@ class Image:
     options: `window` and `pad` as used, and any other option that came with the echoes.
     pulse_span, range_span: the times (s) of the first and last pulse, and the closest ranges (m) of the first and last
     sample. They tell which pixels were only partly recorded, also after a crop; without them none was.
+    blind: (columns,), the share of each range's echo that fell on samples which no pulse recorded; None if none did.
     """
 
     data: Array = field(repr=False)
@@ -33,6 +34,7 @@ class Image:
     options: Mapping[str, Any] = field(default_factory=dict)
     pulse_span: tuple[float, float] | None = None
     range_span: tuple[float, float] | None = None
+    blind: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.radar, Radar):
@@ -46,3 +48,15 @@ class Image:
             object.__setattr__(self, name, axis)
         if shape != (len(self.azimuth), len(self.range)):
             raise Error(f"an image of shape {shape} does not fit axes of {len(self.azimuth)} and {len(self.range)}")
+        if self.blind is not None:
+            object.__setattr__(self, "blind", checks.vector("blind", self.blind))
+            if len(self.blind) != shape[1]:
+                raise Error(f"blind has {len(self.blind)} values for {shape[1]} columns")
+
+
+def blind_runs(image: Image, least: float = 0.0) -> list[tuple[int, int, float]]:
+    """The first and last column of each run that is blinder than `least`, and its highest share."""
+    if image.blind is None:
+        return []
+    edges = np.flatnonzero(np.diff(image.blind > least, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [(first, stop - 1, float(image.blind[first:stop].max())) for first, stop in edges]

@@ -4,18 +4,47 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from gpusar.model import checks
 
 WINDOWS = ("kaiser", "hann", "none")
-METHODS = ("ctfd", "rd")
+METHODS = ("fit", "ctfd", "spwvd", "icba", "rd")
+RECONSTRUCTIONS = ("centroid", "plain", "paper", "none")
 
-DEFAULTS = {"window": "kaiser", "pad": True, "method": "ctfd", "pfa": 1e-9, "reject_land": True}
+
+def _pulse_indices(name: str, value: Any) -> list[int]:
+    return [
+        checks.integer(name, index, 0, 1e9)
+        for index in checks.vector(name, value if isinstance(value, list | tuple | range | np.ndarray) else [value])
+    ]
+
+
+DEFAULTS = {
+    "window": "kaiser",
+    "pad": True,
+    "reconstruction": "centroid",
+    "snr_db": 30.0,
+    "method": "fit",
+    "pfa": 1e-9,
+    "reject_land": True,
+    "paste": False,
+    "compensate": True,
+    "dwell": 512,
+    "frames": None,
+}
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "window": partial(checks.choice, allowed=WINDOWS),
     "pad": checks.flag,
+    "reconstruction": partial(checks.choice, allowed=RECONSTRUCTIONS),
+    "snr_db": partial(checks.number, low=3, high=60, unit="dB"),
     "method": partial(checks.choice, allowed=METHODS),
     "pfa": checks.probability,
     "reject_land": checks.flag,
+    "paste": checks.flag,
+    "compensate": checks.flag,
+    "dwell": partial(checks.integer, low=8, high=4096),
+    "frames": _pulse_indices,
 }
 
 

@@ -6,6 +6,13 @@ from functools import cached_property
 import numpy as np
 
 NUDFT_TAPS = 8  # of a single-precision plan, which the kernels unroll
+GATHER_TAPS = 8
+FIT_TERMS = 8
+FIT_FIRST_STEPS, FIT_ROUNDS, FIT_STEPS = (
+    4,
+    3,
+    2,
+)  # Gauss-Newton steps for a new term; then rounds over all, of these steps
 
 
 @dataclass(frozen=True)
@@ -103,3 +110,77 @@ class Steering:
     table: np.ndarray  # (terms, angles) complex; empty if it would be too large
     is_line: bool  # a uniform line has one term per diagonal
     error: float  # of the product, over trace(R^-1) max |a|^2
+
+
+@dataclass(frozen=True, eq=False)
+class GatherPlan:
+    """Even pulses as weighted sums of uneven ones.
+
+    Each output row is cut into runs of gates that lost the same neighbouring pulses, and so share a stencil.
+    """
+
+    anchors: np.ndarray  # (rows,) int32: the input pulse that a row's offsets count from
+    first_runs: np.ndarray  # (rows + 1,) int64
+    starts: np.ndarray  # (runs,) int32: the first gate of each
+    stencils: np.ndarray  # (runs,) int32; -1 where nothing was recorded nearby
+    offsets: np.ndarray  # (stencils, taps) int32. A spare tap repeats a used one, so that no lost sample is read.
+    weights: np.ndarray  # (stencils, taps) float32
+
+
+@dataclass(frozen=True, eq=False)
+class FitPlan:
+    """Each gate as a sum of a exp(2 pi j (c1 u + c2 u^2 + c3 u^3)), with u = (n - pulses // 2) / pulses."""
+
+    pulses: int
+    frames: np.ndarray  # pulse indices
+    bins: int
+    lags: int  # of the Hann lag window, which sets how wide a term is drawn
+
+    @property
+    def size(self) -> int:
+        """Of the search's FFT."""
+        return 1 << (3 * self.pulses // 2 - 1).bit_length()
+
+    @property
+    def rates(self) -> int:
+        """The largest c2 that is searched. A short record gets fewer, which sweep half of the PRF at most."""
+        return min(40, self.pulses // 4)
+
+    @property
+    def instants(self) -> np.ndarray:
+        """(frames,): u."""
+        return (self.frames - self.pulses // 2) / self.pulses
+
+    @property
+    def bins_per_unit(self) -> float:
+        """A term is drawn as the lag window's transform, out to its second null at 3 units."""
+        return self.bins / (2 * self.lags + 2)
+
+    @cached_property
+    def powers(self) -> np.ndarray:
+        """(3, pulses): u, u^2 and u^3."""
+        return ((np.arange(self.pulses) - self.pulses // 2) / self.pulses) ** np.arange(1, 4)[:, None]
+
+    @cached_property
+    def regression(self) -> np.ndarray:
+        """(3, pulses): from a residual phase in radians to the step in c1, c2 and c3."""
+        return np.linalg.pinv(2 * np.pi * (self.powers - self.powers.mean(axis=1, keepdims=True)).T)
+
+    @cached_property
+    def chirps(self) -> np.ndarray:
+        """(rates, pulses): what removes each whole c2 from -rates to rates."""
+        return np.exp(-2j * np.pi * np.outer(np.arange(-self.rates, self.rates + 1), self.powers[1]))
+
+
+@dataclass(frozen=True, eq=False)
+class SpwvdPlan:
+    """r[m] = lag_window[m] sum over d of time_window[d] z[c + m] conj(z[c - m]), at c = step (frame + d), d centred.
+
+    A frame is the real transform of r over m from -L to L, with zero frequency at row bins // 2.
+    """
+
+    frames: np.ndarray  # int64
+    step: int
+    time_window: np.ndarray  # of odd length
+    lag_window: np.ndarray  # (L + 1,), with 2 L < bins
+    bins: int

@@ -50,6 +50,8 @@ class Radar:
     antenna_length: float | None = None  # in azimuth
     altitude: float | None = None
     look_side: str | None = None
+    # (vectors, 7): time on the pulses' clock, then position and velocity from the Earth's centre, turning with it.
+    orbit: np.ndarray | None = field(default=None, repr=False)
 
     def __new__(cls, *values: Any, **keys: Any) -> Radar:
         # Parameters usually arrive as **dict, where a misspelt key is the user's error and not a programming one.
@@ -111,9 +113,30 @@ def _checked(name: str, value: Any) -> Any:
         return checks.flag(name, value)
     if name == "look_side":
         return checks.choice(name, value, ("left", "right"))
+    if name == "orbit":
+        return _checked_orbit(value)
     gains = checks.vector(name, value)
     checks.number(name, np.abs(gains).max(initial=0), 0, 200, "dB")
     return gains
+
+
+def _checked_orbit(value: Any) -> np.ndarray:
+    try:
+        vectors = np.array(value, np.float64)
+    except (TypeError, ValueError):
+        vectors = np.empty(0)
+    if vectors.ndim != 2 or len(vectors) < 2 or vectors.shape[1] != 7 or not np.isfinite(vectors).all():
+        raise Error("orbit must be two or more rows of finite numbers: t, x, y, z, vx, vy, vz")
+    steps = np.diff(vectors, axis=0)
+    if (steps[:, 0] <= 0).any():
+        raise Error("the times of orbit must increase")
+    if np.linalg.norm(vectors[:, 1:4], axis=1).min() < 1e6:
+        raise Error("the positions of orbit must be in m from the Earth's centre")
+    mean = (vectors[1:, 4:] + vectors[:-1, 4:]) / 2
+    if (np.linalg.norm(steps[:, 1:4] / steps[:, :1] - mean, axis=1) >= 0.02 * np.linalg.norm(mean, axis=1)).any():
+        raise Error("the velocities of orbit do not fit its positions: both must be in SI units, and in one frame")
+    vectors.flags.writeable = False
+    return vectors
 
 
 def given(radar: Radar) -> dict[str, Any]:

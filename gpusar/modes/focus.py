@@ -1,8 +1,8 @@
-"""Echoes -> [Doppler centroid] -> chirp scaling -> image."""
+"""Echoes -> [Doppler centroid] -> [reconstruction of uneven pulses] -> chirp scaling -> image."""
 
-from dataclasses import replace
+from typing import Any
 
-from gpusar.backend.arrays import as_complex, working_on
+from gpusar.backend.arrays import working_on
 from gpusar.backend.stopwatch import stage
 from gpusar.model import options
 from gpusar.model.echoes import Echoes
@@ -10,43 +10,63 @@ from gpusar.model.errors import Error
 from gpusar.model.image import Image
 from gpusar.model.radar import Radar, require
 from gpusar.stages import pulses
-from gpusar.stages.centroid import estimate_centroid
-from gpusar.stages.focuser import focus_pulses
+from gpusar.stages.blindness import blind_share
+from gpusar.stages.focuser import focus_pulses, lay_out, with_effective_speed
+from gpusar.stages.reconstruction import Reconstruction
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
     """What focusing needs and the radar lacks."""
     chirp = () if radar.range_compressed else ("chirp_rate", "pulse_duration")
-    needed = "carrier_frequency", "sample_rate", *chirp, *(() if has_times else ("prf",)), "velocity", "near_range"
+    motion = "velocity" if radar.orbit is None else "look_side"
+    needed = "carrier_frequency", "sample_rate", *chirp, *(() if has_times else ("prf",)), motion, "near_range"
     return [name for name in needed if getattr(radar, name) is None]
 
 
-def focus(echoes: Echoes, *, window: str | None = None, pad: bool | None = None) -> Image:
+def focus(
+    echoes: Echoes,
+    *,
+    window: str | None = None,
+    pad: bool | None = None,
+    reconstruction: str | None = None,
+    snr_db: float | None = None,
+) -> Image:
     """Focus stripmap echoes on the device that holds them.
 
     window: "kaiser" (beta 2.5, the default), "hann" or "none", over the chirp's band and the processed Doppler band.
     pad: True (the default) lets nothing wrap round; False focuses circularly at the input's shape.
+    reconstruction: of uneven pulses. BLU about the Doppler "centroid" (the default); "plain" or "paper" about zero
+        Doppler; or "none", which takes them as even.
+    snr_db: what BLU assumes (default 30).
     An option left as None is taken from `echoes.options`. The Doppler centroid is estimated if the radar has none.
     """
     if not isinstance(echoes, Echoes):
         raise Error(f"focus takes gpusar.Echoes, not {type(echoes).__name__}")
-    chosen = options.resolve(echoes.options, window=window, pad=pad)
-    radar = pulses.with_prf(echoes)
-    require(radar, *missing_keys(radar, has_times=False))
-    data = as_complex("data", echoes.data)
-    if data.ndim != 2 or min(data.shape) < 2:
-        raise Error(f"data must be one channel of at least 2 pulses by 2 gates, not of shape {data.shape}")
+    return focus_scene(echoes, window=window, pad=pad, reconstruction=reconstruction, snr_db=snr_db)[0]
 
-    with working_on(data):
-        data, gain = pulses.blank_invalid(data, echoes.valid), pulses.linear_gain(radar, len(data))
-        if radar.doppler_centroid is None:
-            with stage("centroid", data):
-                radar = replace(radar, doppler_centroid=estimate_centroid(data, radar, gain))
-        with stage("focus", data):
-            image, azimuth, ranges = focus_pulses(data, radar, gain, chosen["window"], chosen["pad"])
 
-    start = 0.0 if echoes.times is None else float(echoes.times[0])
-    pulse_span = start, start + (len(data) - 1) / require(radar, "prf")[0]
-    used = {**echoes.options, "window": chosen["window"], "pad": chosen["pad"]}
-    range_span = float(ranges[0]), float(ranges[-1])
-    return Image(image, start + azimuth, ranges, radar, options=used, pulse_span=pulse_span, range_span=range_span)
+def focus_scene(echoes: Echoes, **keywords: Any) -> tuple[Image, Reconstruction | None]:
+    """The image and, for uneven pulses, the means to reconstruct parts of them again."""
+    chosen = options.resolve(echoes.options, **keywords)
+    require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
+    recording = pulses.checked(echoes)
+    with working_on(recording.data):
+        radar = with_effective_speed(recording.radar, echoes.times, recording.data.shape)
+        even = pulses.evened(pulses.with_centroid(recording._replace(radar=radar)), chosen)
+        with stage("focus", even.data):
+            swath = lay_out(even.data.shape, even.radar, even.start, chosen["window"], chosen["pad"])
+            data, azimuth, ranges = focus_pulses(even.data, swath, even.gain, chosen["window"])
+
+    used = "window", "pad", *(() if recording.is_even else ("reconstruction", "snr_db"))
+    kept = {name: value for name, value in echoes.options.items() if name not in ("reconstruction", "snr_db")}
+    image = Image(
+        data,
+        even.start + azimuth,
+        ranges,
+        even.radar,
+        options=kept | {name: chosen[name] for name in used},
+        pulse_span=(even.start, even.start + (len(even.data) - 1) / swath.geometry.prf),
+        range_span=(float(ranges[0]), float(ranges[-1])),
+        blind=blind_share(recording.gaps, even.radar),
+    )
+    return image, even.reconstruction

@@ -1,6 +1,7 @@
-"""[Echoes -> focus ->] CFAR -> land and ghost tests -> chips -> Doppler rate -> PGA -> frames."""
+"""[Echoes -> focus ->] CFAR -> land and ghost tests -> chips -> Doppler rate -> PGA -> [own BLU pass] -> frames."""
 
 from dataclasses import replace
+from typing import Any
 
 from gpusar.backend.arrays import as_complex, working_on
 from gpusar.backend.stopwatch import stage
@@ -8,16 +9,19 @@ from gpusar.model import options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
-from gpusar.model.ships import Detection, Ship, ShipScene
-from gpusar.modes.focus import focus
+from gpusar.model.ships import Detection, ShipScene
+from gpusar.modes.focus import focus_scene
 from gpusar.stages.chips import cut_chips
-from gpusar.stages.detection import detect
-from gpusar.stages.ghosts import has_bright_source, is_ghost, without_tails
-from gpusar.stages.grouping import group, least_contrast
+from gpusar.stages.detection import CellMaps, detect
+from gpusar.stages.ghosts import has_bright_source, is_ghost, is_replica, without_tails
+from gpusar.stages.grouping import Candidate, group, least_contrast
 from gpusar.stages.land import on_water
 from gpusar.stages.listing import detection_at, list_ships
-from gpusar.stages.refocus import refocus
-from gpusar.stages.scene import survey
+from gpusar.stages.pasting import pasted
+from gpusar.stages.reconstruction import Reconstruction
+from gpusar.stages.refocus import Measures, refocus
+from gpusar.stages.scene import Scene, survey
+from gpusar.stages.second_pass import second_pass
 
 
 def ships(
@@ -28,56 +32,92 @@ def ships(
     reject_land: bool | None = None,
     window: str | None = None,
     pad: bool | None = None,
+    reconstruction: str | None = None,
+    snr_db: float | None = None,
+    paste: bool | None = None,
 ) -> ShipScene:
     """Find the ships in raw echoes or a focused image, and refocus each. All pictures stay on the input's device.
 
-    method: how frames are drawn: "ctfd" (the default) or "rd".
+    method: how frames are drawn: "fit" (the default), "ctfd", "spwvd", "icba" or "rd".
     pfa: the CFAR's false-alarm rate per pixel (default 1e-9). It also sets how bright a listed object must be.
     reject_land: True (the default) lists only what lies on smooth water. Switch it off for a port or a rough sea.
-    window, pad: as for `focus`.
+    window, pad, reconstruction, snr_db: as for `focus`. Given uneven pulses, each ship is reconstructed again.
+    paste: put the refocused chips into the image that is returned (default False).
     An option left as None is taken from `source.options`. Returns `.image`, `.ships` and `.ghosts`.
     """
     if not isinstance(source, Echoes | Image):
         raise Error(f"ships takes gpusar.Echoes or gpusar.Image, not {type(source).__name__}")
-    chosen = options.resolve(source.options, method=method, pfa=pfa, reject_land=reject_land, window=window, pad=pad)
-    image = focus(source, window=window, pad=pad) if isinstance(source, Echoes) else _as_focused(source, window, pad)
-    used = {name: chosen[name] for name in ("method", "pfa", "reject_land")}
-    with working_on(image.data):
-        return ShipScene(image, *_search(image, **used), used)
+    searching = {"method": method, "pfa": pfa, "reject_land": reject_land, "paste": paste}
+    focusing = {"window": window, "pad": pad, "reconstruction": reconstruction, "snr_db": snr_db}
+    options.checked(searching)
+    image, raw = (
+        focus_scene(source, **focusing) if isinstance(source, Echoes) else (_as_focused(source, focusing), None)
+    )
+    return search_scene(image, raw, **searching)
 
 
-def _as_focused(image: Image, window: str | None, pad: bool | None) -> Image:
-    stated = options.checked({"window": window, "pad": pad})
+def _as_focused(image: Image, focusing: dict[str, Any]) -> Image:
+    stated = options.checked(focusing)
     for name, value in stated.items():
-        if image.options.get(name, value) != value:
-            raise Error(f"{name} cannot be changed: the image was focused with {name} = {image.options[name]}")
-    return replace(image, data=as_complex("data", image.data), options=stated | dict(image.options))
+        if image.options.get(name, value if name in ("window", "pad") else None) != value:
+            raise Error(f"{name} cannot be changed: the image was focused with {name} = {image.options.get(name)}")
+    return replace(image, options=stated | dict(image.options))
 
 
-def _search(image: Image, method: str, pfa: float, reject_land: bool) -> tuple[list[Ship], list[Detection]]:
-    with stage("detect", image.data):
-        scene = survey(image)
-        maps = detect(scene, pfa)
-        groups = group(scene, maps, pfa)
-        candidates, ghosts = [], []
-        for found in without_tails(on_water(scene, maps, groups) if reject_land else groups.candidates):
-            if not has_bright_source(found, scene, maps):
-                candidates.append(found)
-            elif found.peak >= least_contrast(pfa) * found.sea:
-                ghosts.append(detection_at(scene, *found.centre))
-    if not candidates:
-        return [], ghosts
+def search_scene(image: Image, raw: Reconstruction | None, **keywords: Any) -> ShipScene:
+    """All that follows `focus_scene`."""
+    chosen, image = options.resolve(image.options, **keywords), replace(image, data=as_complex("data", image.data))
+    used = {name: chosen[name] for name in ("method", "pfa", "reject_land", "paste")}
+    with working_on(image.data):
+        with stage("detect", image.data):
+            scene = survey(image)
+            maps = detect(scene, used["pfa"])
+            groups = group(scene, maps, used["pfa"])
+            afloat = without_tails(on_water(scene, maps, groups) if used["reject_land"] else groups.candidates)
+            candidates, ghosts = _without_plain_ghosts(scene, maps, afloat, used["pfa"])
+        if not candidates:
+            return ShipScene(image, [], ghosts, used)
 
-    with stage("refocus", image.data):
-        chips = cut_chips(scene, candidates, groups.labels)
-        sharp = refocus(scene, chips)
-        chosen = []
-        for index, (found, measures) in enumerate(zip(candidates, sharp.measures, strict=True)):
-            if max(measures.contrast, found.peak / found.sea) < least_contrast(pfa):
-                continue
-            if is_ghost(found, measures, scene, maps):
-                ghosts.append(detection_at(scene, measures.row, measures.column))
-            else:
-                chosen.append(index)
-    with stage("frames", image.data):
-        return list_ships(scene, chips, sharp, chosen, method) if chosen else [], ghosts
+        with stage("refocus", image.data):
+            chips = cut_chips(scene, candidates, groups.labels)
+            sharp = refocus(scene, chips)
+            listed, more_ghosts = _judge(scene, maps, candidates, sharp.measures, used["pfa"])
+        if not listed:
+            return ShipScene(image, [], ghosts + more_ghosts, used)
+
+        chips, sharp = chips.only(listed), sharp.only(listed)
+        if raw:
+            with stage("second pass", image.data):
+                chips, sharp = second_pass(scene, raw, chips, sharp.measures)
+        with stage("frames", image.data):
+            found = list_ships(scene, chips, sharp, used["method"])
+        return ShipScene(
+            pasted(scene, chips, sharp.spectra) if used["paste"] else image, found, ghosts + more_ghosts, used
+        )
+
+
+def _without_plain_ghosts(
+    scene: Scene, maps: CellMaps, afloat: list[Candidate], pfa: float
+) -> tuple[list[Candidate], list[Detection]]:
+    candidates, ghosts = [], []
+    for found in afloat:
+        if not has_bright_source(found, scene, maps) and not is_replica(found, afloat, scene):
+            candidates.append(found)
+        elif found.peak >= least_contrast(pfa) * found.sea:
+            ghosts.append(detection_at(scene, *found.centre))
+    return candidates, ghosts
+
+
+def _judge(
+    scene: Scene, maps: CellMaps, candidates: list[Candidate], measured: list[Measures], pfa: float
+) -> tuple[list[int], list[Detection]]:
+    """After refocusing: the indices of the ships, and the ghosts."""
+    listed, ghosts = [], []
+    for index, (found, measures) in enumerate(zip(candidates, measured, strict=True)):
+        if max(measures.contrast, found.peak / found.sea) < least_contrast(pfa):
+            continue
+        if is_ghost(found, measures, scene, maps):
+            ghosts.append(detection_at(scene, measures.row, measures.column))
+        else:
+            listed.append(index)
+    return listed, ghosts

@@ -1,8 +1,10 @@
 """The transforms and phase screens of chirp scaling."""
 
+from dataclasses import fields
+
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, ifft, phasor
+from gpusar.backend.arrays import beside, fft, ifft, is_cuda, phasor
 from gpusar.backend.forms import kernels
 from gpusar.model.plans import ChirpScalingPlan
 from gpusar.model.samples import Array
@@ -17,16 +19,28 @@ def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) ->
     return (fast.chirp_scaling if fast else portable)(raw, plan, shape)
 
 
+def chirp_scaling_each(raws: Array, plans: list[ChirpScalingPlan], shape: tuple[int, int]) -> Array:
+    """For a batch (patches, pulses, samples) with a plan each. On a GPU, the launches do not grow with the patches."""
+    if not is_cuda(raws):
+        return np.stack([chirp_scaling(raw, plan, shape) for raw, plan in zip(raws, plans, strict=True)])
+    stacked = {
+        entry.name: np.stack([getattr(plan, entry.name) for plan in plans]) for entry in fields(ChirpScalingPlan)
+    }
+    return portable(raws, ChirpScalingPlan(**stacked), shape)
+
+
 def portable(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) -> Array:
-    (rows, gates), ranges, real = shape, len(plan.range_gain), raw.real.dtype
+    """The array and the plan's tables may share leading axes."""
+    (rows, gates), ranges, real = shape, plan.range_gain.shape[-1], raw.real.dtype
 
     def screen(number: int, index: np.ndarray) -> Array:
         powers = beside(raw, index.astype(float) ** np.arange(5)[:, None])
-        return phasor(beside(raw, plan.phases[number].T) @ powers, raw.dtype)
+        terms = beside(raw, plan.phases[..., number, :, :].swapaxes(-1, -2))
+        return phasor((terms.reshape(-1, 5) @ powers).reshape(*terms.shape[:-1], -1), raw.dtype)
 
-    data = fft(raw * beside(raw, plan.pulse_gain[:, None], real), len(plan.doppler_gain), axis=0)
-    data *= screen(0, np.arange(raw.shape[1])) * beside(raw, plan.doppler_gain[:, None], real)
+    data = fft(raw * beside(raw, plan.pulse_gain[..., None], real), plan.doppler_gain.shape[-1], axis=-2)
+    data *= screen(0, np.arange(raw.shape[-1])) * beside(raw, plan.doppler_gain[..., None], real)
     data = fft(data, ranges)
-    data *= screen(1, np.fft.fftfreq(ranges, 1 / ranges)) * beside(raw, plan.range_gain, real)
-    data = ifft(data)[:, :gates] * screen(2, np.arange(gates))
-    return ifft(data, axis=0)[:rows]
+    data *= screen(1, np.fft.fftfreq(ranges, 1 / ranges)) * beside(raw, plan.range_gain[..., None, :], real)
+    data = ifft(data)[..., :gates] * screen(2, np.arange(gates))
+    return ifft(data, axis=-2)[..., :rows, :]

@@ -1,15 +1,15 @@
 // A film is one tall picture of all its frames, moved behind a window one frame high.
 for (const film of document.querySelectorAll(".film")) {
   const [strip, slider, button, clock] = ["img", "input", "button", "output"].map((tag) => film.querySelector(tag));
-  const times = JSON.parse(film.dataset.times);
+  const labels = JSON.parse(film.dataset.labels);
   let timer = null;
 
   const show = () => {
     strip.style.top = `${-100 * slider.value}%`;
-    clock.value = `t = ${times[slider.value].toFixed(3)} s`;
+    clock.value = labels[slider.value];
   };
   const advance = () => {
-    slider.value = (slider.valueAsNumber + 1) % times.length;
+    slider.value = (slider.valueAsNumber + 1) % labels.length;
     show();
   };
   const play = (on) => {

@@ -8,26 +8,29 @@ from typing import Any
 from gpusar.model.image import Image
 from gpusar.model.radar import LIMITS
 from gpusar.model.ships import ShipScene
+from gpusar.model.target import Target
 from gpusar.report.scales import extent, speed
 from gpusar.report.scene import scene_section
 from gpusar.report.ships import ships_section
+from gpusar.report.target import target_section
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
-def page(result: Image | ShipScene, summary: Mapping[str, Any]) -> str:
+def page(result: Image | ShipScene | Target, summary: Mapping[str, Any]) -> str:
     """`result` is on the host."""
-    image, ships, ghosts = (
-        (result, [], []) if isinstance(result, Image) else (result.image, result.ships, result.ghosts)
-    )
-    title, (rows, columns) = escape(summary["input"]), image.data.shape
-    along, across = extent(image.azimuth) * speed(image), extent(image.range)
-    facts = [
-        f"{along / 1e3:.1f} km along track by {across / 1e3:.1f} km in slant range",
-        f"{rows} &times; {columns} pixels",
-    ]
-    if isinstance(result, ShipScene):
-        facts.insert(0, f"<strong>{len(ships) or 'No'} ship{'s' * (len(ships) != 1)}</strong>")
+    title, facts = escape(summary["input"]), ["{} &times; {} pixels".format(*summary["shape"])]
+    if isinstance(result, Target):
+        body = target_section(result)
+    else:
+        image = result if isinstance(result, Image) else result.image
+        along, across = extent(image.azimuth) * speed(image), extent(image.range)
+        facts.insert(0, f"{along / 1e3:.1f} km along track by {across / 1e3:.1f} km in slant range")
+        if isinstance(result, ShipScene):
+            facts.insert(0, f"<strong>{len(result.ships) or 'No'} ship{'s' * (len(result.ships) != 1)}</strong>")
+            body = scene_section(image, result.ships, result.ghosts) + ships_section(result)
+        else:
+            body = scene_section(image, [], [])
     if summary["entropy"] is not None:
         facts.append(f"entropy {summary['entropy']:.3f}")
     style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
@@ -36,8 +39,7 @@ def page(result: Image | ShipScene, summary: Mapping[str, Any]) -> str:
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <title>{title} - gpusar {summary["mode"]}</title><style>{style}</style></head>
 <body><header><h1>{title}</h1><p>{" &middot; ".join(facts)}</p></header>
-{scene_section(image, ships, ghosts)}
-{ships_section(result) if isinstance(result, ShipScene) else ""}
+{body}
 <div class="pair">{_timing(summary)}{_parameters(summary["parameters"])}</div>
 <footer>gpusar {escape(summary["version"])}.
 The numbers are in summary.json and ships.csv, the complex pictures in result.h5.</footer>

@@ -1,13 +1,11 @@
 """The ships' part of the page: a table, then a card for each."""
 
-import json
-from html import escape
-
 import numpy as np
 
 from gpusar.backend.arrays import power
 from gpusar.model.ships import Ship, ShipScene
 from gpusar.report import pictures
+from gpusar.report.film import film
 from gpusar.report.scales import extent, round_step, speed
 
 MOST_CARDS = 100
@@ -54,20 +52,15 @@ def _row(number: int, ship: Ship) -> str:
 def _card(number: int, ship: Ship, scene: ShipScene) -> str:
     chip, before, after = ship.chip, power(ship.chip.before), power(ship.chip.after)
     peak, range_db = max(before.max(), after.max()), float(np.clip(ship.contrast_db, 20, 40))
-    width, count = extent(chip.range), len(chip.frames)
+    width = extent(chip.range)
     bar = round_step(width / 2.5)
     ruler = f'<span class="ruler" style="width:{bar / width:.1%}">{bar:g} m</span>'
-    times = json.dumps([round(time, 3) for time in chip.frame_times.tolist()])
+    labels = [f"t = {time:.3f} s" for time in chip.frame_times.tolist()]
     return f"""<article id="ship{number}" style="--ratio:{width / (extent(chip.azimuth) * speed(scene.image)):.4f}">
 <h3>Ship {number} <small>row {ship.row}, column {ship.column} &middot; {range_db:.0f} dB black to white</small></h3>
 <figure><div class="chip"><img src="{pictures.chip(before, peak, range_db)}" alt="Before">{ruler}</div>
 <figcaption>Before <small>entropy {ship.entropy_before:.2f}</small></figcaption></figure>
 <figure><div class="chip"><img src="{pictures.chip(after, peak, range_db)}" alt="After"></div>
 <figcaption>After <small>entropy {ship.entropy_after:.2f}</small></figcaption></figure>
-<figure class="film" data-times="{times}"><div class="chip">
-<img src="{pictures.chip(chip.frames, chip.frames.max(), range_db)}" alt="Frames"
-style="height:{count}00%;top:-{count // 2}00%"></div>
-<figcaption>{escape(scene.options["method"].upper())} <small><output></output></small></figcaption>
-<div class="controls"><button type="button">Play</button>
-<input type="range" min="0" max="{count - 1}" value="{count // 2}" aria-label="Frame of ship {number}"></div></figure>
+{film(chip.frames, labels, scene.options["method"], range_db, f"ship {number}")}
 </article>"""

@@ -27,8 +27,8 @@ def strongest_gates(spectra: Array) -> Array:
 def centroid(spectra: Array, doppler: np.ndarray) -> Array:
     """(ships,) Hz."""
     density = power(spectra).sum(axis=1)
-    offset = (density * beside(spectra, doppler - doppler[0])).sum(axis=-1) / (density.sum(axis=-1) + 1e-30)
-    return offset + doppler[0]
+    offset = (density * beside(spectra, doppler - doppler[:, :1])).sum(axis=-1) / (density.sum(axis=-1) + 1e-30)
+    return offset + beside(spectra, doppler[:, 0])
 
 
 def sharpen(spectra: Array, offset: Array, blur: Array) -> Array:
@@ -67,18 +67,35 @@ def pga(spectra: Array) -> Array:
     correction, image = xp.ones((len(spectra), 1, bins), spectra.dtype), ifft(spectra, fine)
     least = entropy(power(image))
     for number in range(_PGA_PASSES):
-        reach = min(round(OVERSAMPLING * max(bins / 8 * 0.7**number, 4)), bins - 1)
-        peaks = power(image).argmax(axis=-1)[..., None]
-        isolated = fft(xp.take_along_axis(image, (peaks + xp.arange(-reach, reach + 1)) % fine, axis=-1), fine)[
-            ..., :bins
-        ]
-        trial = correction * phasor(-_cubic_phase((isolated[..., 1:] * isolated[..., :-1].conj()).sum(axis=1)))[:, None]
+        products = _peak_products(image, max(bins / 8 * 0.7**number, 4))
+        trial = correction * phasor(-_cubic_phase(products))[:, None]
         trial_image = ifft(spectra * trial, fine)
         score = entropy(power(trial_image))
         better = (score < least)[:, None, None]
         correction, image = xp.where(better, trial, correction), xp.where(better, trial_image, image)
         least = xp.minimum(score, least)
     return correction
+
+
+def free_pga(spectra: Array) -> Array:
+    """The same for a phase of any form, even one that is random from bin to bin."""
+    xp, bins = namespace(spectra), spectra.shape[-1]
+    correction = xp.ones((len(spectra), 1, bins), spectra.dtype)
+    for number in range(_PGA_PASSES):
+        products = _peak_products(ifft(spectra * correction, OVERSAMPLING * bins), max(bins / 2 * 0.6**number, 4))
+        steps = xp.angle(products).astype(np.float64) / (2 * np.pi)
+        correction = correction * phasor(-xp.cumsum(xp.pad(steps, ((0, 0), (1, 0))), axis=-1))[:, None]
+    return correction
+
+
+def _peak_products(image: Array, cells: float) -> Array:
+    """(ships, bins - 1): products of neighbouring bins, for the `cells` on each side of every gate's peak."""
+    xp, fine = namespace(image), image.shape[-1]
+    reach, peaks = min(round(OVERSAMPLING * cells), fine // 2 - 1), power(image).argmax(axis=-1)[..., None]
+    isolated = fft(xp.take_along_axis(image, (peaks + xp.arange(-reach, reach + 1)) % fine, axis=-1), fine)
+    isolated = isolated[..., : fine // OVERSAMPLING]
+    centring = np.complex64(np.exp(2j * np.pi * reach / fine))
+    return (isolated[..., 1:] * isolated[..., :-1].conj()).sum(axis=1) * centring
 
 
 def _cubic_phase(products: Array) -> Array:

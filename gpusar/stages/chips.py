@@ -4,7 +4,9 @@ A batch is (ships, gates, rows) with azimuth last, so that every transform is co
 its circular frame, and is zero outside its own box.
 """
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,10 +22,15 @@ OVERSAMPLING = 2  # in azimuth: a sub-pixel shift then cannot pass for a change 
 @dataclass(frozen=True)
 class Chips:
     spectra: Array  # (ships, gates, bins) in rising Doppler; a ship's peak is of order 1
-    doppler: np.ndarray  # (bins,) Hz, absolute
+    doppler: np.ndarray  # (ships, bins) Hz, absolute
     boxes: np.ndarray  # (ships, 4) pixels: top, height, left, width
     scale: np.ndarray  # (ships,): the image's amplitude for a chip's 1
     sea: np.ndarray  # (ships,): the mean power of the background, on the chips' scale
+    owned: np.ndarray  # (ships, gates, bins): the pixels of each frame that are the ship's
+
+    def only(self, chosen: list[int]) -> Chips:
+        arrays = {name: array[beside(array, chosen)] for name, array in vars(self).items()}
+        return Chips(**arrays)
 
     @property
     def middle(self) -> np.ndarray:
@@ -33,7 +40,7 @@ class Chips:
     @property
     def fine_rows(self) -> np.ndarray:
         """(2 bins,): image rows from `middle`, in the order that `to_images` gives."""
-        return np.fft.fftfreq(OVERSAMPLING * len(self.doppler), 1 / len(self.doppler))
+        return np.fft.fftfreq(OVERSAMPLING * self.doppler.shape[1], 1 / self.doppler.shape[1])
 
     def inside(self) -> np.ndarray:
         """(ships, 1, 2 bins): the fine rows that lie in each box."""
@@ -43,27 +50,54 @@ class Chips:
 
 def cut_chips(scene: Scene, candidates: list[Candidate], labels: np.ndarray) -> Chips:
     """Each box is its candidate's cells and a margin, less any cell of another object. The azimuth window is undone."""
-    data, xp = scene.image.data, namespace(scene.image.data)
-    boxes = np.array([[*_span(c.rows, scene, 0), *_span(c.columns, scene, 1)] for c in candidates])
-    top, height, left, width = boxes.T[:, :, None]
-    bins = fast_size(height.max() * 9 // 8)
-    require_memory("refocusing", 130 * len(boxes) * bins * width.max(), data)
+    data, boxes = (
+        scene.image.data,
+        np.array([[*_span(c.rows, scene, 0), *_span(c.columns, scene, 1)] for c in candidates]),
+    )
+    bins, gates = fast_size(boxes[:, 1].max() * 9 // 8), boxes[:, 3].max()
+    require_memory("refocusing", 130 * len(boxes) * bins * gates, data)
 
-    row, column = top + height // 2 + (np.arange(bins) + bins // 2) % bins - bins // 2, left + np.arange(width.max())
-    scale = np.sqrt([found.peak for found in candidates])
-    row_weight = beside(data, ((row >= top) & (row < top + height)) / scale[:, None], np.float32)[:, None]
-    column_weight = beside(data, column < left + width, np.float32)[..., None]
-    row = beside(data, np.clip(row, 0, len(data) - 1))[:, None]
-    column = beside(data, np.minimum(column, data.shape[1] - 1))[..., None]
-    owner = beside(data, labels, np.int32)[row // scene.cell[0], column // scene.cell[1]]
-    own = (owner == 0) | (owner == beside(data, [found.label for found in candidates], np.int32)[:, None, None])
+    (top, height, left, width), (line, gate) = boxes.T[..., None, None], _in_boxes(boxes, bins, gates)
+    row, column = np.clip(top + line, 0, len(data) - 1), np.minimum(left + gate, data.shape[1] - 1)
+    owner = labels[row // scene.cell[0], column // scene.cell[1]]
+    owned = (owner == 0) | (owner == np.reshape([found.label for found in candidates], (-1, 1, 1)))
+    owned &= (line >= 0) & (line < height) & (gate < width)
 
-    doppler = scene.geometry.doppler_bins(bins)
-    order = np.argsort(doppler)
-    spectra = xp.take(fft(data[row, column] * (own * row_weight * column_weight)), beside(data, order), axis=-1)
-    spectra *= beside(data, scene.unweighting(doppler[order]), np.float32)
+    scale, centroids = np.sqrt([found.peak for found in candidates]), np.full(len(boxes), scene.geometry.centroid)
+    spectra, doppler = _spectra(scene, data[beside(data, row), beside(data, column)], owned, scale, centroids)
+    spectra *= beside(data, scene.unweighting(doppler[0]), np.float32)
     sea = np.array([found.sea for found in candidates]) * scene.flat_doppler.density.sum() / scene.doppler.density.sum()
-    return Chips(spectra, doppler[order], boxes, scale, sea / scale**2)
+    return Chips(spectra, doppler, boxes, scale, sea / scale**2, owned)
+
+
+def recut_chips(scene: Scene, chips: Chips, patches: Array, centroids: np.ndarray) -> Chips:
+    """The same boxes from `patches` (ships, rows, columns) of them, with no azimuth window and their own bands."""
+    line, gate = _in_boxes(chips.boxes, *chips.owned.shape[:0:-1])
+    places = (
+        np.arange(len(patches))[:, None, None],
+        line.clip(0, patches.shape[1] - 1),
+        gate.clip(0, patches.shape[2] - 1),
+    )
+    samples = patches[tuple(beside(patches, index) for index in places)]
+    spectra, doppler = _spectra(scene, samples, chips.owned, chips.scale, centroids)
+    return replace(chips, spectra=spectra, doppler=doppler)
+
+
+def _in_boxes(boxes: np.ndarray, bins: int, gates: int) -> tuple[np.ndarray, np.ndarray]:
+    """The row (ships, 1, bins) and the column (gates, 1) of each pixel of the frames, from the corner of its box."""
+    return boxes[:, 1, None, None] // 2 + (np.arange(bins) + bins // 2) % bins - bins // 2, np.arange(gates)[:, None]
+
+
+def _spectra(
+    scene: Scene, samples: Array, owned: np.ndarray, scale: np.ndarray, centroids: np.ndarray
+) -> tuple[Array, np.ndarray]:
+    """In rising Doppler round each centroid, and that Doppler."""
+    bins, prf = samples.shape[-1], scene.geometry.prf
+    numbers = np.ceil((centroids[:, None] / prf - 0.5) * bins).astype(int) + np.arange(bins)
+    spectra = fft(samples * beside(samples, owned) * beside(samples, 1 / scale[:, None, None], np.float32))
+    return namespace(samples).take_along_axis(
+        spectra, beside(samples, numbers % bins)[:, None], axis=-1
+    ), numbers * prf / bins
 
 
 def _span(cells: slice, scene: Scene, axis: int) -> tuple[int, int]:
@@ -82,8 +116,8 @@ def to_power(spectra: Array) -> Array:
 
 def to_images(spectra: Array, chips: Chips, prf: float) -> Array:
     """Complex images on the fine rows, zero outside their boxes."""
-    carrier = phasor(chips.doppler[0] * chips.fine_rows / prf) * np.float32(OVERSAMPLING)
-    return ifft(spectra, len(carrier)) * beside(spectra, carrier * chips.inside(), np.complex64)
+    carrier = phasor(chips.doppler[:, :1, None] * chips.fine_rows / prf) * np.float32(OVERSAMPLING)
+    return ifft(spectra, carrier.shape[-1]) * beside(spectra, carrier * chips.inside(), np.complex64)
 
 
 def entropy(image_power: Array) -> Array:

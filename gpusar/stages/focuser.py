@@ -1,6 +1,7 @@
 """Stripmap focusing by chirp scaling."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,14 @@ from gpusar.backend.arrays import beside, fast_size, fft, ifft, is_cuda, namespa
 from gpusar.backend.memory import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
+from gpusar.model.orbit import OrbitState
+from gpusar.model.plans import ChirpScalingPlan
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.model.samples import Array
-from gpusar.ops.chirp_scaling import chirp_scaling
+from gpusar.ops.chirp_scaling import chirp_scaling, chirp_scaling_each
 from gpusar.stages.screens import plan_strip
 from gpusar.stages.swath import Chirp, Strip, Swath
+from gpusar.stages.windows import azimuth_weights, taper
 
 LARGEST_SQUINT_DEG = 45
 _SPREAD_SAMPLES = 256  # the length of the chirp that compressed pulses are given
@@ -21,12 +25,10 @@ _LARGEST_COUPLING = 0.3  # of 1 / chirp rate
 
 
 def focus_pulses(
-    data: Array, radar: Radar, pulse_gain: np.ndarray, window: str, pad: bool
+    data: Array, swath: Swath, pulse_gain: np.ndarray, window: str
 ) -> tuple[Array, np.ndarray, np.ndarray]:
     """Even pulses (pulses, samples) -> the image, its rows' times from the first pulse (s), its columns' ranges (m)."""
-    swath = _lay_out(data.shape, radar, window, pad)
-    if radar.range_compressed or _coupling_undoes_chirp(swath):
-        data, swath = _respread(data, swath, compressed=radar.range_compressed)
+    data, swath = _with_usable_chirp(data, swath)
     strips, (first_row, rows) = swath.strips(), swath.rows
 
     widest = max(strip.samples.stop - strip.samples.start for strip in strips)
@@ -34,8 +36,12 @@ def focus_pulses(
     columns = widest + 2 * max(strip.fft_size for strip in strips) * is_cuda(data)
     require_memory("focusing", data.itemsize * (rows * swath.gates + swath.doppler_size * (columns + 64)), data)
 
+    geometry, doppler = swath.geometry, swath.geometry.doppler_bins(swath.doppler_size)
+    kept = (doppler >= swath.band[0] - 1e-6) & (doppler <= swath.band[1] + 1e-6)
+    doppler_gain = kept * azimuth_weights(geometry, window, doppler - geometry.centroid)
+
     def focused(strip: Strip) -> Array:
-        plan = plan_strip(swath, strip, window, pulse_gain)
+        plan = plan_strip(swath, strip, window, pulse_gain, doppler, doppler_gain, first_row)
         return chirp_scaling(data[:, strip.samples], plan, (rows, strip.gates.stop - strip.gates.start))
 
     if len(strips) == 1:
@@ -50,7 +56,45 @@ def focus_pulses(
     return image, (first_row + np.arange(rows)) / swath.geometry.prf, swath.range
 
 
-def _lay_out(shape: tuple[int, int], radar: Radar, window: str, pad: bool) -> Swath:
+def focus_patches(
+    cut: Callable[[np.ndarray, tuple[int, int]], Array],
+    swath: Swath,
+    window: str,
+    centroids: np.ndarray,
+    corners: np.ndarray,
+    shape: tuple[int, int],
+) -> Array:
+    """Patches (patches, *shape) of the image, each with the Doppler band round its own centroid and no azimuth window.
+
+    corners: (patches, 2), the first row and column of each in the image.
+    cut: gives the even pulses (patches, pulses, samples) from the first pulse and sample of each, and that shape.
+    """
+    geometry, rows = swath.geometry, swath.rows[0] + corners[:, 0]
+    first, size = swath.recorded_for(centroids, np.column_stack([rows, corners[:, 1]]), shape)
+    data, swath = _with_usable_chirp(cut(first, size), swath)
+
+    def plan(centroid: float, row: int, column: int, pulse: int, sample: int) -> ChirpScalingPlan:
+        strip = Strip(slice(column, column + shape[1]), slice(sample, sample + data.shape[2]), data.shape[2])
+        doppler = replace(geometry, centroid=centroid).doppler_bins(size[0])
+        kept = taper("none", (doppler - centroid) / geometry.bandwidth)
+        return plan_strip(swath, strip, window, np.ones(size[0]), doppler, kept, row - pulse)
+
+    return chirp_scaling_each(data, list(map(plan, centroids, rows, corners[:, 1], *first.T)), shape)
+
+
+def with_effective_speed(radar: Radar, times: np.ndarray | None, shape: tuple[int, ...]) -> Radar:
+    """Given an orbit, `velocity` becomes that of the hyperbola in the middle of the scene."""
+    if radar.orbit is None:
+        return radar
+    prf, near_range, sample_rate = require(radar, "prf", "near_range", "sample_rate")
+    state = OrbitState.of(radar, shape[0] / prf / 2 if times is None else float(times[len(times) // 2]))
+    return replace(
+        radar, velocity=float(state.series(near_range + shape[1] * SPEED_OF_LIGHT / (4 * sample_rate)).speed)
+    )
+
+
+def lay_out(shape: tuple[int, int], radar: Radar, start: float, window: str, pad: bool) -> Swath:
+    """For even pulses, of which the first leaves at `start` (s)."""
     geometry, bandwidth = Geometry.of(radar), range_bandwidth(radar)
     if (squint := math.degrees(math.asin(abs(geometry.sine(geometry.centroid))))) > LARGEST_SQUINT_DEG:
         raise Error(
@@ -65,8 +109,14 @@ def _lay_out(shape: tuple[int, int], radar: Radar, window: str, pad: bool) -> Sw
         # Without a window the spectrum's Fresnel skirts are kept, since cutting them widens the response.
         passband = min(bandwidth + 6 * math.sqrt(abs(rate)), sample_rate) if window == "none" else bandwidth
         chirp = Chirp(rate, bandwidth, sample_rate, near_range - duration * SPEED_OF_LIGHT / 4, passband)
-    beam = 2 * geometry.velocity / radar.antenna_length if radar.antenna_length else geometry.prf
-    return Swath(geometry, chirp, near_range, shape[0], shape[1], shape[1], pad, beam)
+    swath = Swath(geometry, chirp, radar.range_compressed, near_range, shape[0], shape[1], shape[1], pad)
+    if radar.orbit is None:
+        return swath
+    return replace(swath, orbit=OrbitState.of(radar, start + (swath.rows[0] + swath.rows[1] / 2) / geometry.prf))
+
+
+def _with_usable_chirp(data: Array, swath: Swath) -> tuple[Array, Swath]:
+    return _respread(data, swath) if swath.is_compressed or _coupling_undoes_chirp(swath) else (data, swath)
 
 
 def _coupling_undoes_chirp(swath: Swath) -> bool:
@@ -74,14 +124,14 @@ def _coupling_undoes_chirp(swath: Swath) -> bool:
     return swath.coupling(swath.lit_band(), swath.range[-1]).max() * swath.chirp.rate > _LARGEST_COUPLING
 
 
-def _respread(data: Array, swath: Swath, *, compressed: bool) -> tuple[Array, Swath]:
+def _respread(data: Array, swath: Swath) -> tuple[Array, Swath]:
     """Turn compressed pulses, or rising chirps, into falling chirps, which coupling only lengthens."""
-    chirp = swath.chirp
+    chirp, compressed = swath.chirp, swath.is_compressed
     rate = -abs(chirp.rate)
     cycles_per_hz2 = (0 if compressed else 1 / (2 * chirp.rate)) - 1 / (2 * rate)
     lead = math.ceil(cycles_per_hz2 * chirp.sample_rate**2) + 16
-    size = fast_size(swath.samples + 2 * lead)
-    require_memory("spreading the pulses", 2 * data.itemsize * len(data) * size, data)
+    size = fast_size(data.shape[-1] + 2 * lead)
+    require_memory("spreading the pulses", 2 * data.nbytes * size / data.shape[-1], data)
 
     frequency = np.fft.fftfreq(size, 1 / chirp.sample_rate)
     cycles = cycles_per_hz2 * frequency**2 - frequency * lead / chirp.sample_rate - (1 if compressed else 2) / 8

@@ -1,20 +1,19 @@
-"""From refocused chips back to short pulse records, and from those to a film of each ship."""
+"""Films: of refocused chips, which go back to short pulse records for it, and of a plain record."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, fft, namespace, power
-from gpusar.backend.memory import require_memory
+from gpusar.backend.arrays import beside, contiguous, fast_size, namespace
+from gpusar.model.errors import Error
 from gpusar.model.samples import Array
-from gpusar.ops.ctfd import OVER_NOISE, distribution, plan_ctfd
 from gpusar.stages.chips import OVERSAMPLING
+from gpusar.stages.imagers import SHORTEST_DWELL, Records, draw, measured_noise
 from gpusar.stages.scene import Scene
 
-_FRAMES = 15
-_FILMED = 0.7  # of the dwell
-_FAINTEST = 1e-3  # of the peak; the CTFD's own floor would leave only the glints of a real hull
+_CHIP_FRAMES, _RECORD_FRAMES = 15, 13
+_FILMED = 0.7  # of a chip's dwell
+_LONGEST_CHIP_DWELL = 1024  # pulses
 
 
 class Film(NamedTuple):
@@ -23,41 +22,43 @@ class Film(NamedTuple):
 
 
 def film(scene: Scene, spectra: Array, doppler: np.ndarray, centres: np.ndarray, sea: np.ndarray, method: str) -> Film:
-    """`centres` (ships,) is the Doppler of each one's middle frame; `sea` is its background power."""
-    xp, (ships, gates, pulses), step = namespace(spectra), spectra.shape, doppler[1] - doppler[0]
-    require_memory("the frames", 8 * _FRAMES * OVERSAMPLING * spectra.size, spectra)
-    middle = np.rint((centres - doppler[0]) / step).astype(int)
-    dwell = max(min(scene.flat_doppler.width() / step, pulses), 8)
-    record = _invert(spectra, middle) * np.float32(dwell / pulses)  # so that peaks match the chip's
+    """`centres` (ships,) is the Doppler of each one's middle frame; `sea` is its background power.
 
-    frames = pulses // 2 + np.rint(np.linspace(-0.5, 0.5, _FRAMES) * _FILMED * dwell).astype(int)
-    if method == "rd":
-        pictures = _range_doppler(record, frames, dwell)
+    Doppler falls with time, so the record is the spectrum backwards. It is cut to the beam, and the beam divided out.
+    """
+    xp, bins, step = namespace(spectra), spectra.shape[-1], doppler[0, 1] - doppler[0, 0]
+    dwell = int(np.clip(round(scene.dwell_band / step), SHORTEST_DWELL, min(bins, _LONGEST_CHIP_DWELL)))
+    middle, earlier = np.rint((centres - doppler[:, 0]) / step).astype(int), dwell // 2 - np.arange(dwell)
+    source, gain = (
+        middle[:, None] + earlier,
+        dwell / bins / scene.beam(step * earlier),
+    )  # so that peaks match the chip's
+    weights = beside(spectra, gain * ((source >= 0) & (source < bins)), np.float32)
+    record = xp.take_along_axis(spectra, beside(spectra, source % bins)[:, None], axis=-1) * weights[:, None]
+
+    frames = dwell // 2 + np.rint(np.linspace(-0.5, 0.5, _CHIP_FRAMES) * _FILMED * dwell).astype(int)
+    noise = beside(spectra, sea * np.mean((gain * bins / dwell) ** 2), np.float32)
+    records = Records(record.transpose(2, 0, 1), noise, 2 * scene.spacing[1] / scene.geometry.wavelength)
+    pictures = draw(records, frames, OVERSAMPLING * bins, method)
+    return Film(pictures, doppler[:, :1] + step * (middle[:, None] + dwell // 2 - frames))
+
+
+def film_of_record(
+    profiles: Array, asked: list[int] | None, dwell: int, half_waves: float | None, method: str
+) -> tuple[Array, np.ndarray]:
+    """Power (frames, bins, gates), and the pulse that each frame shows. A long record gives each its own dwell."""
+    pulses, dwell = len(profiles), min(dwell, len(profiles))
+    if asked is None:
+        reach = max(3 * pulses // 8, (pulses - dwell) // 2)
+        asked = (pulses // 2 + np.rint(np.linspace(-reach, reach, _RECORD_FRAMES))).astype(int).tolist()
+    if max(asked, default=0) >= pulses:
+        raise Error(f"frames must be pulse indices from 0 to {pulses - 1}, not {max(asked)}")
+    shown, bins = np.union1d(asked, [pulses // 2]).astype(np.int64), fast_size(2 * dwell)
+    if dwell == pulses:
+        samples, frames = profiles[:, None], shown
     else:
-        # The CTFD's defaults suit 256 pulses and 512 bins. These keep their proportions to the dwell.
-        bins = OVERSAMPLING * pulses
-        plan = plan_ctfd(frames, bins, 36 / 256 * dwell, round(0.75 * dwell), min(round(6 * bins / dwell), pulses - 1))
-        peak = power(fft(record, axis=0) / np.float32(dwell)).max(axis=0).reshape(ships, gates).max(axis=1)
-        least = xp.maximum(_FAINTEST * peak, beside(peak, OVER_NOISE * sea))
-        pictures = distribution(record, plan, xp.repeat(least, gates))
-        xp.maximum(pictures, 0, out=pictures)
-    return Film(
-        pictures.reshape(_FRAMES, -1, ships, gates), doppler[0] + step * (middle[:, None] + pulses // 2 - frames)
-    )
-
-
-def _invert(spectra: Array, middle: np.ndarray) -> Array:
-    """(pulses, ships x gates). Doppler falls with time, so the order of the bins reverses."""
-    xp, pulses = namespace(spectra), spectra.shape[-1]
-    source = middle[:, None] + pulses // 2 - np.arange(pulses)
-    heard = (source >= 0) & (source < pulses)
-    record = xp.take_along_axis(spectra, beside(spectra, source % pulses)[:, None], axis=-1)
-    return contiguous((record * beside(spectra, heard, np.float32)[:, None]).reshape(-1, pulses).T, np.complex64)
-
-
-def _range_doppler(record: Array, frames: np.ndarray, dwell: float) -> Array:
-    """The squared spectrum under a Hann window as long as the dwell, round each frame."""
-    xp, position = namespace(record), (np.arange(len(record)) - frames[:, None]) / dwell
-    windows = beside(record, np.cos(math.pi * position) ** 2 * (np.abs(position) < 0.5) * 2 / dwell, np.float32)
-    size = OVERSAMPLING * len(record)
-    return xp.stack([xp.fft.fftshift(power(fft(record * window[:, None], size, axis=0)), axes=0) for window in windows])
+        source = np.arange(dwell)[:, None] + shown - dwell // 2
+        inside = beside(profiles, (source >= 0) & (source < pulses), np.float32)[..., None]
+        samples, frames = profiles[beside(profiles, source % pulses)] * inside, np.array([dwell // 2])
+    pictures = draw(Records(samples, measured_noise(samples), half_waves), frames, bins, method)
+    return contiguous(pictures.swapaxes(1, 2).reshape(len(shown), bins, -1), np.float32), shown

@@ -12,6 +12,7 @@ from gpusar.stages.refocus import Measures
 from gpusar.stages.scene import Scene
 
 _SURELY = {1: 50, -1: 50, 2: 350, -2: 350}  # by order: a source this many times brighter settles it
+_OVER_REPLICAS = 1000
 _AT_BAND_EDGE = 0.15  # of the recorded band, from its middle
 _SOURCE_UNSEEN = 0.25  # the same, where nothing is known of the source
 _BRIGHTEST_ORPHAN = 300.0  # over the sea: anything brighter is more likely a fast ship than a ghost
@@ -77,6 +78,22 @@ def _source_cells(found: Candidate, order: int, scene: Scene, blur: float) -> It
         spans = ((max(first - turn * size, 0), min(last - turn * size, size - 1)) for turn in turns)
         choices.append([slice(int(start // cell), int(stop // cell) + 1) for start, stop in spans if start <= stop])
     yield from ((rows, columns) for rows in choices[0] for columns in choices[1])
+
+
+def is_replica(found: Candidate, candidates: list[Candidate], scene: Scene) -> bool:
+    """Staggered pulses leave faint copies of a bright ship along its own gates, as far as its first ghost."""
+    if "reconstruction" not in scene.image.options:
+        return False
+    geometry = scene.geometry
+    reach = geometry.prf**2 / -geometry.doppler_rate(geometry.centroid, scene.image.range[-1])
+    cells_per_row = abs(geometry.sine(geometry.centroid)) * scene.spacing[0] / scene.spacing[1] / scene.cell[1]
+    return any(
+        (apart := abs(other.centre[0] - found.centre[0])) <= reach
+        and max(other.columns.start - found.columns.start, found.columns.stop - other.columns.stop)
+        <= 1 + cells_per_row * apart
+        for other in candidates
+        if other.peak > _OVER_REPLICAS * found.peak
+    )
 
 
 def without_tails(candidates: list[Candidate]) -> list[Candidate]:

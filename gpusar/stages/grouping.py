@@ -72,7 +72,7 @@ def group(scene: Scene, maps: CellMaps, pfa: float) -> Groups:
     promising = np.flatnonzero(np.maximum(best_peak, peak) >= least_contrast(pfa) * sea)
 
     boxes, longest = ndimage.find_objects(labels), np.add(scene.in_cells(LONGEST_SHIP), 2)
-    longest[0] += math.ceil(2 * scene.longest_smear / scene.cell[0])
+    longest[0] += math.ceil(max(2 * scene.longest_smear, scene.longest_swing) / scene.cell[0])
     candidates = [
         Candidate(
             i + 1, boxes[i][0], boxes[i][1], (centres[0][i], centres[1][i]), energy[i], peak[i], strongest[i], sea[i]

@@ -21,21 +21,18 @@ def detection_at(scene: Scene, row: float, column: float) -> Detection:
     return Detection(row=nearest[0], column=nearest[1], azimuth=float(azimuth), range=float(closest))
 
 
-def list_ships(scene: Scene, chips: Chips, sharp: Refocused, chosen: list[int], method: str) -> list[Ship]:
-    """The chips at the indices `chosen`, with their frames."""
-    xp, measures, scale = namespace(sharp.after), [sharp.measures[i] for i in chosen], chips.scale[chosen]
-    index, amplitude = beside(sharp.after, chosen), beside(sharp.after, scale, np.float32)
+def list_ships(scene: Scene, chips: Chips, sharp: Refocused, method: str) -> list[Ship]:
+    """With their frames."""
+    xp, measures, amplitude = namespace(sharp.after), sharp.measures, beside(sharp.after, chips.scale, np.float32)
 
     def pictures(batch: Array) -> Array:
-        return contiguous(
-            xp.fft.fftshift(batch[index] * amplitude[:, None, None], axes=-1).swapaxes(1, 2), np.complex64
-        )
+        return contiguous(xp.fft.fftshift(batch * amplitude[:, None, None], axes=-1).swapaxes(1, 2), np.complex64)
 
-    centres = np.array([motion.own_centroid(scene, entry) or entry.anchor for entry in measures])
-    frames, frame_doppler = film(scene, sharp.spectra[index], chips.doppler, centres, chips.sea[chosen], method)
+    centres = np.array([motion.best_centroid(scene, entry) for entry in measures])
+    frames, frame_doppler = film(scene, sharp.spectra, chips.doppler, centres, chips.sea, method)
     frames *= amplitude[:, None] ** 2
     before, after, ships = pictures(sharp.before), pictures(sharp.after), []
-    for slot, (entry, (top, height, left, width)) in enumerate(zip(measures, chips.boxes[chosen], strict=True)):
+    for slot, (entry, (top, height, left, width)) in enumerate(zip(measures, chips.boxes, strict=True)):
         first = before.shape[1] // 2 - OVERSAMPLING * (height // 2)
         rows, offset = slice(first, first + OVERSAMPLING * height), np.arange(OVERSAMPLING * height) / OVERSAMPLING
         chip = Chip(

@@ -6,6 +6,8 @@ from typing import Any
 from gpusar.stages.refocus import Measures
 from gpusar.stages.scene import Scene
 
+_SHARP_PART = 0.85
+
 
 def doppler_rate(scene: Scene, measures: Measures, doppler: float) -> float:
     """The ship's own, in Hz/s; negative."""
@@ -21,7 +23,17 @@ def time_of(scene: Scene, measures: Measures, doppler: float) -> float:
 
 def own_centroid(scene: Scene, measures: Measures) -> float | None:
     """Hz; None if the recording or the band cut off the middle of the ship's spectrum."""
-    return measures.spectrum.centre(*scene.recorded_band(measures.row, measures.column))
+    spectrum, (low, high) = measures.spectrum, scene.recorded_band(measures.row, measures.column)
+    middle, half = (spectrum.low + spectrum.high) / 2, scene.geometry.bandwidth / 2
+    if scene.geometry.bandwidth < scene.geometry.prf:  # the chip's own outline has blurred that band's edges
+        half *= _SHARP_PART
+    return spectrum.centre(max(low, middle - half), min(high, middle + half))
+
+
+def best_centroid(scene: Scene, measures: Measures) -> float:
+    """The same, or else the mean of what is left."""
+    centroid = own_centroid(scene, measures)
+    return measures.anchor if centroid is None else centroid
 
 
 def motion(scene: Scene, measures: Measures) -> dict[str, Any]:
@@ -34,8 +46,11 @@ def motion(scene: Scene, measures: Measures) -> dict[str, Any]:
     # The centroid gives the relative speed along the line of sight, and the rate the speed across it.
     radial = geometry.wavelength / 2 * (scene.clutter_centroid - doppler)
     passing = math.sqrt(-doppler_rate(scene, measures, doppler) * geometry.wavelength * slant / 2)
-    along = float((geometry.velocity * cosine - passing) * cosine + radial * sine)
+    slowing = float((geometry.velocity * cosine - passing) * cosine + radial * sine)
+    along = (
+        slowing * geometry.velocity / geometry.platform_speed
+    )  # an orbit's curve adds a part that a ship leaves alone
     if centroid is None:
         return {"along_track_velocity": along}
-    abeam = time_of(scene, measures, centroid) + slant * sine / (geometry.velocity - along)
+    abeam = time_of(scene, measures, centroid) + slant * sine / (geometry.velocity - slowing)
     return {"radial_velocity": float(radial), "along_track_velocity": along, "relocated_azimuth": float(abeam)}

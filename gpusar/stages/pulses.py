@@ -1,45 +1,93 @@
-"""From a recording as stored to the even, complex64 pulses that the focuser takes."""
+"""From a recording as stored to the even, complex64 pulses that the other stages take."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import as_array, beside, namespace, to_host
+from gpusar.backend.arrays import as_complex
+from gpusar.backend.stopwatch import stage
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
-from gpusar.model.radar import Radar
+from gpusar.model.gaps import Gaps
+from gpusar.model.geometry import platform_speed
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.model.samples import Array
+from gpusar.stages import blindness, correlation
+from gpusar.stages.centroid import estimate_centroid
+from gpusar.stages.clock import Clock, read_clock
+from gpusar.stages.reconstruction import Reconstruction
 
-_TIMING_TOLERANCE = 0.01  # pulse intervals
-
-
-def with_prf(echoes: Echoes) -> Radar:
-    """The radar, with its PRF checked against the pulse times or taken from them."""
-    times, radar = echoes.times, echoes.radar
-    if times is None or len(times) < 2:
-        return radar
-    index = np.arange(len(times))
-    interval = (times[-1] - times[0]) / index[-1]
-    if (jitter := np.abs((times - times[0]) / interval - index).max()) > _TIMING_TOLERANCE:
-        raise Error(f"pulse_times are uneven, by up to {jitter:.2g} pulse intervals: only even pulses can be focused")
-    if radar.prf is not None and abs(radar.prf * interval - 1) > 1e-3:
-        raise Error(f"prf = {radar.prf:g} Hz disagrees with pulse_times, which give {1 / interval:g} Hz")
-    # Rounded times give a worse rate than a stated one that fits them.
-    fits = radar.prf is not None and abs(radar.prf * interval - 1) * index[-1] < _TIMING_TOLERANCE
-    return radar if fits else replace(radar, prf=1 / interval)
+_SAMPLED_GATES = 64
 
 
-def linear_gain(radar: Radar, pulses: int) -> np.ndarray:
-    return np.ones(pulses) if radar.pulse_gain_db is None else 10 ** (radar.pulse_gain_db / 20)
+class Recording(NamedTuple):
+    data: Array
+    radar: Radar
+    clock: Clock | None  # None without pulse times
+    gaps: Gaps
+
+    @property
+    def is_even(self) -> bool:
+        return self.clock is None or self.clock.is_even
+
+    @property
+    def gain(self) -> np.ndarray:
+        decibels = self.radar.pulse_gain_db
+        return np.ones(len(self.data)) if decibels is None else 10 ** (decibels / 20)
 
 
-def blank_invalid(data: Array, valid: Array | None) -> Array:
-    """Zeros in place of the samples that were not recorded."""
-    if valid is None:
-        return data
-    valid = as_array("valid", valid)
-    if valid.dtype.kind not in "biuf":
-        raise Error(f"valid must hold true or false, not {valid.dtype}")
-    if not to_host(valid.any()):
-        raise Error("valid marks no sample as recorded")
-    return namespace(data).where(beside(data, valid, bool), data, data.dtype.type(0))
+class Pulses(NamedTuple):
+    data: Array
+    radar: Radar
+    gain: np.ndarray  # still to be applied
+    start: float  # s
+    reconstruction: Reconstruction | None  # what made them, if they were uneven
+
+
+def checked(echoes: Echoes) -> Recording:
+    data, radar, clock = as_complex("data", echoes.data), echoes.radar, None
+    if data.ndim != 2 or min(data.shape) < 2:
+        raise Error(f"data must be one channel of at least 2 pulses by 2 gates, not of shape {data.shape}")
+    if echoes.times is not None:
+        clock, radar = read_clock(echoes.times, radar)
+    if echoes.valid is not None:
+        return Recording(data, radar, clock, blindness.from_mask(echoes.valid))
+    gaps = Gaps.none(*data.shape) if clock is None else blindness.from_timing(clock, radar, data.shape[1])
+    return Recording(data, radar, clock, gaps)
+
+
+def with_centroid(recording: Recording) -> Recording:
+    """With the absolute Doppler centroid estimated, if the radar has none."""
+    data, radar, clock, gaps = recording
+    if radar.doppler_centroid is not None:
+        return recording
+    with stage("centroid", data):
+        centroid, is_settled = 0.0, False
+        if clock and not clock.is_even:
+            steepest = 1.4 * (radar.velocity or np.inf) * (radar.carrier_frequency or np.inf) / SPEED_OF_LIGHT
+            pairs = correlation.pulse_pairs(data, clock.times, gaps, recording.gain, data.shape[1])
+            centroid, is_settled = correlation.centroid(pairs, clock.prf, steepest)
+        if not is_settled:  # then the pulses are so nearly even that they can be taken as such
+            centroid = estimate_centroid(blindness.blanked(data, gaps), radar, recording.gain)
+    return recording._replace(radar=replace(radar, doppler_centroid=centroid))
+
+
+def evened(recording: Recording, options: Mapping[str, Any]) -> Pulses:
+    """Uneven pulses are reconstructed. Where they are even, or `reconstruction` is "none", lost samples are zero."""
+    (data, radar, clock, gaps), gain = recording, recording.gain
+    if clock is None or clock.is_even or options["reconstruction"] == "none":
+        return Pulses(blindness.blanked(data, gaps), radar, gain, float(clock.grid[0]) if clock else 0.0, None)
+    with stage("reconstruct", data):
+        centroid = radar.doppler_centroid
+        if radar.antenna_length and radar.velocity and centroid is not None:
+            support = radar.antenna_length / platform_speed(radar)
+        else:
+            gates = data.shape[1] if radar.range_compressed else _SAMPLED_GATES  # a chirp spreads over many
+            pairs = correlation.pulse_pairs(data, clock.times, gaps, gain, gates)
+            centroid = correlation.centroid(pairs, clock.prf, 0)[0] if centroid is None else centroid
+            support = correlation.support(pairs, centroid, clock.prf)
+        reconstruction = Reconstruction(data, clock, gaps, gain, support, 10 ** (options["snr_db"] / 10))
+        even = reconstruction.whole(centroid if options["reconstruction"] == "centroid" else 0.0)
+    return Pulses(even, radar, np.ones(len(even)), float(clock.grid[0]), reconstruction)

@@ -38,6 +38,10 @@ class Refocused:
     spectra: Array  # of `after`
     measures: list[Measures]
 
+    def only(self, chosen: list[int]) -> "Refocused":
+        index = beside(self.after, chosen)
+        return Refocused(self.before[index], self.after[index], self.spectra[index], [self.measures[i] for i in chosen])
+
 
 def refocus(scene: Scene, chips: Chips) -> Refocused:
     """Doppler centroid, Doppler rate, then PGA. Each step is kept only if the entropy of the whole chip falls."""
@@ -90,7 +94,7 @@ def _straighten(scene: Scene, chips: Chips, anchor: Array, blur: Array) -> Array
     # A zero-Doppler image's range spectrum is centred elsewhere for each Doppler.
     centre = 2 * (geometry.cosine(chips.doppler) - 1) / geometry.wavelength * scene.spacing[1]
     size = fast_size(gates + 8)
-    frequency = (np.fft.fftfreq(size)[:, None] - centre + 0.5) % 1 - 0.5
+    frequency = (np.fft.fftfreq(size)[:, None] - centre[:, None] + 0.5) % 1 - 0.5
     shifted = ifft(fft(spectra, size, axis=1) * phasor(beside(spectra, frequency) * walk[:, None]), axis=1)
     return shifted[:, :gates] * beside(spectra, np.arange(gates) < chips.boxes[:, 3, None], np.float32)[..., None]
 
@@ -118,7 +122,8 @@ def _own_spectrum(scene: Scene, spectra: Array, clutter: Array) -> Array:
 
 def _measures(chips: Chips, index: int, values: np.ndarray) -> Measures:
     before, after, peak, row, gate, blur, anchor = map(float, values[:7])
-    half_bin = (chips.doppler[1] - chips.doppler[0]) / 2
-    spectrum = Spectrum(chips.doppler[0] - half_bin, chips.doppler[-1] + half_bin, values[7:])
+    doppler = chips.doppler[index]
+    half_bin = (doppler[1] - doppler[0]) / 2
+    spectrum = Spectrum(doppler[0] - half_bin, doppler[-1] + half_bin, values[7:])
     position = float(chips.middle[index] + row), float(chips.boxes[index, 2] + gate)
     return Measures(before, after, peak / float(chips.sea[index]), *position, blur, anchor, spectrum)

@@ -16,14 +16,17 @@ from gpusar.model.image import Image
 from gpusar.model.radar import SPEED_OF_LIGHT, require
 from gpusar.model.samples import Array
 from gpusar.stages.spectra import Spectrum
-from gpusar.stages.windows import inverse_taper, taper
+from gpusar.stages.windows import inverse_weights, taper
 
 LONGEST_SHIP = 450.0  # m
 FASTEST_SHIP = 40.0  # m/s
+WIDEST_SWING = 8.0  # m/s between the radial speeds of two parts of one ship
 
+_BEAM_WIDTH = 0.886  # at half power one way, over the first null
 _SPECTRUM_BINS = 64
 _SPECTRUM_COLUMNS = 128
 _MOST_PEAKED = 4.0  # speckle has 4 / pi, and a coast about 2
+_SPECKLE_PEAK = 3.0  # times the mean amplitude: what is brighter, such as a ship's range sidelobes, is cut down to it
 _CELL_LOOKS = 7  # along each axis
 _SMALLEST_CELL = 20.0  # m
 
@@ -67,7 +70,7 @@ class Scene:
     @cached_property
     def clutter_centroid(self) -> float:
         """Hz: where the beam really pointed. The radar's figure stands in where the background is only noise."""
-        if not self.has_speckle or self.flat_doppler.shape_contrast() < 0.1:
+        if not self.has_speckle or self.flat_doppler.shape_contrast() < 0.2:
             return self.geometry.centroid
         centre = self.flat_doppler.centre()
         return self.geometry.centroid if centre is None else centre
@@ -77,8 +80,22 @@ class Scene:
         """The background's spectrum without the window."""
         return replace(self.doppler, density=self.doppler.density * self.unweighting(self.doppler.frequency) ** 2)
 
+    @cached_property
+    def dwell_band(self) -> float:
+        """Hz: the part of a ship's Doppler history that its frames are made from."""
+        null = self.geometry.first_null
+        return min(self.geometry.bandwidth, _BEAM_WIDTH * null) if null else float(self.flat_doppler.width())
+
+    def beam(self, offset: np.ndarray) -> np.ndarray:
+        """The antenna's two-way amplitude, `offset` Hz from its centre: as stated, or as the background shows it."""
+        if self.geometry.first_null:
+            return self.geometry.pattern(offset)
+        seen = np.interp(self.clutter_centroid + offset, self.flat_doppler.frequency, self.flat_doppler.density)
+        level, fall = np.polynomial.polynomial.polyfit((offset / self.dwell_band) ** 2, seen, 1)
+        return np.sqrt(np.clip(1 + fall / max(level, 1e-300) * (offset / self.dwell_band) ** 2, 0.2, 1))
+
     def unweighting(self, doppler: np.ndarray) -> np.ndarray:
-        return inverse_taper(self.window, (doppler - self.geometry.centroid) / self.geometry.bandwidth)
+        return inverse_weights(self.geometry, self.window, doppler - self.geometry.centroid)
 
     def in_cells(self, metres: float) -> tuple[int, int]:
         rows, columns = (
@@ -101,6 +118,11 @@ class Scene:
         rows = self.blur(FASTEST_SHIP, self.image.range[-1]) * self.doppler.width() * self.geometry.prf
         return float(min(rows, len(self.image.azimuth)))
 
+    @property
+    def longest_swing(self) -> float:
+        """Rows that the parts of a swinging ship are spread over, since radial speed moves an image in azimuth."""
+        return float(WIDEST_SWING * self.image.range[-1] / self.geometry.velocity / self.spacing[0])
+
     def recorded_band(self, row: Any, column: Any) -> tuple[Any, Any]:
         """The Dopplers between which the pulses saw a still point at this pixel."""
         time, closest = self.position(*np.broadcast_arrays(row, column))
@@ -117,6 +139,8 @@ class Scene:
             heard = room / (radar.pulse_duration * SPEED_OF_LIGHT / 2 * self.geometry.cosine(self.geometry.centroid))
         looks_across = self.chirp.width(0, heard) * 2 * range_bandwidth(radar) / SPEED_OF_LIGHT * self.spacing[1]
         share = self.doppler.share(*band) * self.chirp.share(0, heard)
+        if self.image.blind is not None:
+            share = share * (1 - np.interp(column, np.arange(len(self.image.blind)), self.image.blind))
         return share, self.doppler.width(*band) / self.geometry.prf, looks_across
 
     @property
@@ -147,14 +171,17 @@ def _background_spectrum(data: Array, geometry: Geometry) -> tuple[Spectrum, boo
     doppler = geometry.doppler_bins(size)
     with np.errstate(invalid="ignore", over="ignore"):
         columns = columns / xp.maximum(xp.abs(columns).max(axis=1, keepdims=True), 1e-30)
+        amplitude = xp.abs(columns)
+        level = amplitude.mean(axis=1, keepdims=True)
+        moments = xp.concatenate([level, (amplitude**2).mean(axis=1, keepdims=True)], axis=1)
+        columns = columns * xp.minimum(1, _SPECKLE_PEAK * level / (amplitude + np.float32(1e-30)))
         binned = power(fft(columns, size))[:, beside(data, np.argsort(doppler))].reshape(
             len(columns), _SPECTRUM_BINS, -1
         )
-        table = to_host(xp.concatenate([binned.sum(axis=2), xp.abs(columns).sum(axis=1, keepdims=True)], axis=1))
+        table = to_host(xp.concatenate([binned.sum(axis=2), moments], axis=1))
     low, table = doppler.min() - geometry.prf / size / 2, table[table[:, -1] > 0].astype(float)
     if not len(table):
         return Spectrum(low, low + geometry.prf, np.ones(_SPECTRUM_BINS)), False
-    total = table[:, :-1].sum(axis=1)
-    peakedness = total / size * len(data) / table[:, -1] ** 2  # mean power over mean amplitude squared
-    density = np.median(table[:, :-1] / total[:, None], axis=0)
+    peakedness = table[:, -1] / table[:, -2] ** 2  # mean power over mean amplitude squared
+    density = np.median(table[:, :-2] / table[:, :-2].sum(axis=1, keepdims=True), axis=0)
     return Spectrum(low, low + geometry.prf, density + 1e-30), bool(np.median(peakedness) < _MOST_PEAKED)

@@ -3,6 +3,7 @@
 With D the cosine of the angle at which a Doppler is seen, a point at closest range R lies at R / D in the
 range-Doppler domain. Screen 0 scales every range's migration to that of a reference range. Screen 1 compresses in range
 and removes that common migration. Screen 2 compresses in azimuth and removes the phase that the scaling left.
+An orbit adds what its range series has over the one hyperbola.
 """
 
 import numpy as np
@@ -13,24 +14,40 @@ from gpusar.stages.swath import Strip, Swath
 from gpusar.stages.windows import taper
 
 
-def plan_strip(swath: Swath, strip: Strip, window: str, pulse_gain: np.ndarray) -> ChirpScalingPlan:
-    geometry, chirp = swath.geometry, swath.chirp
-    doppler = geometry.doppler_bins(swath.doppler_size)
-    kept = (doppler >= swath.band[0] - 1e-6) & (doppler <= swath.band[1] + 1e-6)
-    frequency = np.fft.fftfreq(strip.fft_size, 1 / chirp.sample_rate)
-    return ChirpScalingPlan(
-        pulse_gain=pulse_gain,
-        doppler_gain=kept * taper(window, (doppler - geometry.centroid) / geometry.bandwidth),
-        range_gain=taper(window, frequency / chirp.passband),
-        phases=_phases(swath, strip, doppler),
-    )
+def plan_strip(
+    swath: Swath,
+    strip: Strip,
+    window: str,
+    pulse_gain: np.ndarray,
+    doppler: np.ndarray,
+    doppler_gain: np.ndarray,
+    first_row: int,
+) -> ChirpScalingPlan:
+    """`doppler` is that of each bin, in Hz. `first_row` is the time of the result's first row, in pulses."""
+    frequency = np.fft.fftfreq(strip.fft_size, 1 / swath.chirp.sample_rate)
+    phases = _phases(swath, strip, doppler)
+    phases[2, 0] += doppler * first_row / swath.geometry.prf
+    if swath.orbit:
+        _add_curvature(phases, swath, strip, doppler)
+    return ChirpScalingPlan(pulse_gain, doppler_gain, taper(window, frequency / swath.chirp.passband), phases)
+
+
+def _add_curvature(phases: np.ndarray, swath: Swath, strip: Strip, doppler: np.ndarray) -> None:
+    """What the orbit's range series adds to the hyperbola: migration at the reference, and phase at every range."""
+    gates = max(strip.gates.stop - strip.gates.start - 1, 2) * (0.5 + np.array([-0.433, 0, 0.433]))  # Chebyshev's
+    path, migration = swath.off_hyperbola(doppler, strip.gates.start + gates[:, None])
+    phases[1, 1] += migration[1] / swath.range_step / strip.fft_size
+    phases[2, :3] += np.polynomial.polynomial.polyfit(gates, 2 / swath.geometry.wavelength * path, 2)
 
 
 def _phases(swath: Swath, strip: Strip, doppler: np.ndarray) -> np.ndarray:
     geometry, chirp = swath.geometry, swath.chirp
     sine, cosine = geometry.sine(doppler), geometry.cosine(doppler)
     stretch = geometry.cosine(geometry.centroid) / cosine
-    first_range, middle = swath.range[strip.gates.start], (strip.gates.stop - strip.gates.start - 1) / 2
+    first_range, middle = (
+        swath.range[0] + strip.gates.start * swath.range_step,
+        (strip.gates.stop - strip.gates.start - 1) / 2,
+    )
     reference = first_range + middle * swath.range_step
 
     # Times are in samples from here on, and rates in cycles per sample squared.
@@ -52,7 +69,7 @@ def _phases(swath: Swath, strip: Strip, doppler: np.ndarray) -> np.ndarray:
 
     per_metre = 2 / geometry.wavelength * (cosine - 1)
     phases[2, :3] = _parabola(-rate * (stretch - 1) * stretch / 2, middle)
-    phases[2, 0] += per_metre * first_range + doppler * swath.rows[0] / geometry.prf
+    phases[2, 0] += per_metre * first_range
     phases[2, 1] += per_metre * swath.range_step
     return phases
 

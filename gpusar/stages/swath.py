@@ -12,10 +12,12 @@ import numpy as np
 
 from gpusar.backend.arrays import fast_size
 from gpusar.model.geometry import STEEPEST_SINE, Geometry
+from gpusar.model.orbit import OrbitState
 from gpusar.model.radar import SPEED_OF_LIGHT
 
 _COUPLING_ERROR = 0.2  # rad at the chirp's band edge, for a point at the edge of a strip
 _BAND_SHIFT = 0.02  # of the chirp's band, by the scaling
+_MIGRATION_ERROR = 0.03  # gates, from the change of the effective speed with range
 _NARROWEST_STRIP = 32  # gates
 _GUARD = 16  # samples, for the tails of a filter beyond its stationary-phase support
 
@@ -44,12 +46,13 @@ class Swath:
 
     geometry: Geometry
     chirp: Chirp
+    is_compressed: bool  # then `chirp` is the one that the pulses are to be given
     near_range: float
     pulses: int
     samples: int
     gates: int
     pad: bool
-    beam: float  # Hz: the Doppler band that can hold signal
+    orbit: OrbitState | None = None
 
     @cached_property
     def range_step(self) -> float:
@@ -98,8 +101,44 @@ class Swath:
     def lit_band(self) -> np.ndarray:
         """Dopplers across the band in which the image must be right."""
         low, high = self._reachable_band()
-        half = min(self.beam, self.geometry.bandwidth) / 2
+        half = min(self.geometry.first_null or np.inf, self.geometry.bandwidth) / 2
         return np.linspace(max(low, self.geometry.centroid - half), min(high, self.geometry.centroid + half), 9)
+
+    def off_hyperbola(self, doppler: np.ndarray, gates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """m: the orbit's path less the hyperbola's, in the spectrum's phase and in the range migration."""
+        assert self.orbit
+        geometry = self.geometry
+        series = self.orbit.series(self.range[0] + gates * self.range_step)
+
+        def extra(sine: np.ndarray) -> np.ndarray:
+            return series.path(-sine * geometry.velocity) - series.k0 * (np.sqrt(1 - sine**2) - 1)
+
+        # A Doppler's sine falls as the radio frequency rises, and the migration is the phase's slope over that.
+        sine = geometry.sine(doppler)
+        return extra(sine), extra(sine) - (extra(1.001 * sine) - extra(0.999 * sine)) / 0.002
+
+    def recorded_for(
+        self, centroids: np.ndarray, corners: np.ndarray, shape: tuple[int, int]
+    ) -> tuple[np.ndarray, tuple[int, int]]:
+        """The first pulse and sample (patches, 2) of what focuses into each patch, and a shape that holds any of them.
+
+        corners: (patches, 2), the zero-Doppler time in pulses and the gate. Each has the band round its centroid.
+        """
+        geometry, chirp = self.geometry, self.chirp
+        low, high = centroids - geometry.bandwidth / 2, centroids + geometry.bandwidth / 2
+        doppler = np.stack([low, high, np.clip(0, low, high)])[:, None]
+        closest = self.range[0] + (corners[:, 1] + np.array([[0], [shape[1]]])) * self.range_step
+        lag = geometry.delay(doppler, closest) * geometry.prf
+        centre = (closest / geometry.cosine(doppler) - chirp.start) * 2 / SPEED_OF_LIGHT * chirp.sample_rate
+        half = 0 if self.is_compressed else chirp.passband * chirp.sample_rate / abs(2 * chirp.rate)
+        # Pulses outside the recording are zeros, of which no more than its length are ever needed.
+        pulses = np.clip(
+            [corners[:, 0] + lag.min((0, 1)), corners[:, 0] + shape[0] + lag.max((0, 1))], -self.pulses, 2 * self.pulses
+        )
+        first = np.floor([pulses[0], centre.min((0, 1)) - half]).astype(int) - _GUARD
+        last = np.ceil([pulses[1], centre.max((0, 1)) + half]).astype(int) + _GUARD
+        height, width = np.maximum((last - first).max(axis=1), shape)
+        return first.T, (fast_size(height), fast_size(width))
 
     def strips(self) -> list[Strip]:
         """Chirp scaling is exact at one range. Most swaths need one strip; wide, squinted airborne ones need more."""
@@ -108,7 +147,11 @@ class Swath:
         phase_error = np.pi * (chirp.bandwidth / 2) ** 2 * self.coupling(doppler, half_swath).max()
         scaling = np.abs(geometry.cosine(geometry.centroid) / geometry.cosine(doppler) - 1).max()
         shift = abs(chirp.rate) * scaling * self.gates / (2 * chirp.sample_rate * chirp.bandwidth)
-        count = math.ceil(min(max(phase_error / _COUPLING_ERROR, shift / _BAND_SHIFT), self.gates / _NARROWEST_STRIP))
+        needs = [phase_error / _COUPLING_ERROR, shift / _BAND_SHIFT]
+        if self.orbit:
+            migration = self.off_hyperbola(doppler, np.array([[0], [self.gates]]))[1]
+            needs.append(np.abs(migration[1] - migration[0]).max() / (2 * _MIGRATION_ERROR * self.range_step))
+        count = math.ceil(min(max(needs), self.gates / _NARROWEST_STRIP))
         if count <= 1 and not self.pad and self.samples == self.gates:
             return [Strip(slice(0, self.gates), slice(0, self.samples), self.samples)]
         edges = [0, *(self.gates * strip // count for strip in range(1, count)), self.gates]

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gpusar.model.geometry import Geometry
+
 _KAISER_BETA = 2.5
 _LEAST_RESTORED = 0.05
 
@@ -16,7 +18,12 @@ def taper(window: str, position: np.ndarray) -> np.ndarray:
     return inside.astype(float)
 
 
-def inverse_taper(window: str, position: np.ndarray) -> np.ndarray:
-    """What undoes the window. It is 0 where the window has left too little to restore."""
-    weight = taper(window, position)
-    return (weight > _LEAST_RESTORED) / np.maximum(weight, _LEAST_RESTORED)
+def azimuth_weights(geometry: Geometry, window: str, offset: np.ndarray) -> np.ndarray:
+    """What focusing multiplies the Doppler spectrum by, `offset` Hz from the centroid."""
+    return taper(window, offset / geometry.bandwidth) / (geometry.pattern(offset) if geometry.is_equalised else 1)
+
+
+def inverse_weights(geometry: Geometry, window: str, offset: np.ndarray) -> np.ndarray:
+    """What undoes them. It is 0 where the window has left too little to restore."""
+    restorable = taper(window, offset / geometry.bandwidth) > _LEAST_RESTORED
+    return restorable / np.maximum(azimuth_weights(geometry, window, offset), _LEAST_RESTORED)

@@ -146,3 +146,35 @@ def test_progress_shows_on_a_terminal_only():
                 shown += piece
     os.close(screen)
     assert re.search(rb"s\] focus.*s\] refocus.*s\] report", shown)
+
+
+def test_isar_needs_no_parameters(capsys):
+    profiles = gpusar.sim.profiles("roll", drift=(3, 1)).data[:64]
+    np.save("steps.npy", np.fft.fftshift(np.fft.fft(profiles), axes=1).T)
+    assert run("isar steps.npy -o out --device cpu --set axes=[frequency,pulse] --set frames=[5,50]") == 0
+    assert sorted(os.listdir("out")) == OUTPUTS
+    stored, direct = gpusar.read("out/result.h5"), gpusar.isar(gpusar.Echoes(profiles, gpusar.Radar()), frames=[5, 50])
+    assert stored.frame_pulses.tolist() == [5, 32, 50] and stored.frames.shape == (3, 128, 128)
+    assert stored.options == direct.options
+    assert summary()["entropy"] == pytest.approx(direct.entropy_after, abs=1e-3) == stored.entropy_after
+    assert "pulse 50" in Path("out/report.html").read_text()
+    assert run("isar out/result.h5 -o again") == run("ships out/result.h5 -o again") == 2
+    assert run("info out/result.h5") == run("demo isar --no-report") == 0
+
+
+def test_uneven_pulses_need_no_flag_and_blind_ranges_are_reported(capsys):
+    echoes = gpusar.sim.staggered([gpusar.sim.Vessel(hull=False)], system="long_pulse", noise_db=10)
+    keys = {name: value for name, value in vars(echoes.radar).items() if value is not None and name != "prf"}
+    np.savez("uneven.npz", data=echoes.data, pulse_times=echoes.times, **keys)
+    assert run("info uneven.npz") == run("ships uneven.npz -o out") == 0
+    assert "a cycle of 24" in capsys.readouterr().out
+    assert (len(summary()["ships"]), summary()["blind_ranges"]) == (1, [])
+    assert {"reconstruct", "second pass"} <= summary()["seconds"].keys()
+    assert gpusar.read("out/result.h5").image.radar.orbit.tolist() == echoes.radar.orbit.tolist()
+
+    np.savez("even.npz", data=echoes.data, pulse_times=np.arange(2048) * 510.5e-6, **keys)
+    assert run("focus even.npz -o out") == 0
+    assert "blind on every pulse" in capsys.readouterr().err
+    (blind,), image = summary()["blind_ranges"], gpusar.read("out/result.h5")
+    assert blind["share"] == 1 and blind["from"] < image.range[image.blind.argmax()] <= blind["to"]
+    assert 'class="blind"' in Path("out/report.html").read_text()

@@ -164,7 +164,6 @@ def test_a_bad_sample_is_refused(device, value, centroid):
         (gpusar.Echoes(noise(0, 8, 8), replace(AIRBORNE, velocity=None, prf=None)), "prf, velocity"),
         (gpusar.Echoes(noise(0, 2, 8, 8), AIRBORNE), "one channel"),
         (gpusar.Echoes(noise(0, 8, 8), replace(AIRBORNE, doppler_centroid=9000)), "squint"),
-        (gpusar.Echoes(noise(0, 4, 8), AIRBORNE, [0, 0.004, 0.011, 0.015]), "uneven"),
         (gpusar.Echoes(noise(0, 4, 8), AIRBORNE, [0, 1, 2, 3]), "disagrees"),
         (noise(0, 8, 8), "Echoes"),
     ],

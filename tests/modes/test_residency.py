@@ -43,7 +43,7 @@ def test_launches_and_copies_do_not_grow_with_the_ships(emulator, tmp_path):
         assert len(result.ships) == count
         assert CUBE <= seen.bytes["h2d"] < 1.3 * CUBE
         assert seen.bytes["d2h"] < 0.05 * CUBE
-        assert FOCUS_KERNELS | {"cfar_columns", "cfar_rows", "ctfd"} <= seen.launches.keys()
+        assert FOCUS_KERNELS | {"cfar_columns", "cfar_rows", "fit"} <= seen.launches.keys()
         with emulator.record() as writing:
             gpusar.write(tmp_path / "result.h5", result)
         counts.append((seen.launches.total(), seen.copies["d2h"], seen.copies["h2d"], writing.copies["d2h"]))
@@ -71,3 +71,16 @@ def test_work_stays_on_the_gpu_that_holds_the_array(emulator, cupy):
     result = gpusar.ships(fleet(1).to("cuda:1"))
     assert result.image.data.device.id == result.ships[0].chip.frames.device.id == 1
     assert cupy.cuda.runtime.getDevice() == 0
+
+
+def test_staggered_pulses_stay_on_the_device_too(emulator):
+    counts, intervals = [], np.linspace(1.05, 0.95, 16) / RADAR.prf
+    for count in 1, 4:
+        echoes = replace(gpusar.sim.restagger(fleet(count), intervals), valid=None)
+        with emulator.record() as seen:
+            assert len(gpusar.ships(echoes.to("cuda")).ships) == count
+        assert CUBE <= seen.bytes["h2d"] < 1.4 * CUBE
+        assert seen.bytes["d2h"] < 0.05 * CUBE
+        assert (seen.launches["blu"], seen.launches["fit"]) == (2, 1)
+        counts.append((seen.launches.total(), seen.copies["d2h"], seen.copies["h2d"]))
+    assert counts[0] == counts[1]

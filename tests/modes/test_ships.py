@@ -87,7 +87,7 @@ def test_a_noise_free_point_is_listed_once():
     assert places(gpusar.ships(at_sea(AIRBORNE, SHAPE, 512, 100, 40, sea=0)).ships) == [(512, 100)]
 
 
-@pytest.mark.parametrize("method", ["ctfd", "rd"])
+@pytest.mark.parametrize("method", ["fit", "ctfd", "spwvd", "icba", "rd"])
 def test_frames_show_scatterers_where_the_chip_does(device, method):
     """Unequal scatterers on a diagonal: a mirrored or transposed frame would fail."""
     echoes = at_sea(AIRCRAFT, SHAPE, [500, 512, 530], [95, 100, 108], [46, 43, 40], along_track_velocity=5)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scenes import error
 
 import gpusar
 
@@ -82,3 +83,21 @@ def test_a_fast_ship_added_to_the_real_sea_is_found_and_sharpened(recording, spe
     # The file's velocity is 4 m/s under the one that focuses ships at anchor, but the simulator uses the file's.
     assert ship.along_track_velocity == pytest.approx(speed, abs=1.5)
     assert matches(found, VESSELS) == sorted(VESSELS)
+
+
+def test_english_bay_made_staggered(recording):
+    original = recording("englishbay")
+    original = replace(original, radar=replace(original.radar, doppler_centroid=-7056))
+    staggered = gpusar.sim.restagger(original, np.linspace(1.12, 0.88, 18) / original.radar.prf)
+    assert 1 - staggered.valid.mean() >= 0.03
+    large = {name: offset for name, offset in VESSELS.items() if name[0] == "S"}
+    for change in {}, {"doppler_centroid": None, "antenna_length": 15}:
+        found = gpusar.ships(replace(staggered, radar=replace(staggered.radar, **change), valid=None)).ships
+        assert matches(found, large) == sorted(large)
+        assert len(found) <= len(VESSELS) + 5
+
+    reference, as_zeros = gpusar.focus(original).data, replace(staggered, valid=np.ones_like(staggered.valid))
+    images = gpusar.focus(staggered, reconstruction="none"), gpusar.focus(as_zeros), gpusar.focus(staggered)
+    none, zero_filled, blu = (error(image.data, reference) for image in images)
+    print(">>", 1 - staggered.valid.mean(), 20 * np.log10([none, zero_filled, blu]), len(found))
+    assert blu < zero_filled < none

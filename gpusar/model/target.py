@@ -1,0 +1,32 @@
+"""What `gpusar.isar` gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpusar.model.radar import Radar
+from gpusar.model.samples import Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Target:
+    """One target's pictures, on the device of its echoes. Both span one PRF, with zero Doppler at the middle row.
+
+    Doppler is in Hz, or in cycles per pulse without `prf`. Range is in m, or in gates without `sample_rate`.
+    """
+
+    image: Array = field(repr=False)  # (Doppler, gates) complex
+    frames: Array = field(repr=False)  # (frames, bins, gates) power
+    frame_pulses: np.ndarray = field(repr=False)  # (frames,): the pulse that each shows
+    doppler: np.ndarray = field(repr=False)  # of the image's rows
+    frame_doppler: np.ndarray = field(repr=False)
+    range: np.ndarray = field(repr=False)  # at the middle pulse
+    entropy_before: float  # of the image without motion compensation
+    entropy_after: float
+    radar: Radar
+    options: Mapping[str, Any]
+
+
+TARGET_ARRAYS = "image", "frames", "frame_pulses", "doppler", "frame_doppler", "range"

@@ -1,0 +1,76 @@
+"""What the correlation between uneven pulses says about their Doppler spectrum: its centroid, and its width."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, namespace, to_host
+from gpusar.model.gaps import Gaps
+from gpusar.model.samples import Array
+from gpusar.ops.blu import correlation
+
+_MOST_AMBIGUITIES = 40  # either side of zero
+_SIGNIFICANT = 5.0  # standard deviations
+_SUPPORTS = np.geomspace(2.5, 16, 64)  # pulse intervals
+
+
+class PulsePairs(NamedTuple):
+    """By the distance between the two pulses, from 0 to 2, and then by the first of them."""
+
+    sums: list[np.ndarray]  # of the later sample times the conjugate of the earlier, over the gates
+    counts: list[np.ndarray]  # of the gates that recorded both
+    lags: list[np.ndarray]  # s
+
+
+def pulse_pairs(data: Array, times: np.ndarray, gaps: Gaps, gain: np.ndarray, most_gates: int) -> PulsePairs:
+    xp, step = namespace(data), -(-data.shape[1] // most_gates)
+    runs, ends = gaps.run_of(np.arange(0, data.shape[1], step)), [len(data) - apart for apart in range(3)]
+    valid, widths = beside(data, gaps.valid)[:, beside(data, runs)], np.bincount(runs, minlength=gaps.valid.shape[1])
+    with np.errstate(invalid="ignore", over="ignore"):
+        x = xp.where(valid, data[:, ::step], 0) * beside(data, gain[:, None], np.float32)
+        x -= x.mean(axis=0) * valid  # an offset repeats in every pulse, and would pull the centroid to zero
+        sums = to_host(xp.concatenate([(x[len(x) - end :] * x[:end].conj()).sum(axis=1) for end in ends]))
+    return PulsePairs(
+        np.split(
+            np.nan_to_num(sums, posinf=0, neginf=0).astype(complex), np.cumsum(ends[:2])
+        ),  # the focuser names a NaN
+        [(gaps.valid[len(x) - end :] & gaps.valid[:end]) @ widths for end in ends],
+        [times[len(x) - end :] - times[:end] for end in ends],
+    )
+
+
+def centroid(pairs: PulsePairs, prf: float, largest: float) -> tuple[float, bool]:
+    """Hz, within +-`largest`, and whether its ambiguity is settled. A pair's phase is the centroid times its lag."""
+    sums, lags = pairs.sums[1], pairs.lags[1]
+    reach = int(min(largest / prf, _MOST_AMBIGUITIES))
+    trials = prf * np.arange(-reach, reach + 1.0)
+    for _ in range(2):
+        trials += np.angle(np.exp(-2j * np.pi * trials[:, None] * lags) @ sums) / (2 * np.pi) * prf
+    turns = np.exp(-2j * np.pi * trials[:, None] * lags)
+    scores = (turns @ sums).real
+    best = scores.argmax()
+    scatter = np.sqrt(np.mean((turns[best] * sums).imag ** 2))
+    rivals = np.vstack([np.delete(turns, best, axis=0), np.zeros(len(lags))]) - turns[best]
+    margins = -(rivals @ sums).real - _SIGNIFICANT * scatter * np.linalg.norm(rivals, axis=1)
+    return float(trials[best]), bool((margins > 0).all())
+
+
+def support(pairs: PulsePairs, doppler_centroid: float, prf: float) -> float:
+    """s: the lag at which the echoes stop being correlated, never under 2.5 intervals.
+
+    Noise lowers the correlation at one pulse, so that gives a lower bound. It leaves the ratio of the correlations at
+    two pulses and at one alone, but that ratio is too small to measure unless the support is long.
+    """
+    measured, model, supports = [], [], _SUPPORTS / prf
+    for sums, counts, lags in zip(*pairs, strict=True):
+        turned, total = sums * np.exp(-2j * np.pi * doppler_centroid * lags), max(counts.sum(), 1)
+        measured.append((turned.real.sum() / total, np.linalg.norm(turned.imag) / total))
+        some = slice(None, 512)
+        model.append(correlation(lags[some] / supports[:, None]) @ counts[some] / max(counts[some].sum(), 1))
+    (power, _), (first, _), (second, scatter) = measured
+    if not first > 0:
+        return float(supports[0])
+    found = np.interp(first / power, model[1], supports)
+    if second > _SIGNIFICANT * scatter:
+        found = max(found, np.interp(second / first, model[2] / np.maximum(model[1], 1e-9), supports))
+    return float(found)
