@@ -7,7 +7,7 @@ import gpusar
 CALLS = {
     "Echoes": "data, radar, times=None, *, valid=None, options=<factory>, truth=<factory>",
     "Image": "data, azimuth, range, radar=<factory>, *, options=<factory>, pulse_span=None, range_span=None, "
-    "blind=None",
+    "pulse_cycle=None, blind=None",
     "burg": "x, order, *, out=None",
     "capon": "cube, steering, *, loading=0.001, out=None",
     "cfar": "power, *, guard, window, pfa, out=None",

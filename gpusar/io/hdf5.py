@@ -31,7 +31,7 @@ _CHIP_AXES = {
 }
 _TARGET_AXES = {"image": ("doppler", "range"), "frames": ("frame_pulses", "frame_doppler", "range")}
 _ENTROPIES = ("entropy_before", "entropy_after")
-_SPANS = ("pulse_span", "range_span")
+_SPANS = ("pulse_span", "range_span", "pulse_cycle")
 _GHOST_COLUMNS: dict[str, Any] = {"row": int, "column": int, "azimuth": float, "range": float}
 
 
@@ -143,7 +143,7 @@ def read(path: Path) -> Echoes | Image | ShipScene | Target:
             stored: dict[str, Any] = {name: _array(file, name) for name in TARGET_ARRAYS}
             stored |= {name: float(_member(file, "image").attrs[name]) for name in _ENTROPIES}
             return Target(**stored, radar=radar, options=chosen)
-        spans = {name: tuple(span.tolist()) for name, span in _member(file, "image").attrs.items() if name in _SPANS}
+        spans = {name: _plain(span) for name, span in _member(file, "image").attrs.items() if name in _SPANS}
         data, azimuth, ranges = (_array(file, name) for name in ("image", "azimuth", "range"))
         blind = _array(file, "blind") if "blind" in file else None
         image = Image(data, azimuth, ranges, radar, options=chosen, blind=blind, **spans)
@@ -178,6 +178,10 @@ def _read_ships(file: h5py.File, image: Image) -> ShipScene:
     rows = zip(*(columns[name].tolist() for name in _GHOST_COLUMNS), strict=True)
     ghosts = [Detection(**dict(zip(_GHOST_COLUMNS, row, strict=True))) for row in rows]
     return ShipScene(image, ships, ghosts, options.checked(_attributes(group)))
+
+
+def _plain(span: np.ndarray) -> Any:
+    return tuple(span.tolist()) if span.ndim else float(span)
 
 
 def _attributes(item: h5py.Group) -> dict[str, Any]:

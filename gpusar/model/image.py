@@ -23,6 +23,7 @@ class Image:
     options: `window` and `pad` as used, and any other option that came with the echoes.
     pulse_span, range_span: the times (s) of the first and last pulse, and the closest ranges (m) of the first and last
     sample. They tell which pixels were only partly recorded, also after a crop; without them none was.
+    pulse_cycle: s after which uneven pulse intervals repeated, which tells where they leave copies of bright ships.
     blind: (columns,), the share of each range's echo that fell on samples which no pulse recorded; None if none did.
     """
 
@@ -34,6 +35,7 @@ class Image:
     options: Mapping[str, Any] = field(default_factory=dict)
     pulse_span: tuple[float, float] | None = None
     range_span: tuple[float, float] | None = None
+    pulse_cycle: float | None = None
     blind: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:

@@ -67,6 +67,7 @@ def focus_scene(echoes: Echoes, **keywords: Any) -> tuple[Image, Reconstruction 
         options=kept | {name: chosen[name] for name in used},
         pulse_span=(even.start, even.start + (len(even.data) - 1) / swath.geometry.prf),
         range_span=(float(ranges[0]), float(ranges[-1])),
+        pulse_cycle=recording.clock.period if recording.clock and not recording.is_even else None,
         blind=blind_share(recording.gaps, even.radar),
     )
     return image, even.reconstruction

@@ -32,12 +32,16 @@ class Clock:
                 count = needed
         return first + np.arange(count) / self.prf
 
+    @property
+    def period(self) -> float | None:
+        """s, of the cycle."""
+        return float(self.times[-1] - self.times[-1 - self.cycle]) if self.cycle < len(self.times) else None
+
     def transmissions(self, beyond: float) -> np.ndarray:
         """s from the first pulse: these pulses, and if they form a cycle the ones up to `beyond` s after them."""
         elapsed = self.times - self.times[0]
-        if self.cycle >= len(elapsed):
+        if (period := self.period) is None:
             return elapsed
-        period = elapsed[-1] - elapsed[-1 - self.cycle]
         return np.append(elapsed, elapsed[-self.cycle :] + period * np.arange(1, beyond / period + 2)[:, None])
 
 

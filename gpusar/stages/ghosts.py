@@ -1,5 +1,6 @@
 """Azimuth ghosts: echoes whose Doppler lay a whole PRF outside the band, and which focus that much late or early."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -12,7 +13,7 @@ from gpusar.stages.refocus import Measures
 from gpusar.stages.scene import Scene
 
 _SURELY = {1: 50, -1: 50, 2: 350, -2: 350}  # by order: a source this many times brighter settles it
-_OVER_REPLICAS = 1000
+_OVER_REPLICAS = 1000  # the same for a copy that uneven pulses leave, wherever it lies
 _AT_BAND_EDGE = 0.15  # of the recorded band, from its middle
 _SOURCE_UNSEEN = 0.25  # the same, where nothing is known of the source
 _BRIGHTEST_ORPHAN = 300.0  # over the sea: anything brighter is more likely a fast ship than a ghost
@@ -81,19 +82,28 @@ def _source_cells(found: Candidate, order: int, scene: Scene, blur: float) -> It
 
 
 def is_replica(found: Candidate, candidates: list[Candidate], scene: Scene) -> bool:
-    """Staggered pulses leave faint copies of a bright ship along its own gates, as far as its first ghost."""
+    """Uneven pulses leave faint copies of a bright ship along its own gates, as far as its first ghost.
+
+    A cycle of intervals gathers them at multiples of its rate in Doppler, where they are brighter.
+    """
     if "reconstruction" not in scene.image.options:
         return False
-    geometry = scene.geometry
-    reach = geometry.prf**2 / -geometry.doppler_rate(geometry.centroid, scene.image.range[-1])
+    geometry, cycle = scene.geometry, scene.image.pulse_cycle
+    rows_per_hertz = geometry.prf / -geometry.doppler_rate(geometry.centroid, scene.position(*found.centre)[1])
     cells_per_row = abs(geometry.sine(geometry.centroid)) * scene.spacing[0] / scene.spacing[1] / scene.cell[1]
-    return any(
-        (apart := abs(other.centre[0] - found.centre[0])) <= reach
-        and max(other.columns.start - found.columns.start, found.columns.stop - other.columns.stop)
-        <= 1 + cells_per_row * apart
-        for other in candidates
-        if other.peak > _OVER_REPLICAS * found.peak
-    )
+
+    def casts(source: Candidate) -> bool:
+        apart = abs(source.centre[0] - found.centre[0])
+        aside = max(source.columns.start - found.columns.start, found.columns.stop - source.columns.stop)
+        if apart > rows_per_hertz * geometry.prf or aside > 1 + cells_per_row * apart:
+            return False
+        off_beat = abs(math.remainder(apart, rows_per_hertz / cycle)) if cycle else math.inf
+        return (
+            source.peak > _OVER_REPLICAS * found.peak
+            or off_beat <= (source.rows.stop - source.rows.start) * scene.cell[0] / 2
+        )
+
+    return any(casts(source) for source in candidates if source.peak > _SURELY[1] * found.peak)
 
 
 def without_tails(candidates: list[Candidate]) -> list[Candidate]:

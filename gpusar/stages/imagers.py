@@ -19,7 +19,7 @@ SHORTEST_DWELL = 8
 _FAINTEST = 1e-4  # of a target's peak
 _FAINTEST_TERM = 10**-2.2  # fainter chirps fit speckle, not scatterers
 _HANN_NOISE = 1.5  # bins
-_CTFD_PARTS = 16
+_CTFD_PARTS = 24
 
 
 class Records(NamedTuple):

@@ -56,7 +56,6 @@ def test_frames_in_heavy_noise(method, noise_db):
     clean = profiles(noise_db=None)
     noisy = (replace(clean, data=clean.data + 10 ** (noise_db / 20) * noise(seed, 256, 128)) for seed in range(5))
     got = np.mean([scores(echoes, method) for echoes in noisy], axis=0)
-    print(">>", method, noise_db, got)
     assert_as_good(method, got, IN_NOISE[noise_db][METHODS.index(method)], more_false=20)
 
 

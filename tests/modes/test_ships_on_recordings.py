@@ -99,5 +99,4 @@ def test_english_bay_made_staggered(recording):
     reference, as_zeros = gpusar.focus(original).data, replace(staggered, valid=np.ones_like(staggered.valid))
     images = gpusar.focus(staggered, reconstruction="none"), gpusar.focus(as_zeros), gpusar.focus(staggered)
     none, zero_filled, blu = (error(image.data, reference) for image in images)
-    print(">>", 1 - staggered.valid.mean(), 20 * np.log10([none, zero_filled, blu]), len(found))
     assert blu < zero_filled < none

@@ -22,7 +22,7 @@ _LEAST_SHARE = 16  # gates that are worth a thread
 
 def fit(residual: np.ndarray, plan: FitPlan, floors: np.ndarray, out: np.ndarray) -> None:
     transform, blocks, groups = (
-        fft.plan(plan.size),
+        fft.plan(plan.size // 2),
         lanes.whole_vectors(plan.pulses),
         lanes.whole_vectors(len(plan.chirps)),
     )
@@ -34,12 +34,23 @@ def fit(residual: np.ndarray, plan: FitPlan, floors: np.ndarray, out: np.ndarray
     # Per vector of pulses: u, 1 where there is a pulse, and the three rows of the regression.
     basis, rows = aligned((blocks, 5, LANES)), np.vstack([plan.powers[0], np.ones(plan.pulses), plan.regression])
     basis[:] = np.pad(rows, ((0, 0), (0, blocks * LANES - plan.pulses))).reshape(5, blocks, LANES).swapaxes(0, 1)
-    tables = floors, chirps, plan.rates, basis, transform.tables, transform.bins, plan.instants, plan.bins_per_unit
+    turns = np.exp(-2j * np.pi * np.arange(plan.pulses) / plan.size).astype(np.complex64)
+    tables = (
+        floors,
+        turns,
+        chirps,
+        plan.rates,
+        basis,
+        transform.tables,
+        transform.bins,
+        plan.instants,
+        plan.bins_per_unit,
+    )
 
     def work(start: int, stop: int) -> None:
-        scratch = aligned(ROW * plan.size), aligned((FIT_TERMS + 1, ROW * blocks)), np.empty((FIT_TERMS, 5))
+        scratch = aligned(ROW * transform.room), aligned((FIT_TERMS + 1, ROW * blocks)), np.empty((FIT_TERMS, 5))
         scratch[1][:] = 0
-        _fit(residual, *tables, *scratch, out, start, stop)
+        _fit(residual, *tables, aligned((2, 2 * plan.pulses)), *scratch, out, start, stop)
 
     share_out(work, residual.shape[1], least=_LEAST_SHARE)
 
@@ -57,34 +68,63 @@ def _total(vector: Vector) -> float:
     return total
 
 
+@inline
+def _strongest(line: Pointer, rows: int) -> Vector:
+    even = odd = v.splat(0.0)
+    for row in range(0, rows, 2):
+        a, b = lanes.magnitude_squared(get(line, row)), lanes.magnitude_squared(get(line, row + 1))
+        even, odd = v.where_greater(a, even, a, even), v.where_greater(b, odd, b, odd)
+    return v.where_greater(even, odd, even, odd)
+
+
 @routine
 def _search(
-    x: Pointer, chirps: np.ndarray, rates: int, tables: fft.Tables, order: np.ndarray, line: Pointer, term: Pointer
+    sides: np.ndarray,
+    chirps: np.ndarray,
+    rates: int,
+    tables: fft.Tables,
+    order: np.ndarray,
+    line: Pointer,
+    term: Pointer,
 ) -> float:
-    """Sets (c1, c2, c3) to the strongest linear chirp, and returns its power."""
-    pulses, size, best = chirps.shape[1], len(order), -1.0
-    for group in range(len(chirps)):
-        for pulse in range(pulses):
-            sample = v.splat(x[_place(pulse)]), v.splat(x[_place(pulse) + LANES])
-            put(line, pulse, lanes.multiply(sample, get(line_of(chirps, group), pulse)))
-        lanes.clear(line, pulses, size)
+    """Sets (c1, c2, c3) to the strongest linear chirp, and returns its power.
+
+    The padded FFT is done as two of half the size, which fit the L1 cache: `sides` gives its even and its odd bins.
+    """
+    pulses, half, best = chirps.shape[1], len(order), -1.0
+    for item in range(2 * len(chirps)):
+        group, side = divmod(item, 2)
+        samples, chirp = line_of(sides, side), line_of(chirps, group)
+        for row in range(min(pulses, half)):
+            put(line, row, lanes.multiply(lanes.constant(samples, row), get(chirp, row)))
+        for row in range(half, pulses):
+            put(
+                line,
+                row - half,
+                lanes.add_product(get(line, row - half), lanes.constant(samples, row), get(chirp, row)),
+            )
+        lanes.clear(line, pulses, half)
         fft.forward(line, tables)
-        even = odd = v.splat(0.0)
-        for row in range(0, size, 2):
-            a, b = lanes.magnitude_squared(get(line, row)), lanes.magnitude_squared(get(line, row + 1))
-            even, odd = v.where_greater(a, even, a, even), v.where_greater(b, odd, b, odd)
-        chosen = -1
+        tops, chosen, highest = _strongest(line, half), -1, -1.0
         for lane in range(LANES):
-            if max(v.lane(even, lane), v.lane(odd, lane)) > best:
-                best, chosen = max(v.lane(even, lane), v.lane(odd, lane)), lane
-        highest = -1.0
-        for row in range(size if chosen >= 0 else 0):
+            if v.lane(tops, lane) > best:
+                best, chosen = v.lane(tops, lane), lane
+        for row in range(half if chosen >= 0 else 0):
             power = line[ROW * row + chosen] ** 2 + line[ROW * row + LANES + chosen] ** 2
             if power > highest:
                 highest, term[1] = power, group * LANES + chosen - rates
-                term[0] = ((order[row] + size // 2) % size - size // 2) * pulses / size
+                term[0] = ((2 * order[row] + side + half) % (2 * half) - half) * pulses / (2 * half)
     term[2] = term[3] = term[4] = 0
     return best / pulses**2
+
+
+@routine
+def _split(x: Pointer, turns: np.ndarray, sides: np.ndarray) -> None:
+    for pulse in range(len(turns)):
+        sample = np.complex64(complex(x[_place(pulse)], x[_place(pulse) + LANES]))
+        turned = sample * turns[pulse]
+        sides[0, 2 * pulse], sides[0, 2 * pulse + 1] = sample.real, sample.imag
+        sides[1, 2 * pulse], sides[1, 2 * pulse + 1] = turned.real, turned.imag
 
 
 @routine
@@ -138,6 +178,7 @@ def _draw(term: Pointer, pulses: int, instants: np.ndarray, bins_per_unit: float
 def _fit(
     residual: np.ndarray,
     floors: np.ndarray,
+    turns: np.ndarray,
     chirps: np.ndarray,
     rates: int,
     basis: np.ndarray,
@@ -145,6 +186,7 @@ def _fit(
     order: np.ndarray,
     instants: np.ndarray,
     bins_per_unit: float,
+    sides: np.ndarray,
     line: np.ndarray,
     units: np.ndarray,
     terms: np.ndarray,
@@ -161,10 +203,13 @@ def _fit(
             energy += sample.real**2 + sample.imag**2
         if not energy > floors[gate] * pulses:  # no term can have more than the mean power
             continue
-        while (
-            count < FIT_TERMS
-            and _search(x, chirps, rates, tables, order, v.pointer_to(line), line_of(terms, count)) > floors[gate]
-        ):
+        while count < FIT_TERMS:
+            _split(x, turns, sides)
+            if (
+                not _search(sides, chirps, rates, tables, order, v.pointer_to(line), line_of(terms, count))
+                > floors[gate]
+            ):
+                break
             _synthesise(line_of(terms, count), basis, line_of(units, count))
             _refit(x, pulses, basis, line_of(terms, count), line_of(units, count), np.int64(FIT_FIRST_STEPS))
             count += 1
