@@ -10,12 +10,15 @@ else ifeq ($(shell uname -sm),Linux x86_64)
 EMULATOR_PACKAGES = -r tests/cudasim/requirements.txt
 endif
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-all lint bench clean
 
 demo: .venv/ready
 	.venv/bin/gpusar demo
 
 test: .venv-test/ready
+	.venv-test/bin/pytest --numprocesses auto --maxprocesses 4 -m "not slow"
+
+test-all: .venv-test/ready
 	.venv-test/bin/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv-test/ready
@@ -31,7 +34,7 @@ clean:
 	rm -rf .venv .venv-test .venv-bench demo
 
 .venv/ready: PACKAGES = -e . $(GPU_PACKAGES)
-.venv-test/ready: PACKAGES = -e ".[test,lint]" $(GPU_PACKAGES) $(EMULATOR_PACKAGES)
+.venv-test/ready: PACKAGES = -e ".[test,lint,examples]" $(GPU_PACKAGES) $(EMULATOR_PACKAGES)
 .venv-test/ready: tests/cudasim/requirements.txt
 .venv-bench/ready: PACKAGES = -e ".[bench]" -r bench/requirements.txt
 .venv-bench/ready: bench/requirements.txt

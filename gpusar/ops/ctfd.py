@@ -1,4 +1,4 @@
-"""The complex-lag time-frequency distribution. docs/ships.md gives the steps A to D that are named here."""
+"""The complex-lag time-frequency distribution. docs/frames.md gives the steps A to D that are named here."""
 
 import math
 from typing import Any
