@@ -52,7 +52,7 @@ def focus_scene(echoes: Echoes, **keywords: Any) -> tuple[Image, Reconstruction 
     recording = pulses.checked(echoes)
     with working_on(recording.data):
         radar = with_effective_speed(recording.radar, echoes.times, recording.data.shape)
-        even = pulses.evened(pulses.with_centroid(recording._replace(radar=radar)), chosen)
+        even = pulses.evened(pulses.with_centroid(recording._replace(radar=radar), chosen), chosen)
         with stage("focus", even.data):
             swath = lay_out(even.data.shape, even.radar, even.start, chosen["window"], chosen["pad"])
             data, azimuth, ranges = focus_pulses(even.data, swath, even.gain, chosen["window"])

@@ -10,6 +10,7 @@ from gpusar.model.radar import Radar
 _EVEN = 0.01  # pulse intervals
 _REPEATING = 2e-4
 _SLACK = 2  # rows by which the grid may pass the pulses
+_HOPELESS_GAP = 200  # intervals
 _LONGEST_CYCLE = 2000
 
 
@@ -49,6 +50,7 @@ def read_clock(times: np.ndarray, radar: Radar) -> tuple[Clock, Radar]:
     """For two or more rising times. The radar comes back with its PRF checked against them, or taken from them."""
     count, elapsed, stated = len(times), times - times[0], radar.prf
     interval = elapsed[-1] / (count - 1)
+    refuse_gaps(times, _HOPELESS_GAP * np.median(np.diff(elapsed)))  # before it distorts the mean
     is_even = bool(np.abs(elapsed / interval - np.arange(count)).max() <= _EVEN)
     cycle = 1 if is_even else _cycle(np.diff(elapsed) / interval)
     whole = (count - 1) // cycle * cycle or count - 1
@@ -61,6 +63,14 @@ def read_clock(times: np.ndarray, radar: Radar) -> tuple[Clock, Radar]:
     if stated is not None and (not is_even or abs(stated / prf - 1) * (count - 1) < _EVEN):
         prf = stated
     return Clock(times, prf, is_even, cycle), replace(radar, prf=prf)
+
+
+def refuse_gaps(times: np.ndarray, longest: float) -> None:
+    if (intervals := np.diff(times)).max() > longest:
+        raise Error(
+            f"pulse_times have a gap of {intervals.max():.3g} s after pulse {intervals.argmax()}, too long to bridge: "
+            f"it is over {longest:.3g} s. Split the recording there"
+        )
 
 
 def _cycle(intervals: np.ndarray) -> int:

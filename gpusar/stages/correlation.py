@@ -39,8 +39,11 @@ def pulse_pairs(data: Array, times: np.ndarray, gaps: Gaps, gain: np.ndarray, mo
     )
 
 
-def centroid(pairs: PulsePairs, prf: float, largest: float) -> tuple[float, bool]:
-    """Hz, within +-`largest`, and whether its ambiguity is settled. A pair's phase is the centroid times its lag."""
+def centroid(pairs: PulsePairs, prf: float, largest: float) -> tuple[float | None, bool]:
+    """Hz, within +-`largest`, or None if there is only noise; and whether its ambiguity is settled.
+
+    A pair's phase is the centroid times its own lag, so uneven lags tell the ambiguities apart.
+    """
     sums, lags = pairs.sums[1], pairs.lags[1]
     reach = int(min(largest / prf, _MOST_AMBIGUITIES))
     trials = prf * np.arange(-reach, reach + 1.0)
@@ -52,7 +55,7 @@ def centroid(pairs: PulsePairs, prf: float, largest: float) -> tuple[float, bool
     scatter = np.sqrt(np.mean((turns[best] * sums).imag ** 2))
     rivals = np.vstack([np.delete(turns, best, axis=0), np.zeros(len(lags))]) - turns[best]
     margins = -(rivals @ sums).real - _SIGNIFICANT * scatter * np.linalg.norm(rivals, axis=1)
-    return float(trials[best]), bool((margins > 0).all())
+    return float(trials[best]) if margins[-1] > 0 else None, bool((margins > 0).all())
 
 
 def support(pairs: PulsePairs, doppler_centroid: float, prf: float) -> float:

@@ -58,20 +58,27 @@ def checked(echoes: Echoes) -> Recording:
     return Recording(data, radar, clock, gaps)
 
 
-def with_centroid(recording: Recording) -> Recording:
+def with_centroid(recording: Recording, options: Mapping[str, Any]) -> Recording:
     """With the absolute Doppler centroid estimated, if the radar has none."""
     data, radar, clock, gaps = recording
     if radar.doppler_centroid is not None:
         return recording
-    with stage("centroid", data):
-        centroid, is_settled = 0.0, False
-        if clock and not clock.is_even:
+
+    def centred_on(centroid: float) -> Recording:
+        return recording._replace(radar=replace(radar, doppler_centroid=centroid))
+
+    guess = None
+    if clock and not clock.is_even:
+        with stage("centroid", data):
             steepest = 1.4 * (radar.velocity or np.inf) * (radar.carrier_frequency or np.inf) / SPEED_OF_LIGHT
             pairs = correlation.pulse_pairs(data, clock.times, gaps, recording.gain, data.shape[1])
-            centroid, is_settled = correlation.centroid(pairs, clock.prf, steepest)
-        if not is_settled:  # then the pulses are so nearly even that they can be taken as such
-            centroid = estimate_centroid(blindness.blanked(data, gaps), radar, recording.gain)
-    return recording._replace(radar=replace(radar, doppler_centroid=centroid))
+            guess, is_settled = correlation.centroid(pairs, clock.prf, steepest)
+        if guess is not None and is_settled:
+            return centred_on(guess)
+    # An ambiguity that the pulses cannot tell from the guess does not spoil their reconstruction either.
+    even = evened(centred_on(guess or 0.0), {**options, "reconstruction": "none" if guess is None else "centroid"})
+    with stage("centroid", data):
+        return centred_on(estimate_centroid(even.data, radar, even.gain))
 
 
 def evened(recording: Recording, options: Mapping[str, Any]) -> Pulses:
@@ -86,7 +93,7 @@ def evened(recording: Recording, options: Mapping[str, Any]) -> Pulses:
         else:
             gates = data.shape[1] if radar.range_compressed else _SAMPLED_GATES  # a chirp spreads over many
             pairs = correlation.pulse_pairs(data, clock.times, gaps, gain, gates)
-            centroid = correlation.centroid(pairs, clock.prf, 0)[0] if centroid is None else centroid
+            centroid = (correlation.centroid(pairs, clock.prf, 0)[0] or 0.0) if centroid is None else centroid
             support = correlation.support(pairs, centroid, clock.prf)
         reconstruction = Reconstruction(data, clock, gaps, gain, support, 10 ** (options["snr_db"] / 10))
         even = reconstruction.whole(centroid if options["reconstruction"] == "centroid" else 0.0)

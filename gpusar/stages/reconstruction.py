@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from gpusar.backend.arrays import phasor
-from gpusar.model.errors import Error
 from gpusar.model.gaps import Gaps
 from gpusar.model.plans import GatherPlan
 from gpusar.model.samples import Array
 from gpusar.ops.blu import gather, plan_blu
-from gpusar.stages.clock import Clock
+from gpusar.stages.clock import Clock, refuse_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +44,7 @@ class Reconstruction:
 
     def _check_gaps(self) -> None:
         """In the middle of a gap of twice the support, no recorded pulse says anything."""
-        intervals = np.diff(self.clock.times)
-        if (longest := intervals.max()) > 2 * self.support:
-            raise Error(
-                f"pulse_times have a gap of {longest:.3g} s after pulse {intervals.argmax()}, too long to bridge: "
-                f"the limit is {2 * self.support:.3g} s. Split the recording there"
-            )
+        refuse_gaps(self.clock.times, 2 * self.support)
         plan, gates = self._plan, self.data.shape[1]
         widths = (np.diff(plan.starts, append=0) - 1) % gates + 1
         empty = widths[plan.stencils < 0].sum() - self.gaps.blind.sum() * len(plan.anchors)

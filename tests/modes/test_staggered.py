@@ -203,7 +203,7 @@ def test_blu_invents_nothing_in_a_long_gap():
         (lambda t: t[::-1], "must increase"),
         (lambda t: t[1:], "2047 values for 2048 pulses"),
         (lambda t: t + 0.02 * (np.arange(2048) > 700), "after pulse 700, too long to bridge"),
-        (lambda t: t + 3.0 * (np.arange(2048) > 700), "after pulse 700, too long to bridge"),
+        (lambda t: t + 1e5 * (np.arange(2048) > 700), "after pulse 700, too long to bridge"),
         (lambda t: 1e3 * t, "disagrees"),
     ],
 )
@@ -211,3 +211,12 @@ def test_impossible_times_are_named(change, message):
     echoes = point("long_pulse", (0, 0))
     with pytest.raises(gpusar.Error, match=message):
         gpusar.focus(replace(echoes, times=change(echoes.times)))
+
+
+@pytest.mark.parametrize("sweep", [0.003, 0.1])
+@pytest.mark.parametrize("radar", [replace(ORBITAL, doppler_centroid=-6900), replace(AIRBORNE, doppler_centroid=700)])
+def test_the_centroid_s_ambiguity_under_weak_and_strong_stagger(radar, sweep):
+    even = at_sea(radar, (1024, 448), [512, 600], [100, 30], 50)
+    echoes = gpusar.sim.restagger(even, np.linspace(1 + sweep, 1 - sweep, 20) / radar.prf)
+    found = gpusar.focus(replace(echoes, radar=replace(echoes.radar, doppler_centroid=None))).radar.doppler_centroid
+    assert found == pytest.approx(radar.doppler_centroid, abs=0.05 * radar.prf)
