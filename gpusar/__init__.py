@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gpusar.model.errors import Error
     from gpusar.model.image import Image
     from gpusar.model.radar import Radar
+    from gpusar.modes.elevation import elevation
     from gpusar.modes.focus import focus
     from gpusar.modes.isar import isar
     from gpusar.modes.ships import ships
@@ -32,6 +33,7 @@ __all__ = [
     "capon",
     "cfar",
     "ctfd",
+    "elevation",
     "extrapolate",
     "focus",
     "isar",
@@ -53,6 +55,7 @@ _HOMES = {
     "capon": "ops.capon",
     "cfar": "ops.cfar",
     "ctfd": "ops.ctfd",
+    "elevation": "modes.elevation",
     "extrapolate": "ops.burg",
     "focus": "modes.focus",
     "isar": "modes.isar",

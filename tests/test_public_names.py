@@ -13,13 +13,15 @@ CALLS = {
     "cfar": "power, *, guard, window, pfa, out=None",
     "ctfd": "x, *, frames=None, bins=512, sigma=None, L=None, W=None, parts=8, valley=True, tail=0.001, floor=None, "
     "out=None",
+    "elevation": "echoes, *, method=None, loading=None, true_delays=None, reconstruction=None, autofocus=None, "
+    "imager=None, separation=None, pfa=None, reject_land=None, paste=None, relocate=None, window=None, pad=None",
     "extrapolate": "x, before, after, *, order=None, out=None",
     "nudft": "x, times, prf, *, size=None, method='direct', band=None, out=None",
     "focus": "echoes, *, window=None, pad=None, reconstruction=None, snr_db=None",
     "isar": "echoes, *, method=None, frames=None, dwell=None, compensate=None, window=None, pad=None",
     "read": "path, params=None, **keys",
     "ships": "source, *, method=None, pfa=None, reject_land=None, window=None, pad=None, reconstruction=None, "
-    "snr_db=None, paste=None",
+    "snr_db=None, separation=None, autofocus=None, paste=None, relocate=None",
     "write": "path, result",
 }
 
@@ -27,7 +29,16 @@ CALLS = {
 def test_names_and_signatures():
     assert set(gpusar.__all__) == {*CALLS, "Error", "Radar", "metrics", "sim", "timing"}
     assert gpusar.metrics.__all__ == ["contrast", "entropy", "point_response"]
-    assert gpusar.sim.__all__ == ["Vessel", "coast", "points", "profiles", "restagger", "staggered"]
+    assert gpusar.sim.__all__ == [
+        "Structure",
+        "Vessel",
+        "coast",
+        "points",
+        "profiles",
+        "restagger",
+        "stacked",
+        "staggered",
+    ]
     assert gpusar.timing.__all__ == ["check", "design", "pulse_times"]
     for name, expected in CALLS.items():
         given = inspect.signature(getattr(gpusar, name)).parameters.values()

@@ -15,11 +15,13 @@ from gpusar.backend.transfer import move_samples
 from gpusar.cli import info, outputs
 from gpusar.cli.progress import say, status_line
 from gpusar.io import atomic, files, parameters, recording
+from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
 from gpusar.model.ships import ShipScene
 from gpusar.model.target import Target
+from gpusar.modes import elevation
 from gpusar.modes.focus import focus_scene, missing_keys
 from gpusar.modes.isar import isar
 from gpusar.modes.ships import search_scene
@@ -34,6 +36,11 @@ _SCENES: dict[str, tuple[str, str, Callable[[int], Echoes]]] = {
         "ships",
         "simulated staggered SAR",
         lambda seed: sim.staggered([_IN_A_STORM, _ROLLING], samples=2304, noise_db=10, sea_db=17, seed=seed),
+    ),
+    "elevation": (
+        "elevation",
+        "simulated raised objects",
+        lambda seed: sim.stacked(sea_db=8, interference=(-0.12, 20), seed=seed),
     ),
     "isar": ("isar", "simulated ship in a storm", lambda seed: sim.profiles(drift=(3, 0.8, 1.5), seed=seed)),
 }
@@ -73,7 +80,8 @@ def _load(chosen: Namespace, keys: dict[str, Any]) -> Echoes | Image:
         if chosen.command != "ships" or isinstance(source, Target):
             raise Error(f"{chosen.input} holds an image that is already focused")
         return source.image if isinstance(source, ShipScene) else source
-    if chosen.command != "isar" and (missing := missing_keys(source.radar, source.times is not None)):
+    needs = elevation.missing_keys if chosen.command == "elevation" else missing_keys
+    if chosen.command != "isar" and (missing := needs(source.radar, source.times is not None)):
         place = chosen.params or chosen.input.with_suffix(".toml")
         raise Error(f"{chosen.input}: missing {', '.join(missing)}: give each in {place} or with --set KEY=VALUE")
     return source
@@ -91,20 +99,29 @@ def _process(mode: str, title: str, load: Callable[[], Echoes | Image], chosen: 
         if device.index is not None:
             with stage("upload"):
                 source = replace(source, data=move_samples(source.data, str(device)))
-        if mode == "isar":
-            result: Any = isar(source)
+        if mode in ("isar", "elevation"):
+            result: Any = isar(source) if mode == "isar" else elevation.elevation(source)
         else:
+            imager = options.resolve(source.options)["method"]
+            if mode == "ships":
+                checks.choice("method", imager, options.IMAGERS)
             # In two steps, so that even echoes are freed before the search.
             source, raw = focus_scene(source) if isinstance(source, Echoes) else (source, None)
-            result = search_scene(source, raw) if mode == "ships" else source
+            result = search_scene(source, raw, imager) if mode == "ships" else source
         outputs.write_all(chosen.output, result, title, str(device), seconds, report=not chosen.no_report)
 
     if device.why_not_gpu:
         say(f"Ran on the CPU: {device.why_not_gpu}", sys.stderr)
-    found = f", {_count(result.ships, 'ship')}, {_count(result.ghosts, 'ghost')}" if mode == "ships" else ""
-    rows, columns = (result.image if mode == "isar" else source.data).shape
+    found = (
+        f", {_count(result.ships, 'ship')}, {_count(result.ghosts, 'ghost')}" if isinstance(result, ShipScene) else ""
+    )
+    rows, columns = _pixels(result).shape
     say(f"{rows} x {columns} image{found}, in {sum(seconds.values()):.1f} s on {device}")
     say(f"Results: {chosen.output}" if chosen.no_report else f"Report: {(chosen.output / outputs.REPORT).absolute()}")
+
+
+def _pixels(result: Image | ShipScene | Target) -> Any:
+    return result.image if isinstance(result, Target) else (result if isinstance(result, Image) else result.image).data
 
 
 def _count(things: list, noun: str) -> str:

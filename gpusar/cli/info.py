@@ -9,6 +9,7 @@ from gpusar.cli.progress import say
 from gpusar.io import files, parameters, recording
 from gpusar.model import checks
 from gpusar.model.radar import LIMITS, Radar, given
+from gpusar.modes import elevation
 from gpusar.modes.focus import missing_keys
 from gpusar.stages.blindness import from_timing
 from gpusar.stages.clock import read_clock
@@ -29,6 +30,9 @@ def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
             lines |= _timing(keys, radar, shape)
     if not content.startswith("echoes"):
         lines["modes"] = "none" if content == "target" else "ships"
+    elif len(shape) - (shape[-1] == 2) == 3:
+        missing = elevation.missing_keys(radar, "pulse_times" in keys)
+        lines |= {"missing": ", ".join(missing)} if missing else {"modes": "elevation"}
     elif missing := missing_keys(radar, "pulse_times" in keys):
         lines["missing"] = ", ".join(missing)
         lines["modes"] = "isar, if the pulses are compressed"

@@ -21,6 +21,7 @@ MODES = {
     "focus": "focus raw stripmap echoes",
     "ships": "focus a scene, find its ships and refocus each",
     "isar": "image one moving target from its range profiles or stepped frequencies",
+    "elevation": "beamform a stack of elevation channels, and give each ship its chip and height",
 }
 _SCENES = *MODES, "staggered"
 _EPILOG = """examples:

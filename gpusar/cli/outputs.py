@@ -70,4 +70,6 @@ def _summary(result: Result, title: str, device: str, seconds: dict[str, float])
     ]
     if isinstance(result, ShipScene):
         summary |= {"ships": list(map(figures, result.ships)), "ghosts": list(map(figures, result.ghosts))}
+        if result.beams:
+            summary |= {"mode": "elevation", "dead_channels": result.beams.dead_channels.tolist()}
     return summary

@@ -10,7 +10,7 @@ from typing import TextIO
 
 _ERASE = "\r\x1b[K"
 _SLOW = 3.0  # s
-_COMPILES = re.compile(r"^(reconstruct|focus|detect|frames)$| on (cpu|cuda)")
+_COMPILES = re.compile(r"^(capon|nudft|reconstruct|focus|detect|frames)$| on (cpu|cuda)")
 
 
 def say(line: str, stream: TextIO | None = None) -> None:

@@ -18,18 +18,35 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
 from gpusar.model.radar import given
-from gpusar.model.ships import SHIP_FIGURES, Chip, Detection, Ship, ShipScene
+from gpusar.model.ships import SHIP_FIGURES, Beams, Chip, Detection, Ship, ShipScene
 from gpusar.model.target import TARGET_ARRAYS, Target
 
 FORMAT_VERSION = 1
 
-_UNITS = {"azimuth": "s", "range": "m", "doppler": "Hz", "frame_times": "s", "pulse_times": "s", "pulse_gain_db": "dB"}
+_UNITS = {
+    "azimuth": "s",
+    "range": "m",
+    "doppler": "Hz",
+    "frame_times": "s",
+    "pulse_times": "s",
+    "pulse_gain_db": "dB",
+    "beam_angle": "rad",
+    "score_angle": "rad",
+}
 _CHIP_AXES = {
     "before": ("azimuth", "range"),
     "after": ("azimuth", "range"),
     "frames": ("frame_times", "doppler", "range"),
 }
 _TARGET_AXES = {"image": ("doppler", "range"), "frames": ("frame_pulses", "frame_doppler", "range")}
+_BEAMS = {
+    "angle": "beam_angle",
+    "score_angle": "score_angle",
+    "spectrum": "capon_spectrum",
+    "offsets": "capon_offsets",
+    "dead_channels": "dead_channels",
+}
+_BEAM_AXES = {"beam_angle": ("range",), "score_angle": ("range",), "capon_spectrum": ("capon_offsets", "range")}
 _ENTROPIES = ("entropy_before", "entropy_after")
 _SPANS = ("pulse_span", "range_span", "pulse_cycle")
 _GHOST_COLUMNS: dict[str, Any] = {"row": int, "column": int, "azimuth": float, "range": float}
@@ -115,6 +132,8 @@ def _write_ships(file: h5py.File, scene: ShipScene) -> None:
         group = ships.create_group(str(number))
         group.attrs.update({name: value for name in SHIP_FIGURES if (value := getattr(ship, name)) is not None})
         _write_arrays(group, vars(ship.chip), _CHIP_AXES)
+    if scene.beams:
+        _write_arrays(file, {_BEAMS[name]: array for name, array in vars(scene.beams).items()}, _BEAM_AXES)
     columns = {name: np.array([vars(g)[name] for g in scene.ghosts], kind) for name, kind in _GHOST_COLUMNS.items()}
     _write_arrays(file.create_group("ghosts"), columns)
 
@@ -175,9 +194,10 @@ def _read_ships(file: h5py.File, image: Image) -> ShipScene:
             Ship(**{key: value for key, value in _attributes(stored).items() if key in SHIP_FIGURES}, chip=chip)
         )
     columns = _arrays(file, "ghosts")
+    beams = Beams(**{name: _array(file, path) for name, path in _BEAMS.items()}) if "beam_angle" in file else None
     rows = zip(*(columns[name].tolist() for name in _GHOST_COLUMNS), strict=True)
     ghosts = [Detection(**dict(zip(_GHOST_COLUMNS, row, strict=True))) for row in rows]
-    return ShipScene(image, ships, ghosts, options.checked(_attributes(group)))
+    return ShipScene(image, ships, ghosts, options.checked(_attributes(group)), beams)
 
 
 def _plain(span: np.ndarray) -> Any:

@@ -85,7 +85,9 @@ def normalised(entries: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
         checks.known_keys([name], KEYS)
         if name in result:
             raise Error(f"{name} is given twice")
-        result[name] = _unquoted(value) if name in LIMITS or name in ("pfa", "snr_db", "dwell") else value
+        result[name] = (
+            _unquoted(value) if name in LIMITS or name in ("pfa", "snr_db", "dwell", "separation", "loading") else value
+        )
     return result
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from gpusar.model import checks
 
 WINDOWS = ("kaiser", "hann", "none")
-METHODS = ("fit", "ctfd", "spwvd", "icba", "rd")
-RECONSTRUCTIONS = ("centroid", "plain", "paper", "none")
+IMAGERS = ("fit", "ctfd", "spwvd", "icba", "rd")
+BEAMFORMERS = ("capon", "score", "mvdr")
+RECONSTRUCTIONS = ("centroid", "plain", "paper", "least_squares", "direct", "none")
+AUTOFOCUS = ("cubic", "local", "global", "rate", "none")
 
 
 def _pulse_indices(name: str, value: Any) -> list[int]:
@@ -28,7 +30,13 @@ DEFAULTS = {
     "method": "fit",
     "pfa": 1e-9,
     "reject_land": True,
+    "separation": 50.0,
+    "autofocus": "cubic",
     "paste": False,
+    "relocate": False,
+    "imager": "fit",
+    "loading": 1.0,
+    "true_delays": None,
     "compensate": True,
     "dwell": 512,
     "frames": None,
@@ -38,10 +46,16 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "pad": checks.flag,
     "reconstruction": partial(checks.choice, allowed=RECONSTRUCTIONS),
     "snr_db": partial(checks.number, low=3, high=60, unit="dB"),
-    "method": partial(checks.choice, allowed=METHODS),
+    "method": partial(checks.choice, allowed=IMAGERS + BEAMFORMERS),  # each mode checks for its own
     "pfa": checks.probability,
     "reject_land": checks.flag,
+    "separation": partial(checks.number, low=1, high=1000, unit="m"),
+    "autofocus": partial(checks.choice, allowed=AUTOFOCUS),
     "paste": checks.flag,
+    "relocate": checks.flag,
+    "imager": partial(checks.choice, allowed=IMAGERS),
+    "loading": partial(checks.number, low=0, high=1e6),
+    "true_delays": checks.flag,
     "compensate": checks.flag,
     "dwell": partial(checks.integer, low=8, high=4096),
     "frames": _pulse_indices,

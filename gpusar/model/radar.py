@@ -25,6 +25,8 @@ LIMITS = {
     "doppler_bandwidth": (1e-2, 1e6, "Hz"),
     "antenna_length": (1e-3, 1e3, "m"),
     "altitude": (0.0, 1e8, "m"),
+    "channel_spacing": (1e-4, 100.0, "m"),
+    "boresight_deg": (0.0, 180.0, "degrees"),
 }
 
 
@@ -50,6 +52,8 @@ class Radar:
     antenna_length: float | None = None  # in azimuth
     altitude: float | None = None
     look_side: str | None = None
+    channel_spacing: float | None = None  # of a uniform array; higher channels lie towards larger look angles
+    boresight_deg: float | None = None  # the array's normal, from nadir
     # (vectors, 7): time on the pulses' clock, then position and velocity from the Earth's centre, turning with it.
     orbit: np.ndarray | None = field(default=None, repr=False)
 

@@ -43,9 +43,22 @@ class Ship(Detection):
     radial_velocity: float | None = None  # m/s along the line of sight, positive away
     along_track_velocity: float | None = None  # m/s; for a swinging ship only a focusing parameter
     relocated_azimuth: float | None = None  # s: when the radar was really abeam
-    height: float | None = None
+    # True where those two take the ship to have been in the beam's centre in the middle of the time it was heard.
+    assumed_position: bool | None = None
+    height: float | None = None  # m over the ground
     length: float | None = None
     chip: Chip = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Beams:
+    """Where `elevation` looked, on the host. Angles are in rad from the array's normal, rising with the look angle."""
+
+    angle: np.ndarray = field(repr=False)  # (gates,) of the beam
+    score_angle: np.ndarray = field(repr=False)  # (gates,) of flat ground
+    spectrum: np.ndarray = field(repr=False)  # (offsets, gates): Capon's
+    offsets: np.ndarray = field(repr=False)  # sin(angle) - sin(score_angle)
+    dead_channels: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +69,7 @@ class ShipScene:
     ships: list[Ship]
     ghosts: list[Detection]
     options: Mapping[str, Any]
+    beams: Beams | None = None
 
 
 SHIP_FIGURES = tuple(entry.name for entry in fields(Ship) if entry.name != "chip")

@@ -1,5 +1,6 @@
 """Echoes -> [Doppler centroid] -> [reconstruction of uneven pulses] -> chirp scaling -> image."""
 
+from dataclasses import replace
 from typing import Any
 
 from gpusar.backend.arrays import working_on
@@ -36,7 +37,7 @@ def focus(
     window: "kaiser" (beta 2.5, the default), "hann" or "none", over the chirp's band and the processed Doppler band.
     pad: True (the default) lets nothing wrap round; False focuses circularly at the input's shape.
     reconstruction: of uneven pulses. BLU about the Doppler "centroid" (the default); "plain" or "paper" about zero
-        Doppler; or "none", which takes them as even.
+        Doppler; a NUDFT by "least_squares", or "direct"; or "none", which takes them as even.
     snr_db: what BLU assumes (default 30).
     An option left as None is taken from `echoes.options`. The Doppler centroid is estimated if the radar has none.
     """
@@ -47,18 +48,27 @@ def focus(
 
 def focus_scene(echoes: Echoes, **keywords: Any) -> tuple[Image, Reconstruction | None]:
     """The image and, for uneven pulses, the means to reconstruct parts of them again."""
-    chosen = options.resolve(echoes.options, **keywords)
+    stated = dict(echoes.options) | options.checked(keywords)
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
-    recording = pulses.checked(echoes)
+    return focus_recording(pulses.checked(echoes), stated)
+
+
+def focus_recording(
+    recording: pulses.Recording, stated: dict[str, Any], *, spotlit: bool = False
+) -> tuple[Image, Reconstruction | None]:
+    """`stated` is the options given. If `spotlit`, the image also holds what never crossed the beam's centre."""
+    chosen, times = options.resolve(stated), recording.clock.times if recording.clock else None
     with working_on(recording.data):
-        radar = with_effective_speed(recording.radar, echoes.times, recording.data.shape)
+        radar = with_effective_speed(recording.radar, times, recording.data.shape)
         even = pulses.evened(pulses.with_centroid(recording._replace(radar=radar), chosen), chosen)
         with stage("focus", even.data):
             swath = lay_out(even.data.shape, even.radar, even.start, chosen["window"], chosen["pad"])
-            data, azimuth, ranges = focus_pulses(even.data, swath, even.gain, chosen["window"])
+            data, azimuth, ranges = focus_pulses(
+                even.data, replace(swath, spotlit=spotlit), even.gain, chosen["window"]
+            )
 
     used = "window", "pad", *(() if recording.is_even else ("reconstruction", "snr_db"))
-    kept = {name: value for name, value in echoes.options.items() if name not in ("reconstruction", "snr_db")}
+    kept = {name: value for name, value in stated.items() if name not in ("reconstruction", "snr_db")}
     image = Image(
         data,
         even.start + azimuth,

@@ -8,7 +8,7 @@ import numpy as np
 from gpusar.backend.arrays import beside, contiguous, fft, namespace, power, to_host, working_on
 from gpusar.backend.memory import require_memory
 from gpusar.backend.stopwatch import stage
-from gpusar.model import options
+from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT
@@ -49,6 +49,7 @@ def isar(
         raise Error(f"isar takes gpusar.Echoes, not {type(echoes).__name__}")
     used = {"method": method, "frames": frames, "dwell": dwell, "compensate": compensate, "window": window, "pad": pad}
     chosen = options.resolve(_OWN_DEFAULTS | dict(echoes.options), **used)
+    checks.choice("method", chosen["method"], options.IMAGERS)
     recording = pulses.checked(replace(echoes, radar=replace(echoes.radar, range_compressed=True)))
     with working_on(recording.data):
         require_memory("imaging the target", 24 * recording.data.nbytes, recording.data)

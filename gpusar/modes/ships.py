@@ -5,7 +5,7 @@ from typing import Any
 
 from gpusar.backend.arrays import as_complex, working_on
 from gpusar.backend.stopwatch import stage
-from gpusar.model import options
+from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
@@ -23,6 +23,8 @@ from gpusar.stages.refocus import Measures, refocus
 from gpusar.stages.scene import Scene, survey
 from gpusar.stages.second_pass import second_pass
 
+_SEARCH_OPTIONS = "pfa", "reject_land", "separation", "autofocus", "paste", "relocate"
+
 
 def ships(
     source: Echoes | Image,
@@ -34,7 +36,10 @@ def ships(
     pad: bool | None = None,
     reconstruction: str | None = None,
     snr_db: float | None = None,
+    separation: float | None = None,
+    autofocus: str | None = None,
     paste: bool | None = None,
+    relocate: bool | None = None,
 ) -> ShipScene:
     """Find the ships in raw echoes or a focused image, and refocus each. All pictures stay on the input's device.
 
@@ -42,18 +47,22 @@ def ships(
     pfa: the CFAR's false-alarm rate per pixel (default 1e-9). It also sets how bright a listed object must be.
     reject_land: True (the default) lists only what lies on smooth water. Switch it off for a port or a rough sea.
     window, pad, reconstruction, snr_db: as for `focus`. Given uneven pulses, each ship is reconstructed again.
+    separation: m; bright parts that are nearer than this are one ship (default 50).
+    autofocus: what follows the Doppler rate: a "cubic" phase (the default), or as for `elevation`.
     paste: put the refocused chips into the image that is returned (default False).
+    relocate: paste them where the radar was really abeam (default False).
     An option left as None is taken from `source.options`. Returns `.image`, `.ships` and `.ghosts`.
     """
     if not isinstance(source, Echoes | Image):
         raise Error(f"ships takes gpusar.Echoes or gpusar.Image, not {type(source).__name__}")
-    searching = {"method": method, "pfa": pfa, "reject_land": reject_land, "paste": paste}
+    searching: dict[str, Any] = {"method": method, "pfa": pfa, "reject_land": reject_land, "separation": separation}
+    searching = options.checked(searching | {"autofocus": autofocus, "paste": paste, "relocate": relocate})
+    imager = checks.choice("method", options.resolve(source.options, **searching)["method"], options.IMAGERS)
     focusing = {"window": window, "pad": pad, "reconstruction": reconstruction, "snr_db": snr_db}
-    options.checked(searching)
     image, raw = (
         focus_scene(source, **focusing) if isinstance(source, Echoes) else (_as_focused(source, focusing), None)
     )
-    return search_scene(image, raw, **searching)
+    return search_scene(image, raw, imager, **searching)
 
 
 def _as_focused(image: Image, focusing: dict[str, Any]) -> Image:
@@ -64,13 +73,15 @@ def _as_focused(image: Image, focusing: dict[str, Any]) -> Image:
     return replace(image, options=stated | dict(image.options))
 
 
-def search_scene(image: Image, raw: Reconstruction | None, **keywords: Any) -> ShipScene:
+def search_scene(
+    image: Image, raw: Reconstruction | None, imager: str, *, assumes_position: bool = False, **keywords: Any
+) -> ShipScene:
     """All that follows `focus_scene`."""
     chosen, image = options.resolve(image.options, **keywords), replace(image, data=as_complex("data", image.data))
-    used = {name: chosen[name] for name in ("method", "pfa", "reject_land", "paste")}
+    used: dict[str, Any] = {"method": imager} | {name: chosen[name] for name in _SEARCH_OPTIONS}
     with working_on(image.data):
         with stage("detect", image.data):
-            scene = survey(image)
+            scene = survey(image, used["separation"], assumes_position)
             maps = detect(scene, used["pfa"])
             groups = group(scene, maps, used["pfa"])
             afloat = without_tails(on_water(scene, maps, groups) if used["reject_land"] else groups.candidates)
@@ -80,7 +91,7 @@ def search_scene(image: Image, raw: Reconstruction | None, **keywords: Any) -> S
 
         with stage("refocus", image.data):
             chips = cut_chips(scene, candidates, groups.labels)
-            sharp = refocus(scene, chips)
+            sharp = refocus(scene, chips, used["autofocus"])
             listed, more_ghosts = _judge(scene, maps, candidates, sharp.measures, used["pfa"])
         if not listed:
             return ShipScene(image, [], ghosts + more_ghosts, used)
@@ -88,12 +99,12 @@ def search_scene(image: Image, raw: Reconstruction | None, **keywords: Any) -> S
         chips, sharp = chips.only(listed), sharp.only(listed)
         if raw:
             with stage("second pass", image.data):
-                chips, sharp = second_pass(scene, raw, chips, sharp.measures)
+                chips, sharp = second_pass(scene, raw, chips, sharp.measures, used["autofocus"])
         with stage("frames", image.data):
             found = list_ships(scene, chips, sharp, used["method"])
-        return ShipScene(
-            pasted(scene, chips, sharp.spectra) if used["paste"] else image, found, ghosts + more_ghosts, used
-        )
+        if used["paste"] or used["relocate"]:
+            image = pasted(scene, chips, sharp, found if used["relocate"] else None)
+        return ShipScene(image, found, ghosts + more_ghosts, used)
 
 
 def _without_plain_ghosts(

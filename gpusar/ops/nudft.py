@@ -70,6 +70,14 @@ def nudft(
         return result
 
 
+def noise_gain_db(times: np.ndarray, prf: float, size: int, band: tuple[float, float]) -> float:
+    """Of least squares; infinite where it is undetermined. The plan is kept for the call that follows."""
+    try:
+        return _plan(times.tobytes(), prf, size, _bins(band, prf, size), True, False).noise_gain_db
+    except Error:
+        return math.inf
+
+
 def _bins(band: Any, prf: float, size: int) -> range:
     """Frequencies in units of prf / size."""
     if band is None:

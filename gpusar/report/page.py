@@ -9,6 +9,7 @@ from gpusar.model.image import Image
 from gpusar.model.radar import LIMITS
 from gpusar.model.ships import ShipScene
 from gpusar.model.target import Target
+from gpusar.report.beams import beams_section
 from gpusar.report.scales import extent, speed
 from gpusar.report.scene import scene_section
 from gpusar.report.ships import ships_section
@@ -28,7 +29,8 @@ def page(result: Image | ShipScene | Target, summary: Mapping[str, Any]) -> str:
         facts.insert(0, f"{along / 1e3:.1f} km along track by {across / 1e3:.1f} km in slant range")
         if isinstance(result, ShipScene):
             facts.insert(0, f"<strong>{len(result.ships) or 'No'} ship{'s' * (len(result.ships) != 1)}</strong>")
-            body = scene_section(image, result.ships, result.ghosts) + ships_section(result)
+            body = scene_section(image, result.ships, result.ghosts)
+            body += (beams_section(result.beams, image.range) if result.beams else "") + ships_section(result)
         else:
             body = scene_section(image, [], [])
     if summary["entropy"] is not None:

@@ -13,7 +13,7 @@ from gpusar.report.scales import extent, round_step, speed
 _SHOWN_BLIND = 0.05  # of a range's echo
 
 
-def _ticks(axis: np.ndarray, side: str, least: float = 4) -> str:
+def ticks(axis: np.ndarray, side: str, least: float = 4) -> str:
     span = extent(axis)
     step, start = round_step(span / least), axis[0] - span / len(axis) / 2
     digits = max(0, -math.floor(math.log10(step)))
@@ -44,7 +44,7 @@ def scene_section(image: Image, ships: Sequence[Ship], ghosts: Sequence[Detectio
     return f"""<section><div class="plot" style="--ratio:{ratio:.5f}">
 <span class="y-label">Zero-Doppler time (s)</span>
 <div class="scene"><img src="{picture.address}" alt="The focused scene">{"".join(marks)}
-{_ticks(image.azimuth, "top")}{_ticks(image.range / 1e3, "left", min(max(4 * ratio, 1.5), 4))}</div>
+{ticks(image.azimuth, "top")}{ticks(image.range / 1e3, "left", min(max(4 * ratio, 1.5), 4))}</div>
 <span class="x-label">Slant range (km)</span></div>
 <p class="key"><span>{picture.low_db:.0f} <i class="ramp"></i> {picture.high_db:z.0f} dB from the brightest pixel</span>
 {key}<span>A metre is equally long on both axes.</span></p></section>"""

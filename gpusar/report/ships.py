@@ -19,6 +19,11 @@ _COLUMNS = (
     ("Radial speed", "m/s", "radial_velocity", "+z.1f"),
     ("Along track", "m/s", "along_track_velocity", "+z.1f"),
     ("Really abeam", "s", "relocated_azimuth", ".2f"),
+    ("Height", "m", "height", "z.1f"),
+)
+_ASSUMED = (
+    " <strong>Radial speed and the time abeam rest on an assumed position:</strong> that each ship was in the beam's"
+    " centre in the middle of the time it was heard. One along-track channel cannot tell the two apart."
 )
 
 
@@ -31,20 +36,22 @@ def ships_section(scene: ShipScene) -> str:
     if not scene.ships:
         hint = " Ships in port or on a rough sea count as land; --set reject_land=false lists them too."
         return f"<section><h2>Ships</h2><p>None was found.{hint * scene.options['reject_land']}</p></section>"
-    head = "".join(f"<th>{label}<small>{unit}&nbsp;</small></th>" for label, unit, _, _ in _COLUMNS)
-    rows = "".join(_row(number, ship) for number, ship in enumerate(scene.ships, 1))
+    columns, assumed = _COLUMNS[: None if scene.beams else -1], any(ship.assumed_position for ship in scene.ships)
+    head = "".join(f"<th>{label}<small>{unit}&nbsp;</small></th>" for label, unit, _, _ in columns)
+    rows = "".join(_row(number, ship, columns) for number, ship in enumerate(scene.ships, 1))
     cards = "".join(_card(number, ship, scene) for number, ship in enumerate(scene.ships[:MOST_CARDS], 1))
     rest = f"<p>Pictures of the ships after the first {MOST_CARDS} are in result.h5.</p>"
     return f"""<section><h2>Ships, most energy first</h2><div class="scroll"><table>
 <thead><tr><th>Ship<small>&nbsp;</small></th>{head}</tr></thead><tbody>{rows}</tbody></table></div>
 <p class="note">Lower entropy is sharper. Radial speed is positive away from the radar; it moves a ship's image in
 azimuth, away from where the radar was really abeam. A hull that glints can bias both by several m/s. The along-track
-speed is the one that focuses best: for a swinging ship it is only a focusing parameter. A dash means not measured.</p>
+speed is the one that focuses best: for a swinging ship it is only a focusing parameter. A dash means not measured.
+{_ASSUMED * assumed}</p>
 <div class="cards">{cards}</div>{rest * (len(scene.ships) > MOST_CARDS)}</section>"""
 
 
-def _row(number: int, ship: Ship) -> str:
-    cells = "".join(f"<td>{_figure(ship, key, form)}</td>" for _, _, key, form in _COLUMNS)
+def _row(number: int, ship: Ship, columns: tuple) -> str:
+    cells = "".join(f"<td>{_figure(ship, key, form)}</td>" for _, _, key, form in columns)
     anchor = f'href="#ship{number}"' if number <= MOST_CARDS else f'id="ship{number}"'
     return f"<tr><td><a {anchor}>{number}</a></td>{cells}</tr>"
 
@@ -62,5 +69,5 @@ def _card(number: int, ship: Ship, scene: ShipScene) -> str:
 <figcaption>Before <small>entropy {ship.entropy_before:.2f}</small></figcaption></figure>
 <figure><div class="chip"><img src="{pictures.chip(after, peak, range_db)}" alt="After"></div>
 <figcaption>After <small>entropy {ship.entropy_after:.2f}</small></figcaption></figure>
-{film(chip.frames, labels, scene.options["method"], range_db, f"ship {number}")}
+{film(chip.frames, labels, scene.options["imager" if scene.beams else "method"], range_db, f"ship {number}")}
 </article>"""

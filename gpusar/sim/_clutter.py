@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gpusar.backend.arrays import fast_size, fft, ifft
+from gpusar.model import checks
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.sim._points import Track, add_echo, beam
 
@@ -16,6 +18,26 @@ _BAND = 64  # gates that share one echo shape
 def speckle(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
     """Circular Gaussian samples of unit power."""
     return rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0] * np.float32(0.5**0.5)
+
+
+def amplitude_of(name: str, decibels: Any) -> np.float32:
+    return np.float32(10 ** (checks.number(name, decibels, -200, 200, "dB") / 20))
+
+
+def sea(rng: np.random.Generator, travel: np.ndarray, gates: int) -> np.ndarray:
+    """Even clutter (pulses, gates) of unit power, for pulses sent after `travel` antenna lengths.
+
+    The antenna, out and back, averages it with a triangle that is as wide as its own length.
+    """
+    from scipy.sparse import csr_array
+
+    steps = 4  # per side of the triangle
+    place = (travel - travel.min()) * 2 * steps + steps
+    source = place.astype(int)[:, None] + np.arange(1 - steps, steps + 1)
+    weights = 1 - np.abs(source - place[:, None]) / steps
+    weights /= np.sqrt((weights**2).sum(axis=1).mean())
+    average = csr_array((weights.ravel().astype(np.float32), source.ravel(), 2 * steps * np.arange(len(travel) + 1)))
+    return average @ speckle(rng, (average.shape[1], gates))
 
 
 def add_clutter(

@@ -1,7 +1,6 @@
 """Swinging ships seen from orbit: as staggered raw echoes, and as a plain record of range profiles."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.sim import _satellite as satellite
-from gpusar.sim._clutter import speckle
+from gpusar.sim._clutter import amplitude_of, sea, speckle
 from gpusar.sim._hull import Vessel, as_vessel, scatterers, tracks
 from gpusar.sim._restagger import deaf, schedule
 
@@ -77,15 +76,13 @@ def staggered(
         for track, amplitude in zip(tracks(vessel, places, times), amplitudes, strict=True):
             _add_echo(data, track - satellite.position(times), times, delays, (bandwidth, duration), amplitude)
     if sea_db is not None:
-        data += _sea(rng, times, samples, bandwidth / sample_rate) * _amplitude("sea_db", sea_db)
+        inside = np.abs(np.fft.fftfreq(samples, 1 / sample_rate)) <= bandwidth / 2
+        clutter = fft(sea(rng, times * satellite.SPEED / satellite.ANTENNA_LENGTH, samples))
+        data += ifft(clutter * (inside / np.sqrt(inside.mean())).astype("f")) * amplitude_of("sea_db", sea_db)
     if noise_db is not None:
-        data += speckle(rng, data.shape) * _amplitude("noise_db", noise_db)
+        data += speckle(rng, data.shape) * amplitude_of("noise_db", noise_db)
     valid = np.ones(data.shape, bool) if even else ~deaf(intervals, times[:, None] + delays, 0, duration)
     return Echoes(data * valid, radar, times, valid=valid if even else None, truth=_truth(fleet))
-
-
-def _amplitude(name: str, decibels: Any) -> np.float32:
-    return np.float32(10 ** (checks.number(name, decibels, -200, 200, "dB") / 20))
 
 
 def _add_echo(
@@ -108,22 +105,6 @@ def _add_echo(
     ]
     echo = phasor(np.float32(bandwidth * duration / 2) * share**2) * (np.abs(share) <= 0.5)
     data[:, heard] += echo * gain[:, None].astype(np.complex64)
-
-
-def _sea(rng: np.random.Generator, times: np.ndarray, samples: int, band: float) -> np.ndarray:
-    """Even clutter of unit power. The antenna, out and back, averages it with a triangle as it moves its own length."""
-    from scipy.sparse import csr_array
-
-    steps = 4  # per side of the triangle
-    place = (times - times[0]) * 2 * satellite.SPEED / satellite.ANTENNA_LENGTH * steps + steps
-    source = place.astype(int)[:, None] + np.arange(1 - steps, steps + 1)
-    weights = 1 - np.abs(source - place[:, None]) / steps
-    weights /= np.sqrt((weights**2).sum(axis=1).mean())
-    average = csr_array((weights.ravel().astype(np.float32), source.ravel(), 2 * steps * np.arange(len(times) + 1)))
-    inside = np.abs(np.fft.fftfreq(samples)) <= band / 2
-    return ifft(
-        fft(average @ speckle(rng, (average.shape[1], samples))) * (inside / np.sqrt(inside.mean())).astype("f")
-    )
 
 
 def _truth(fleet: list[Vessel]) -> dict[str, np.ndarray]:
@@ -166,7 +147,7 @@ def profiles(
     )
     data = ifft(np.tensordot(amplitudes, phasor(cycles), 1) * window / window.mean())[:, :gates].astype(np.complex64)
     if noise_db is not None:
-        data += speckle(rng, data.shape) * _amplitude("noise_db", noise_db)
+        data += speckle(rng, data.shape) * amplitude_of("noise_db", noise_db)
     radar = Radar(carrier_frequency=satellite.CARRIER, sample_rate=sample_rate, prf=prf, range_compressed=True)
     truth = {"gate": gates // 2 + own.T / gate, "doppler": -2 / _WAVELENGTH * np.gradient(own, times, axis=1).T}
     return Echoes(data, radar, truth=truth)

@@ -4,6 +4,7 @@ No step reads a result back from the device, and the number of steps does not de
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,6 +16,8 @@ _STRONGEST_GATES = 12
 _COARSE_STEPS = 8  # each side of zero
 _ZOOM = 4
 _PGA_PASSES = 8
+
+LOCAL_WINDOWS = [max(32 * 0.7**number, 8) for number in range(12)]
 
 
 def strongest_gates(spectra: Array) -> Array:
@@ -77,15 +80,31 @@ def pga(spectra: Array) -> Array:
     return correction
 
 
-def free_pga(spectra: Array) -> Array:
-    """The same for a phase of any form, even one that is random from bin to bin."""
+def free_pga(spectra: Array, windows: Sequence[float], times: Array | None = None) -> Array:
+    """The same for a phase of any form, less its best straight line. Passes keep `windows` cells each side of a peak.
+
+    Given `times` (ships, bins), all ships share one phase as a function of those.
+    """
     xp, bins = namespace(spectra), spectra.shape[-1]
-    correction = xp.ones((len(spectra), 1, bins), spectra.dtype)
-    for number in range(_PGA_PASSES):
-        products = _peak_products(ifft(spectra * correction, OVERSAMPLING * bins), max(bins / 2 * 0.6**number, 4))
-        steps = xp.angle(products).astype(np.float64) / (2 * np.pi)
-        correction = correction * phasor(-xp.cumsum(xp.pad(steps, ((0, 0), (1, 0))), axis=-1))[:, None]
-    return correction
+    phase, position = xp.zeros((len(spectra), bins)), beside(spectra, np.arange(bins, dtype=float))
+    weight = power(spectra).sum(axis=1).astype(np.float64)
+    weight /= weight.sum(axis=-1, keepdims=True) + 1e-300
+    position = position - (weight * position).sum(axis=-1, keepdims=True)
+    for cells in windows:
+        products = _peak_products(ifft(spectra * phasor(-phase)[:, None], OVERSAMPLING * bins), cells)
+        steps = xp.angle(products if times is None else _pooled(products, times[:, 1:])) / (2 * np.pi)
+        phase += xp.cumsum(xp.pad(steps.astype(np.float64), ((0, 0), (1, 0))), axis=-1)
+        slope = (weight * position * phase).sum(axis=-1) / ((weight * position**2).sum(axis=-1) + 1e-300)
+        phase -= slope[:, None] * position + (weight * phase).sum(axis=-1, keepdims=True)
+    return phasor(-phase)[:, None]
+
+
+def _pooled(products: Array, times: Array) -> Array:
+    """Each product summed with those of all ships at the same time."""
+    xp, slots = namespace(products), 2 * products.shape[1]
+    slot = ((times - times.min()) / (times.max() - times.min()) * (slots - 1)).reshape(-1, 1)
+    near = xp.maximum(1 - abs(slot - xp.arange(slots)) / 2, 0).astype(np.float32)
+    return (near @ (near.T @ products.reshape(-1))).reshape(products.shape)
 
 
 def _peak_products(image: Array, cells: float) -> Array:

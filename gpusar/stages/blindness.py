@@ -54,7 +54,7 @@ def blanked(data: Array, gaps: Gaps) -> Array:
     """Zeros in place of the lost samples."""
     if gaps.valid.all():
         return data
-    valid = beside(data, gaps.valid)[:, beside(data, gaps.run_of(np.arange(data.shape[1])))]
+    valid = beside(data, gaps.valid)[:, beside(data, gaps.run_of(np.arange(data.shape[-1])))]
     return namespace(data).where(valid, data, data.dtype.type(0))
 
 

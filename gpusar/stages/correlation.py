@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, to_host
+from gpusar.backend.arrays import beside, namespace, power, to_host
 from gpusar.model.gaps import Gaps
 from gpusar.model.samples import Array
 from gpusar.ops.blu import correlation
@@ -37,6 +37,15 @@ def pulse_pairs(data: Array, times: np.ndarray, gaps: Gaps, gain: np.ndarray, mo
         [(gaps.valid[len(x) - end :] & gaps.valid[:end]) @ widths for end in ends],
         [times[len(x) - end :] - times[:end] for end in ends],
     )
+
+
+def coherence(data: Array, gain: np.ndarray) -> float:
+    """Between neighbouring pulses, in the median gate that holds anything: near 0 for noise, 1 for a slow echo."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        x = data[:, :: max(data.shape[1] // 256, 1)] * beside(data, gain[:, None], np.float32)
+        pairs, energy = to_host(namespace(x).stack([abs((x[1:] * x[:-1].conj()).sum(axis=0)), power(x).sum(axis=0)]))
+        heard = energy > 0
+        return float(np.median(pairs[heard] / energy[heard])) if heard.any() else 0.0
 
 
 def centroid(pairs: PulsePairs, prf: float, largest: float) -> tuple[float | None, bool]:

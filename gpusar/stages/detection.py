@@ -15,7 +15,7 @@ from gpusar.stages.scene import LONGEST_SHIP, Scene
 _LEAST_COVERAGE = 0.15  # of the best in the image: cells with less are not searched
 _DYNAMIC_RANGE = 1e-7  # below the brightest pixel lie the processor's own artefacts
 _CENSORED = 4.0  # times the CFAR threshold
-_STREAK_LOOKS = 32
+_STREAK_LOOKS, _STREAK_LOOKS_PER_METRE = 32, 0.64  # of the separation
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,8 @@ class CellMaps:
 
 def streak_cells(scene: Scene) -> int:
     """Cells in azimuth that are averaged to find a smeared ship."""
-    return max(1, round(min(_STREAK_LOOKS * scene.resolution[0], scene.longest_smear / 2) / scene.cell[0]))
+    looks = min(_STREAK_LOOKS, _STREAK_LOOKS_PER_METRE * scene.separation)
+    return max(1, round(min(looks * scene.resolution[0], scene.longest_smear / 2) / scene.cell[0]))
 
 
 def detect(scene: Scene, pfa: float) -> CellMaps:

@@ -13,7 +13,6 @@ from gpusar.stages.scene import LONGEST_SHIP, Scene
 SEA_SPIKE_MARGIN = 3.0  # over the CFAR threshold, which holds for speckle; a real sea has spikes
 
 _LOOK_OVER_LOBE = 1.5  # the area of a look over that of a point's main lobe, at most
-_HULL_GAP = 50.0  # m between the bright parts of one ship
 _SIDELOBE_REACH = 96  # cells
 _SIDELOBE_MARGIN = 4.0
 _CHIRP_RIPPLE = 15.0  # over the time-bandwidth product squared
@@ -50,7 +49,7 @@ def group(scene: Scene, maps: CellMaps, pfa: float) -> Groups:
 
     excess, sidelobes = np.maximum(maps.mean - maps.background, 0), _sidelobes(scene, maps)
     hit = maps.hit & (excess > sidelobes) & (maps.peak > _NEAR_SIDELOBE * ndimage.maximum_filter(maps.peak, 3))
-    gap = np.maximum(scene.in_cells(_HULL_GAP), (2 * streak_cells(scene), 2))
+    gap = np.maximum(scene.in_cells(scene.separation), (2 * streak_cells(scene), 2))
     labels = ndimage.label(ndimage.maximum_filter(hit, gap), np.ones((3, 3)))[0] * hit
 
     rows, columns = np.nonzero(hit)

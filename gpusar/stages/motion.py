@@ -23,6 +23,8 @@ def time_of(scene: Scene, measures: Measures, doppler: float) -> float:
 
 def own_centroid(scene: Scene, measures: Measures) -> float | None:
     """Hz; None if the recording or the band cut off the middle of the ship's spectrum."""
+    if scene.assumes_position:
+        return measures.spectrum.mean()
     spectrum, (low, high) = measures.spectrum, scene.recorded_band(measures.row, measures.column)
     middle, half = (spectrum.low + spectrum.high) / 2, scene.geometry.bandwidth / 2
     if scene.geometry.bandwidth < scene.geometry.prf:  # the chip's own outline has blurred that band's edges
@@ -53,4 +55,5 @@ def motion(scene: Scene, measures: Measures) -> dict[str, Any]:
     if centroid is None:
         return {"along_track_velocity": along}
     abeam = time_of(scene, measures, centroid) + slant * sine / (geometry.velocity - slowing)
-    return {"radial_velocity": float(radial), "along_track_velocity": along, "relocated_azimuth": float(abeam)}
+    placed = {"relocated_azimuth": float(abeam), "assumed_position": scene.assumes_position}
+    return {"radial_velocity": float(radial), "along_track_velocity": along, **placed}

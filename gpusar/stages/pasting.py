@@ -4,23 +4,59 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusar.backend.arrays import beside
+from gpusar.backend.arrays import beside, fft, ifft, phasor, power
 from gpusar.model.image import Image
 from gpusar.model.samples import Array
+from gpusar.model.ships import Ship
 from gpusar.stages.chips import OVERSAMPLING, Chips, to_images
+from gpusar.stages.refocus import Refocused
 from gpusar.stages.scene import Scene
 from gpusar.stages.windows import azimuth_weights
 
+_HARMONICS = 1.5  # of the frame, that the smoothing keeps
 
-def pasted(scene: Scene, chips: Chips, spectra: Array) -> Image:
-    """A copy of the image. The chips get its azimuth window back; where two overlap, the brighter ship's is on top."""
-    offset = chips.doppler - chips.doppler.mean(axis=1, keepdims=True)
-    weights = azimuth_weights(scene.geometry, scene.window, offset) * chips.scale[:, None]
-    pixels = to_images(spectra * beside(spectra, weights[:, None], np.float32), chips, scene.geometry.prf)
+
+def pasted(scene: Scene, chips: Chips, sharp: Refocused, relocated: list[Ship] | None) -> Image:
+    """A copy of the image. The chips get its azimuth window back; where two overlap, the brighter ship's is on top.
+
+    Given `relocated`, each goes to the time at which the radar was really abeam, and changes places with the sea there.
+    """
+    offset, (rows, columns) = chips.doppler - chips.doppler.mean(axis=1, keepdims=True), scene.image.data.shape
+    weights = beside(
+        sharp.spectra, azimuth_weights(scene.geometry, scene.window, offset) * chips.scale[:, None], np.float32
+    )
+    turn = phasor(beside(weights, offset / (OVERSAMPLING * scene.geometry.prf)) * _drift(sharp)[:, None])
+    pixels = to_images(sharp.spectra * (weights * turn)[:, None], chips, scene.geometry.prf)
+
     ship, gate, line = np.nonzero(chips.owned)
-    places = (chips.middle[ship] + chips.fine_rows[OVERSAMPLING * line].astype(int)) * len(scene.image.range)
-    places, first = np.unique(places + chips.boxes[ship, 2] + gate, return_index=True)
+    row, column = chips.middle[ship] + chips.fine_rows[OVERSAMPLING * line].astype(int), chips.boxes[ship, 2] + gate
     data = scene.image.data.copy()
-    sources = beside(data, [ship[first], gate[first], OVERSAMPLING * line[first]])
-    data.reshape(-1)[beside(data, places)] = pixels[tuple(sources)]
+    flat, original = data.reshape(-1), scene.image.data.reshape(-1)
+    if relocated:
+        moves = np.array(
+            [(s.azimuth if s.relocated_azimuth is None else s.relocated_azimuth) - s.azimuth for s in relocated]
+        )
+        move = np.rint(moves * scene.geometry.prf).astype(int)[ship]
+        # What a chip leaves is filled with the rows that it comes to cover.
+        filling = row + np.sign(move) * np.maximum(np.abs(move), chips.boxes[ship, 1])
+        left, first = np.unique(row * columns + column, return_index=True)
+        sea = original[beside(data, filling[first].clip(0, rows - 1) * columns + column[first])]
+        flat[beside(data, left)] = sea * beside(data, (filling[first] >= 0) & (filling[first] < rows))
+        row = row + move
+    inside = np.flatnonzero((row >= 0) & (row < rows))
+    places, first = np.unique(row[inside] * columns + column[inside], return_index=True)
+    flat[beside(data, places)] = pixels[
+        tuple(beside(data, np.stack([ship, gate, OVERSAMPLING * line])[:, inside[first]]))
+    ]
     return replace(scene.image, data=data)
+
+
+def _drift(sharp: Refocused) -> Array:
+    """(ships,) fine rows by which autofocus, which cannot see a shift, has moved each chip: by correlation.
+
+    Both are smoothed, or the sharp chip would snap to the brightest ripple of the blurred one.
+    """
+    size = sharp.after.shape[-1]
+    cross = (fft(power(sharp.after)) * fft(power(sharp.before)).conj()).sum(axis=1)
+    smoothing = beside(cross, np.exp(-0.5 * (np.fft.fftfreq(size, 1 / size) / _HARMONICS) ** 2), np.float32)
+    return (ifft(cross * smoothing).real.argmax(axis=1) + size // 2) % size - size // 2

@@ -1,12 +1,13 @@
 """From a recording as stored to the even, complex64 pulses that the other stages take."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import as_complex
+from gpusar.backend.arrays import as_complex, beside, contiguous, ifft, power, to_host
 from gpusar.backend.stopwatch import stage
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
@@ -14,12 +15,19 @@ from gpusar.model.gaps import Gaps
 from gpusar.model.geometry import platform_speed
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.model.samples import Array
+from gpusar.ops.nudft import noise_gain_db, nudft
 from gpusar.stages import blindness, correlation
 from gpusar.stages.centroid import estimate_centroid
-from gpusar.stages.clock import Clock, read_clock
+from gpusar.stages.clock import Clock, read_clock, refuse_gaps
+from gpusar.stages.compression import Compressor
 from gpusar.stages.reconstruction import Reconstruction
 
 _SAMPLED_GATES = 64
+_CLUTTER_COHERENCE = 0.15
+_CHIRP_RIPPLE = 3e-5  # of the brightest gate: a background this faint may be nothing but its sidelobes
+_NOISY_DB = 6.0
+_LONGEST_NUDFT_GAP = 6  # intervals
+_BAND_SHARES = 1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4
 
 
 class Recording(NamedTuple):
@@ -81,11 +89,31 @@ def with_centroid(recording: Recording, options: Mapping[str, Any]) -> Recording
         return centred_on(estimate_centroid(even.data, radar, even.gain))
 
 
+def with_background_centroid(recording: Recording, objects: list[slice], options: Mapping[str, Any]) -> Recording:
+    """The same from the gates without `objects`, whose own motion would bias it. If those hold only noise, it is 0."""
+    data, radar = recording.data, recording.radar
+    if radar.doppler_centroid is not None:
+        return recording
+    free = np.ones(data.shape[1], np.float32)
+    for gates in objects:
+        free[gates] = 0
+    tapered = Compressor.of(radar, data.shape[1], "hann")(data)  # or their range sidelobes would pass for clutter
+    background = recording._replace(data=tapered * beside(data, free))
+    levels = to_host(power(tapered).sum(axis=0))
+    is_faint = np.median(levels[free > 0] if free.any() else 0) < _CHIRP_RIPPLE * levels.max()
+    if is_faint or correlation.coherence(background.data, recording.gain) < _CLUTTER_COHERENCE:
+        return recording._replace(radar=replace(radar, doppler_centroid=0.0))
+    return recording._replace(radar=with_centroid(background, options).radar)
+
+
 def evened(recording: Recording, options: Mapping[str, Any]) -> Pulses:
     """Uneven pulses are reconstructed. Where they are even, or `reconstruction` is "none", lost samples are zero."""
     (data, radar, clock, gaps), gain = recording, recording.gain
     if clock is None or clock.is_even or options["reconstruction"] == "none":
         return Pulses(blindness.blanked(data, gaps), radar, gain, float(clock.grid[0]) if clock else 0.0, None)
+    if options["reconstruction"] in ("least_squares", "direct"):
+        with stage("nudft", data):
+            return _through_doppler(recording, clock, options["reconstruction"])
     with stage("reconstruct", data):
         centroid = radar.doppler_centroid
         if radar.antenna_length and radar.velocity and centroid is not None:
@@ -98,3 +126,26 @@ def evened(recording: Recording, options: Mapping[str, Any]) -> Pulses:
         reconstruction = Reconstruction(data, clock, gaps, gain, support, 10 ** (options["snr_db"] / 10))
         even = reconstruction.whole(centroid if options["reconstruction"] == "centroid" else 0.0)
     return Pulses(even, radar, np.ones(len(even)), float(clock.grid[0]), reconstruction)
+
+
+def _through_doppler(recording: Recording, clock: Clock, method: str) -> Pulses:
+    """A NUDFT onto the even grid's Doppler bins, and back. Least squares gives up the band's edges if it has to."""
+    data, radar, grid = blindness.blanked(recording.data, recording.gaps), recording.radar, clock.grid
+    refuse_gaps(clock.times, _LONGEST_NUDFT_GAP / clock.prf)
+    times, centroid, wanted = clock.times - grid[0], radar.doppler_centroid or 0.0, radar.doppler_bandwidth or clock.prf
+    for share in _BAND_SHARES:
+        band = centroid - share * min(wanted, clock.prf) / 2, centroid + share * min(wanted, clock.prf) / 2
+        if method == "direct" or noise_gain_db(times, clock.prf, len(grid), band) <= _NOISY_DB:
+            break
+    else:
+        raise Error("these pulse_times are too uneven for least squares: try reconstruction=centroid")
+    if share < 1:
+        warnings.warn(
+            f"this timing supports a Doppler band of only {share * wanted:.0f} Hz, which is used", stacklevel=5
+        )
+        radar = replace(radar, doppler_bandwidth=share * wanted)
+    if radar.pulse_gain_db is not None:
+        data = data * beside(data, recording.gain[:, None], np.float32)
+    spectrum = nudft(data, times, clock.prf, size=len(grid), method=method, band=band)
+    even = contiguous(ifft(spectrum, axis=0, overwrite=True), np.complex64)
+    return Pulses(even, radar, np.ones(len(grid)), float(grid[0]), None)

@@ -43,7 +43,7 @@ class Refocused:
         return Refocused(self.before[index], self.after[index], self.spectra[index], [self.measures[i] for i in chosen])
 
 
-def refocus(scene: Scene, chips: Chips) -> Refocused:
+def refocus(scene: Scene, chips: Chips, method: str) -> Refocused:
     """Doppler centroid, Doppler rate, then PGA. Each step is kept only if the entropy of the whole chip falls."""
     xp, spectra = namespace(chips.spectra), chips.spectra
     before = after = to_images(spectra, chips, scene.geometry.prf)
@@ -64,18 +64,39 @@ def refocus(scene: Scene, chips: Chips) -> Refocused:
     fits_box = 2 * chips.boxes[:, 1] / (scene.doppler.width() * scene.geometry.prf)
     span = beside(spectra, np.minimum(scene.blur(FASTEST_SHIP, ranges), fits_box))
     zooms = autofocus.zooms_for(scene.longest_smear / scene.resolution[0])
+    span = span * (method != "none")
     blur = autofocus.search_blur(autofocus.strongest_gates(spectra), offset, span, zooms)
     keep_if_sharper(autofocus.sharpen(spectra, offset, blur))
     if _largest_walk(scene) > _NEGLIGIBLE_WALK:
         straight = autofocus.sharpen(_straighten(scene, chips, anchor, blur), offset, blur)
         more = autofocus.search_blur(autofocus.strongest_gates(straight), offset, span / 4, max(zooms - 1, 1))
         blur = blur + more * keep_if_sharper(autofocus.sharpen(straight, offset, more))
-    keep_if_sharper(spectra * autofocus.pga(autofocus.strongest_gates(spectra)))
+    if method == "cubic":
+        keep_if_sharper(spectra * autofocus.pga(autofocus.strongest_gates(spectra)))
+    elif method in ("local", "global"):
+        keep_if_sharper(_free_pga(scene, chips, spectra, blur, anchor, ranges, is_global=method == "global"))
 
     clutter = beside(spectra, _OVER_SEA * chips.sea, np.float32)
     numbers = xp.stack([first_entropy, least, *_bright_part(power(after), chips, clutter), blur, anchor], axis=1)
     table = to_host(xp.concatenate([numbers, _own_spectrum(scene, spectra, clutter)], axis=1))
     return Refocused(before, after, spectra, [_measures(chips, index, row) for index, row in enumerate(table)])
+
+
+def _free_pga(
+    scene: Scene, chips: Chips, spectra: Array, blur: Array, anchor: Array, ranges: np.ndarray, *, is_global: bool
+) -> Array:
+    """PGA on slow time. In Doppler, scatterers side by side see shifted copies of an error; a chirp lines them up."""
+    xp, geometry, bins = namespace(spectra), scene.geometry, spectra.shape[-1]
+    still = beside(spectra, 1 / geometry.doppler_rate(geometry.centroid, ranges))
+    rate = 1 / xp.minimum(still - blur, 0.1 * still)
+    lag = beside(spectra, np.fft.fftfreq(bins, 1 / bins) / geometry.prf)
+    chirp = phasor(rate[:, None] * lag**2 / 2)[:, None]
+    history, times = fft(ifft(spectra) * chirp), None
+    if is_global:
+        start = beside(spectra, scene.position(chips.middle, 0)[0] - scene.image.azimuth[0]) + anchor * still
+        times = start[:, None] + (beside(spectra, chips.doppler) - anchor[:, None]) / rate[:, None]
+    correction = autofocus.free_pga(autofocus.strongest_gates(history), autofocus.LOCAL_WINDOWS, times)
+    return fft(ifft(history * correction) * chirp.conj())
 
 
 def _largest_walk(scene: Scene) -> float:

@@ -28,7 +28,7 @@ _SPECTRUM_COLUMNS = 128
 _MOST_PEAKED = 4.0  # speckle has 4 / pi, and a coast about 2
 _SPECKLE_PEAK = 3.0  # times the mean amplitude: what is brighter, such as a ship's range sidelobes, is cut down to it
 _CELL_LOOKS = 7  # along each axis
-_SMALLEST_CELL = 20.0  # m
+_SMALLEST_CELL = 0.4  # of the separation
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class Scene:
     window: str
     doppler: Spectrum  # of the background, as the image holds it
     has_speckle: bool  # false for a noise-free simulation
+    separation: float  # m: bright parts that are nearer than this are one ship
+    assumes_position: bool  # where the record is too short to show when the beam's centre passed a ship
 
     @cached_property
     def spacing(self) -> tuple[float, float]:
@@ -62,7 +64,13 @@ class Scene:
     def cell(self) -> tuple[int, int]:
         """Pixels per cell."""
         rows, columns = (
-            round(max(min(_SMALLEST_CELL / spacing, size / 16), min(_CELL_LOOKS * resolution, size / 4), 1))
+            round(
+                max(
+                    min(_SMALLEST_CELL * self.separation / spacing, size / 16),
+                    min(_CELL_LOOKS * resolution, size / 4),
+                    1,
+                )
+            )
             for spacing, resolution, size in zip(self.spacing, self.resolution, self.image.data.shape, strict=True)
         )
         return rows, columns
@@ -70,7 +78,7 @@ class Scene:
     @cached_property
     def clutter_centroid(self) -> float:
         """Hz: where the beam really pointed. The radar's figure stands in where the background is only noise."""
-        if not self.has_speckle or self.flat_doppler.shape_contrast() < 0.2:
+        if self.assumes_position or not self.has_speckle or self.flat_doppler.shape_contrast() < 0.2:
             return self.geometry.centroid
         centre = self.flat_doppler.centre()
         return self.geometry.centroid if centre is None else centre
@@ -148,7 +156,7 @@ class Scene:
         return not self.image.options.get("pad", True)
 
 
-def survey(image: Image) -> Scene:
+def survey(image: Image, separation: float, assumes_position: bool = False) -> Scene:
     """`image.data` is complex64."""
     require(image.radar, "carrier_frequency", "sample_rate", "velocity")
     if min(image.data.shape) < 2:
@@ -157,7 +165,8 @@ def survey(image: Image) -> Scene:
         if np.abs(np.diff(axis) / _step(axis) - 1).max() > 0.01:
             raise Error(f"the image's {name} axis must be evenly spaced")
     geometry = Geometry.of(replace(image.radar, prf=1 / _step(image.azimuth)))
-    return Scene(image, geometry, image.options.get("window", "none"), *_background_spectrum(image.data, geometry))
+    window, background = image.options.get("window", "none"), _background_spectrum(image.data, geometry)
+    return Scene(image, geometry, window, *background, separation, assumes_position)
 
 
 def _step(axis: np.ndarray) -> float:

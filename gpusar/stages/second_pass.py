@@ -25,14 +25,16 @@ _GPU_BATCH = 1 << 25  # samples of raw patches
 _GPU_BYTES, _CPU_BYTES = 72, 32  # per sample of those
 
 
-def second_pass(scene: Scene, raw: Reconstruction, first: Chips, measures: list[Measures]) -> tuple[Chips, Refocused]:
+def second_pass(
+    scene: Scene, raw: Reconstruction, first: Chips, measures: list[Measures], autofocus: str
+) -> tuple[Chips, Refocused]:
     """A centroid that the scene's band had cut short is found over a few passes."""
     for _ in range(_MOST_PASSES):
         centroids = _centroids(scene, measures)
         chips = _unless_lost(
             recut_chips(scene, first, _patches(scene, raw, first, measures, centroids), centroids), first
         )
-        sharp = refocus(scene, chips)
+        sharp = refocus(scene, chips, autofocus)
         measures = sharp.measures
         if np.abs(_centroids(scene, measures) - centroids).max() < _SETTLED * scene.geometry.bandwidth:
             break

@@ -53,6 +53,7 @@ class Swath:
     gates: int
     pad: bool
     orbit: OrbitState | None = None
+    spotlit: bool = False  # then padding adds the rows of all that the middle pulse hears within the band
 
     @cached_property
     def range_step(self) -> float:
@@ -69,8 +70,12 @@ class Swath:
         lags = self._lags(self.geometry.centroid)
         if not self.pad:
             return -round(lags.mean()), self.pulses
-        first = -round(lags.max())
-        return first, self.pulses - round(lags.min()) - first
+        first, last = -round(lags.max()), self.pulses - round(lags.min())
+        if self.spotlit:
+            heard = self.pulses // 2 - self._lags(np.array(self.band)[:, None])
+            first = max(min(first, math.floor(heard.min())), first - self.pulses)
+            last = min(max(last, math.ceil(heard.max())), last + self.pulses)
+        return first, last - first
 
     @cached_property
     def band(self) -> tuple[float, float]:

@@ -178,3 +178,18 @@ def test_uneven_pulses_need_no_flag_and_blind_ranges_are_reported(capsys):
     (blind,), image = summary()["blind_ranges"], gpusar.read("out/result.h5")
     assert blind["share"] == 1 and blind["from"] < image.range[image.blind.argmax()] <= blind["to"]
     assert 'class="blind"' in Path("out/report.html").read_text()
+
+
+def test_elevation_from_a_bare_cube(capsys):
+    echoes = gpusar.sim.stacked(shape=(8, 128, 896))
+    keys = {name: value for name, value in vars(echoes.radar).items() if value is not None}
+    np.savez("cube.npz", data=echoes.data.transpose(1, 2, 0) * (np.arange(8) != 3), pulse_times=echoes.times, **keys)
+    assert run("elevation cube.npz -o out") == 2
+    assert run("elevation cube.npz -o out --device cpu --set axes=[pulse,range,channel]") == run("info cube.npz") == 0
+    assert "dead channel" in capsys.readouterr().err
+    assert (summary()["mode"], summary()["dead_channels"]) == ("elevation", [3])
+    assert sorted(ship["height"] for ship in summary()["ships"]) == pytest.approx([0, 60, 110], abs=4)
+    stored, page = gpusar.read("out/result.h5"), Path("out/report.html").read_text()
+    assert stored.beams.angle.shape == stored.image.range.shape and stored.ships[0].assumed_position is True
+    assert "Capon spectrum" in page and "assumed position" in page
+    assert run("ships out/result.h5 -o again") == 0

@@ -1,0 +1,44 @@
+"""Range compression on its own, for the stages that must work between it and focusing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, fast_size, fft, ifft, phasor
+from gpusar.model.errors import Error
+from gpusar.model.geometry import range_bandwidth
+from gpusar.model.radar import Radar, require
+from gpusar.model.samples import Array
+from gpusar.stages.windows import taper
+
+
+@dataclass(frozen=True, eq=False)
+class Compressor:
+    """It keeps the gates whose whole echo was recorded. Like the focuser's, its filter changes only the phase."""
+
+    gates: int
+    response: np.ndarray | None  # None for pulses that are compressed already
+
+    @classmethod
+    def of(cls, radar: Radar, samples: int, window: str | None = None) -> "Compressor":
+        (sample_rate,), size = require(radar, "sample_rate"), fast_size(samples)
+        frequency = np.fft.fftfreq(size, 1 / sample_rate)
+        weights = taper(window, frequency / range_bandwidth(radar)) if window else 1
+        if radar.range_compressed:
+            return cls(samples, np.asarray(weights, np.complex64) if window else None)
+        rate, duration = require(radar, "chirp_rate", "pulse_duration")
+        if (gates := samples - math.ceil(duration * sample_rate) + 1) < 2:
+            raise Error(
+                f"a pulse is longer than the {samples} samples recorded: check pulse_duration and the order of axes"
+            )
+        cycles = frequency**2 / (2 * rate) + frequency * duration / 2 - np.sign(rate) / 8
+        return cls(gates, (phasor(cycles) * weights).astype(np.complex64))
+
+    def __call__(self, raw: Array) -> Array:
+        """Along the last axis."""
+        if self.response is None:
+            return raw
+        spectrum = fft(raw, len(self.response))
+        spectrum *= beside(raw, self.response)
+        return ifft(spectrum, overwrite=True)[..., : self.gates]
