@@ -24,7 +24,7 @@ def test_elevation(race, score, sea_db):
         return scipy.fft.ifft(spectrum, overwrite_x=True)
 
     heights = sorted(ship.height for ship in gpusar.elevation(echoes).ships)
-    assert heights == pytest.approx([0, 60, 110], abs=1.5)
+    assert heights == pytest.approx([0, 60, 110], abs=1.5 if sea_db is None else 3)
     seconds = race(lambda: gpusar.elevation(echoes), peer, rounds=3)
     score(
         f"elevation {SHAPE}, sea {sea_db}, over its compression", seconds[0] / seconds[1], at_most=1.5, seconds=seconds

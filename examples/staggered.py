@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from figures import panels, save, show
 from matplotlib.figure import Figure
 
 import gpusar
@@ -19,17 +20,6 @@ C = 299_792_458.0
 INTERVALS, PULSE = np.linspace(520e-6, 497e-6, 24), 5e-6
 SHIPS = {1: "rough", 2: "roll"}
 RIVALS = ("icba", "spwvd", "ctfd", "fit")
-
-
-def panels(count: int, title: str, height: float = 4.2) -> tuple[Figure, list]:
-    figure = Figure((max(3.1 * count, 7), height), layout="constrained")
-    figure.suptitle(title)
-    return figure, list(figure.subplots(1, count, squeeze=False)[0])
-
-
-def show(axes, power: np.ndarray, title: str, range_db: float = 35) -> None:
-    axes.imshow(10 * np.log10(power / power.max() + 1e-12), vmin=-range_db, vmax=0, cmap="gray", aspect="auto")
-    axes.set(title=title, xlabel="range cell", yticks=[])
 
 
 def entropy(power: np.ndarray) -> float:
@@ -164,7 +154,6 @@ def main() -> None:
     parser.add_argument("recording", nargs="?")
     chosen = parser.parse_args()
     source = gpusar.read(chosen.recording) if chosen.recording else sim.coast()
-    chosen.output.mkdir(parents=True, exist_ok=True)
     radar = sim.staggered([]).radar
     figures = {"02": spectra(), "04": blind_map(), "05": stop_and_go(radar), "12": against_noise()}
     print(f"Table 1\n{radar}\n\nTable 2: width (m), PSLR, ISLR (dB), entropy")
@@ -195,8 +184,7 @@ def main() -> None:
             shown, f"Fig. {14 + index}: ship {index + 1} of {Path(chosen.recording or 'a simulation').name}"
         )
         print(f"ship {index + 1}", *(f"{name} {entropy(power[::2]):.2f}" for name, power in shown.items()))
-    for name, figure in figures.items():
-        figure.savefig(chosen.output / f"figure_{name}.png", dpi=90)
+    save(figures, chosen.output)
 
 
 if __name__ == "__main__":

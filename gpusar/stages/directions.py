@@ -20,7 +20,7 @@ _WIDEST_VIEW, _WIDEST_SEARCH = 0.45, 0.15  # in sine, each side of the ground
 _STANDS_OUT = 4.0
 _MARGIN = 16  # gates on each side of an object
 _STRONGEST_GATES = 8
-_SAME_BEAM = 0.15  # of the beam's width
+_SAME_BEAM = 0.3  # of the beam's width, which loses 1.3 dB
 _MOST_LAYERS = 3
 
 
