@@ -14,8 +14,12 @@ def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
 
 
 def write_ships(path: Path, ships: Sequence[Ship]) -> None:
-    """One row per ship, of numbers only. What was not measured is empty."""
+    """One row per ship, of numbers only: a flag is 0 or 1. What was not measured is empty."""
     with open(path, "w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, ["ship", *SHIP_FIGURES])
         writer.writeheader()
-        writer.writerows({"ship": number, **figures(ship)} for number, ship in enumerate(ships, 1))
+        writer.writerows({"ship": number, **_numbers(ship)} for number, ship in enumerate(ships, 1))
+
+
+def _numbers(ship: Ship) -> dict[str, Any]:
+    return {name: int(value) if isinstance(value, bool) else value for name, value in figures(ship).items()}

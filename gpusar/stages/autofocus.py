@@ -80,9 +80,10 @@ def pga(spectra: Array) -> Array:
     return correction
 
 
-def free_pga(spectra: Array, windows: Sequence[float], times: Array | None = None) -> Array:
-    """The same for a phase of any form, less its best straight line. Passes keep `windows` cells each side of a peak.
+def free_pga(spectra: Array, windows: Sequence[float], times: Array | None = None, *, in_place: bool = True) -> Array:
+    """The same for a phase of any form. Passes keep `windows` cells each side of a peak.
 
+    `in_place` takes the phase's best straight line out, so that the image stays put and no peak is drawn to zero.
     Given `times` (ships, bins), all ships share one phase as a function of those.
     """
     xp, bins = namespace(spectra), spectra.shape[-1]
@@ -94,8 +95,9 @@ def free_pga(spectra: Array, windows: Sequence[float], times: Array | None = Non
         products = _peak_products(ifft(spectra * phasor(-phase)[:, None], OVERSAMPLING * bins), cells)
         steps = xp.angle(products if times is None else _pooled(products, times[:, 1:])) / (2 * np.pi)
         phase += xp.cumsum(xp.pad(steps.astype(np.float64), ((0, 0), (1, 0))), axis=-1)
-        slope = (weight * position * phase).sum(axis=-1) / ((weight * position**2).sum(axis=-1) + 1e-300)
-        phase -= slope[:, None] * position + (weight * phase).sum(axis=-1, keepdims=True)
+        if in_place:
+            slope = (weight * position * phase).sum(axis=-1) / ((weight * position**2).sum(axis=-1) + 1e-300)
+            phase -= slope[:, None] * position + (weight * phase).sum(axis=-1, keepdims=True)
     return phasor(-phase)[:, None]
 
 

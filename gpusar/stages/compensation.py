@@ -95,9 +95,8 @@ def _sub_bin_ramps(gates: Array) -> Array:
 def _free_phase(gates: Array, passes: int) -> Array:
     """The descent finds only the nearest minimum, so it starts from no correction, and from PGA's."""
     ramps, windows = _sub_bin_ramps(gates), [max(len(gates) / 2 * 0.6**number, 4) for number in range(8)]
-    return _descend(
-        gates, namespace(gates).concatenate([ramps[:1], ramps * autofocus.free_pga(gates.T[None], windows)[0]]), passes
-    )
+    found = autofocus.free_pga(gates.T[None], windows, in_place=False)[0]
+    return _descend(gates, namespace(gates).concatenate([ramps[:1], ramps * found]), passes)
 
 
 def _descend(gates: Array, starts: Array, passes: int) -> Array:
