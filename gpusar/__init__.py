@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gpusar.modes.focus import focus
     from gpusar.modes.isar import isar
     from gpusar.modes.ships import ships
+    from gpusar.modes.vsar import vsar
     from gpusar.ops.burg import burg, extrapolate
     from gpusar.ops.capon import capon
     from gpusar.ops.cfar import cfar
@@ -43,6 +44,7 @@ __all__ = [
     "ships",
     "sim",
     "timing",
+    "vsar",
     "write",
 ]
 
@@ -62,6 +64,7 @@ _HOMES = {
     "nudft": "ops.nudft",
     "read": "io.files",
     "ships": "modes.ships",
+    "vsar": "modes.vsar",
     "write": "io.files",
 }
 

@@ -10,18 +10,21 @@ CALLS = {
     "pulse_cycle=None, blind=None",
     "burg": "x, order, *, out=None",
     "capon": "cube, steering, *, loading=0.001, out=None",
-    "cfar": "power, *, guard, window, pfa, out=None",
+    "cfar": "power, *, guard, window, pfa, clutter=None, out=None",
     "ctfd": "x, *, frames=None, bins=512, sigma=None, L=None, W=None, parts=8, valley=True, tail=0.001, floor=None, "
     "out=None",
     "elevation": "echoes, *, method=None, loading=None, true_delays=None, reconstruction=None, autofocus=None, "
-    "imager=None, separation=None, pfa=None, reject_land=None, paste=None, relocate=None, window=None, pad=None",
+    "imager=None, separation=None, pfa=None, clutter=None, reject_land=None, paste=None, relocate=None, "
+    "window=None, pad=None",
     "extrapolate": "x, before, after, *, order=None, out=None",
     "nudft": "x, times, prf, *, size=None, method='direct', band=None, out=None",
     "focus": "echoes, *, window=None, pad=None, reconstruction=None, snr_db=None",
     "isar": "echoes, *, method=None, frames=None, dwell=None, compensate=None, window=None, pad=None",
     "read": "path, params=None, **keys",
-    "ships": "source, *, method=None, pfa=None, reject_land=None, window=None, pad=None, reconstruction=None, "
-    "snr_db=None, separation=None, autofocus=None, paste=None, relocate=None",
+    "ships": "source, *, method=None, pfa=None, clutter=None, reject_land=None, window=None, pad=None, "
+    "reconstruction=None, snr_db=None, separation=None, autofocus=None, paste=None, relocate=None",
+    "vsar": "echoes, *, cancel=None, blind=None, calibrate=None, pfa=None, clutter=None, separation=None, "
+    "imager=None, window=None, pad=None",
     "write": "path, result",
 }
 
@@ -30,8 +33,11 @@ def test_names_and_signatures():
     assert set(gpusar.__all__) == {*CALLS, "Error", "Radar", "metrics", "sim", "timing"}
     assert gpusar.metrics.__all__ == ["contrast", "entropy", "point_response"]
     assert gpusar.sim.__all__ == [
+        "Mover",
+        "Sea",
         "Structure",
         "Vessel",
+        "along_track",
         "coast",
         "points",
         "profiles",

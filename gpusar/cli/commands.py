@@ -21,13 +21,17 @@ from gpusar.model.errors import Error
 from gpusar.model.image import Image
 from gpusar.model.ships import ShipScene
 from gpusar.model.target import Target
-from gpusar.modes import elevation
-from gpusar.modes.focus import focus_scene, missing_keys
-from gpusar.modes.isar import isar
+from gpusar.modes.focus import focus_scene
 from gpusar.modes.ships import search_scene
+from gpusar.modes.table import MODES
 
 _IN_A_STORM = sim.Vessel(position=(0, 350), swing_deg=(20, 5.1, 2.6), periods=(8, 5, 18.2))
 _ROLLING = sim.Vessel(position=(900, -450), velocity=(10, 5), swing_deg=(8, 2, 0), periods=(12, 7, 0))
+_BREEZE = sim.Sea(wind=8, swell_height=1)
+_UNDER_WAY = [
+    sim.Mover(x=x, range=distance, radial_velocity=away, along_track_velocity=along, amplitude=4, hull=True)
+    for x, distance, away, along in ((10, 3050, 6, 20), (60, 3050, -7, -12), (-120, 2930, -4, 8), (150, 3160, 13, -6))
+]
 # The mode that processes each, its title, and the scene for a seed.
 _SCENES: dict[str, tuple[str, str, Callable[[int], Echoes]]] = {
     "focus": ("focus", "simulated coast", sim.coast),
@@ -41,6 +45,13 @@ _SCENES: dict[str, tuple[str, str, Callable[[int], Echoes]]] = {
         "elevation",
         "simulated raised objects",
         lambda seed: sim.stacked(sea_db=8, interference=(-0.12, 20), seed=seed),
+    ),
+    "vsar": (
+        "vsar",
+        "simulated ships on a moving sea",
+        lambda seed: sim.along_track(
+            _UNDER_WAY, shape=(10, 768, 640), near_range=2850, clutter_db=6, sea=_BREEZE, mismatch=(1, 0.17), seed=seed
+        ),
     ),
     "isar": ("isar", "simulated ship in a storm", lambda seed: sim.profiles(drift=(3, 0.8, 1.5), seed=seed)),
 }
@@ -80,8 +91,7 @@ def _load(chosen: Namespace, keys: dict[str, Any]) -> Echoes | Image:
         if chosen.command != "ships" or isinstance(source, Target):
             raise Error(f"{chosen.input} holds an image that is already focused")
         return source.image if isinstance(source, ShipScene) else source
-    needs = elevation.missing_keys if chosen.command == "elevation" else missing_keys
-    if chosen.command != "isar" and (missing := needs(source.radar, source.times is not None)):
+    if missing := MODES[chosen.command].missing_keys(source.radar, source.times is not None):
         place = chosen.params or chosen.input.with_suffix(".toml")
         raise Error(f"{chosen.input}: missing {', '.join(missing)}: give each in {place} or with --set KEY=VALUE")
     return source
@@ -99,8 +109,8 @@ def _process(mode: str, title: str, load: Callable[[], Echoes | Image], chosen: 
         if device.index is not None:
             with stage("upload"):
                 source = replace(source, data=move_samples(source.data, str(device)))
-        if mode in ("isar", "elevation"):
-            result: Any = isar(source) if mode == "isar" else elevation.elevation(source)
+        if mode not in ("focus", "ships"):
+            result = MODES[mode].run(source)
         else:
             imager = options.resolve(source.options)["method"]
             if mode == "ships":

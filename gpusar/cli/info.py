@@ -9,8 +9,8 @@ from gpusar.cli.progress import say
 from gpusar.io import files, parameters, recording
 from gpusar.model import checks
 from gpusar.model.radar import LIMITS, Radar, given
-from gpusar.modes import elevation
 from gpusar.modes.focus import missing_keys
+from gpusar.modes.table import MODES
 from gpusar.stages.blindness import from_timing
 from gpusar.stages.clock import read_clock
 
@@ -31,8 +31,7 @@ def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
     if not content.startswith("echoes"):
         lines["modes"] = "none" if content == "target" else "ships"
     elif len(shape) - (shape[-1] == 2) == 3:
-        missing = elevation.missing_keys(radar, "pulse_times" in keys)
-        lines |= {"missing": ", ".join(missing)} if missing else {"modes": "elevation"}
+        lines |= _cube_modes(radar, "pulse_times" in keys)
     elif missing := missing_keys(radar, "pulse_times" in keys):
         lines["missing"] = ", ".join(missing)
         lines["modes"] = "isar, if the pulses are compressed"
@@ -41,6 +40,12 @@ def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
         lines["modes"] = "focus, ships" + ", isar" * radar.range_compressed
     for name, text in lines.items():
         say(f"{name:<19}{text}")
+
+
+def _cube_modes(radar: Radar, has_times: bool) -> dict[str, str]:
+    missing = {name: mode.missing_keys(radar, has_times) for name, mode in MODES.items() if mode.dimensions == 3}
+    fitting = ", ".join(name for name, keys in missing.items() if not keys)
+    return {"modes": fitting} if fitting else {f"{name} needs": ", ".join(keys) for name, keys in missing.items()}
 
 
 def _timing(keys: dict[str, Any], radar: Radar, shape: tuple[int, ...]) -> dict[str, str]:

@@ -22,6 +22,7 @@ MODES = {
     "ships": "focus a scene, find its ships and refocus each",
     "isar": "image one moving target from its range profiles or stepped frequencies",
     "elevation": "beamform a stack of elevation channels, and give each ship its chip and height",
+    "vsar": "find each ship's speeds and true place from a line of along-track channels",
 }
 _SCENES = *MODES, "staggered"
 _EPILOG = """examples:

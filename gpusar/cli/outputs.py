@@ -1,12 +1,12 @@
 """The files of one run. They replace those of an earlier run together, or not at all."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpusar import __version__, metrics
-from gpusar.backend.arrays import to_host
 from gpusar.backend.stopwatch import stage
 from gpusar.backend.transfer import on_host
 from gpusar.io import atomic, hdf5, tables
@@ -28,7 +28,7 @@ def write_all(
 ) -> None:
     with atomic.staged() as temporary:
         with stage("write"):
-            result = _downloaded(result)
+            result = on_host(result)
             hdf5.write(temporary(folder / RESULT), result)
             summary = _summary(result, title, device, seconds)
             tables.write_ships(temporary(folder / SHIPS), result.ships if isinstance(result, ShipScene) else [])
@@ -40,12 +40,6 @@ def write_all(
         tables.write_summary(temporary(folder / SUMMARY), summary)
         if not report and (folder / REPORT).is_file():
             (folder / REPORT).unlink()  # it would describe other results
-
-
-def _downloaded(result: Result) -> Result:
-    if isinstance(result, Target):
-        return replace(result, image=to_host(result.image), frames=to_host(result.frames))
-    return on_host(result) if isinstance(result, ShipScene) else replace(result, data=to_host(result.data))
 
 
 def _summary(result: Result, title: str, device: str, seconds: dict[str, float]) -> dict[str, Any]:
@@ -72,4 +66,7 @@ def _summary(result: Result, title: str, device: str, seconds: dict[str, float])
         summary |= {"ships": list(map(figures, result.ships)), "ghosts": list(map(figures, result.ghosts))}
         if result.beams:
             summary |= {"mode": "elevation", "dead_channels": result.beams.dead_channels.tolist()}
+        if (gains := result.channel_gains) is not None:
+            errors = {"channel_gain_db": 20 * np.log10(np.abs(gains)), "channel_phase_deg": np.degrees(np.angle(gains))}
+            summary |= {"mode": "vsar"} | {name: values.tolist() for name, values in errors.items()}
     return summary

@@ -60,7 +60,7 @@ def write(path: str | os.PathLike, result: Echoes | Image | ShipScene | Target) 
     if not isinstance(result, Echoes | Image | ShipScene | Target):
         raise Error(f"write takes Echoes, an Image or the result of a mode, not {type(result).__name__}")
     with atomic.staged() as temporary:
-        hdf5.write(temporary(_as_path(path)), on_host(result) if isinstance(result, ShipScene) else result)
+        hdf5.write(temporary(_as_path(path)), on_host(result))
 
 
 def _as_path(path: Any) -> Path:

@@ -32,12 +32,18 @@ _UNITS = {
     "pulse_gain_db": "dB",
     "beam_angle": "rad",
     "score_angle": "rad",
+    "cube_velocities": "m/s",
+    "spectrum_velocities": "m/s",
+    "track": "s, m, m",
 }
 _CHIP_AXES = {
     "before": ("azimuth", "range"),
     "after": ("azimuth", "range"),
     "frames": ("frame_times", "doppler", "range"),
+    "velocity_cube": ("cube_velocities", "azimuth", "range"),
+    "velocity_spectrum": ("spectrum_velocities",),
 }
+_SCENE_ARRAYS = "composed", "channel_gains"
 _TARGET_AXES = {"image": ("doppler", "range"), "frames": ("frame_pulses", "frame_doppler", "range")}
 _BEAMS = {
     "angle": "beam_angle",
@@ -69,12 +75,13 @@ def write(path: Path, result: Echoes | Image | ShipScene | Target) -> None:
 def _write_arrays(
     group: h5py.Group, arrays: Mapping[str, Any], axes: Mapping[str, tuple[str, ...]] | None = None
 ) -> None:
-    """`axes` names, per array, the other arrays that are its dimension scales."""
+    """`axes` names, per array, the other arrays that are its dimension scales. None is left out."""
+    arrays = {name: array for name, array in arrays.items() if array is not None}
     for name, array in arrays.items():
         group[name] = np.ascontiguousarray(to_host(as_array(name, array)))
         if name in _UNITS:
             group[name].attrs["units"] = _UNITS[name]
-    for name, scales in (axes or {}).items():
+    for name, scales in (entry for entry in (axes or {}).items() if entry[0] in arrays):
         for dimension, scale in zip(group[name].dims, scales, strict=True):
             group[scale].make_scale(scale)
             dimension.attach_scale(group[scale])
@@ -94,7 +101,7 @@ def _write_echoes(file: h5py.File, echoes: Echoes) -> None:
         "pulse_times": echoes.times,
         "valid": echoes.valid,
     }
-    _write_arrays(file, {name: array for name, array in arrays.items() if array is not None})
+    _write_arrays(file, arrays)
     for dimension, label in zip(
         file["echoes"].dims, ("channel", "pulse", "range")[-file["echoes"].ndim :], strict=True
     ):
@@ -106,9 +113,7 @@ def _write_echoes(file: h5py.File, echoes: Echoes) -> None:
 def _write_image(file: h5py.File, image: Image) -> None:
     file.attrs["content"] = "image"
     arrays = {"image": as_complex("data", image.data, keep_double=True), "azimuth": image.azimuth, "range": image.range}
-    _write_arrays(
-        file, arrays | ({} if image.blind is None else {"blind": image.blind}), {"image": ("azimuth", "range")}
-    )
+    _write_arrays(file, arrays | {"blind": image.blind}, {"image": ("azimuth", "range")})
     file["image"].attrs.update({name: span for name in _SPANS if (span := getattr(image, name))})
     _write_parameters(file, image)
 
@@ -132,6 +137,7 @@ def _write_ships(file: h5py.File, scene: ShipScene) -> None:
         group = ships.create_group(str(number))
         group.attrs.update({name: value for name in SHIP_FIGURES if (value := getattr(ship, name)) is not None})
         _write_arrays(group, vars(ship.chip), _CHIP_AXES)
+    _write_arrays(file, {name: getattr(scene, name) for name in _SCENE_ARRAYS}, {"composed": ("azimuth", "range")})
     if scene.beams:
         _write_arrays(file, {_BEAMS[name]: array for name, array in vars(scene.beams).items()}, _BEAM_AXES)
     columns = {name: np.array([vars(g)[name] for g in scene.ghosts], kind) for name, kind in _GHOST_COLUMNS.items()}
@@ -189,15 +195,22 @@ def _read_ships(file: h5py.File, image: Image) -> ShipScene:
     group, ships = _member(file, "ships"), []
     for name in sorted(group, key=int):
         stored = _member(group, name)
-        chip = Chip(**{entry.name: _array(stored, entry.name) for entry in fields(Chip)})
+        chip = Chip(
+            **{
+                entry.name: _array(stored, entry.name)
+                for entry in fields(Chip)
+                if entry.default is not None or entry.name in stored
+            }
+        )
         ships.append(
             Ship(**{key: value for key, value in _attributes(stored).items() if key in SHIP_FIGURES}, chip=chip)
         )
     columns = _arrays(file, "ghosts")
     beams = Beams(**{name: _array(file, path) for name, path in _BEAMS.items()}) if "beam_angle" in file else None
+    more = {name: _array(file, name) for name in _SCENE_ARRAYS if name in file}
     rows = zip(*(columns[name].tolist() for name in _GHOST_COLUMNS), strict=True)
     ghosts = [Detection(**dict(zip(_GHOST_COLUMNS, row, strict=True))) for row in rows]
-    return ShipScene(image, ships, ghosts, options.checked(_attributes(group)), beams)
+    return ShipScene(image, ships, ghosts, options.checked(_attributes(group)), beams, **more)
 
 
 def _plain(span: np.ndarray) -> Any:

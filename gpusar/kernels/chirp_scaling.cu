@@ -3,6 +3,7 @@
 // Gains, phase screens, padding and cropping ride on the transposes, so every FFT is contiguous and in place.
 // Layout: blocks of 32 x 8 threads move one 32 x 32 tile through shared memory; both sides are coalesced.
 //         chirp_scaling_compress needs no transpose and has one thread per sample, 256 to a block.
+//         blockIdx.y counts the records of a batch. They follow one another in every array, tables included.
 // Cost:   8 bytes read and 8 written per sample; a screen adds two 64-bit multiplies and one sincospif.
 //
 // Phases reach 1e7 cycles, too much for float, and double is slow on most GPUs. The terms up to the square are
@@ -14,7 +15,7 @@ constexpr int TILE = 32, TILE_ROWS = 8;
 
 // `phases` is (3, dopplers): the constant, linear and square coefficients. The result is in half cycles.
 __device__ inline float quadratic(const Cycles* phases, int dopplers, int doppler, long long u) {
-    const Cycles* c = phases + doppler;
+    const Cycles* c = phases + 3LL * dopplers * blockIdx.y + doppler;
     const Cycles sum = c[0] + (c[dopplers] + c[2LL * dopplers] * (Cycles)u) * (Cycles)u;
     return (int)(sum >> 32) * (1.0f / 2147483648.0f);
 }
@@ -30,6 +31,8 @@ template <class Change>
 __device__ inline void transpose(const float2* source, int rows, int columns, int source_pitch, float2* target,
                                  int target_pitch, Change change) {
     __shared__ float2 tile[TILE][TILE + 1];
+    source += (long long)blockIdx.y * rows * source_pitch;
+    target += (long long)blockIdx.y * columns * target_pitch;
     const int across = (columns + TILE - 1) / TILE;
     const int first_row = blockIdx.x / across * TILE, first_column = blockIdx.x % across * TILE;
     for (int i = threadIdx.y; i < TILE; i += TILE_ROWS) {
@@ -49,6 +52,7 @@ __device__ inline void transpose(const float2* source, int rows, int columns, in
 // (pulses, samples) -> (samples, dopplers), with the pulse gains.
 extern "C" __global__ void chirp_scaling_load(const float2* source, int rows, int columns, int source_pitch,
                                               float2* target, int target_pitch, const float* gain) {
+    gain += (long long)blockIdx.y * rows;
     transpose(source, rows, columns, source_pitch, target, target_pitch,
               [=](float2 z, int pulse, int) { return make_float2(z.x * gain[pulse], z.y * gain[pulse]); });
 }
@@ -57,6 +61,7 @@ extern "C" __global__ void chirp_scaling_load(const float2* source, int rows, in
 extern "C" __global__ void chirp_scaling_scale(const float2* source, int rows, int columns, int source_pitch,
                                                float2* target, int target_pitch, const Cycles* phases,
                                                const float* gain) {
+    gain += (long long)blockIdx.y * columns;
     transpose(source, rows, columns, source_pitch, target, target_pitch, [=](float2 z, int sample, int doppler) {
         return turn(z, quadratic(phases, columns, doppler, sample), gain[doppler]);
     });
@@ -71,8 +76,10 @@ extern "C" __global__ void chirp_scaling_compress(float2* spectrum, int dopplers
     if (bin >= bins) return;
     const int frequency = bin < (bins + 1) / 2 ? bin : bin - bins;
     const float u = frequency;
+    small += 2LL * dopplers * blockIdx.y;
+    gain += (long long)blockIdx.y * bins;
     const float higher = (small[doppler] + small[dopplers + doppler] * u) * u * u * u;
-    float2* z = spectrum + (long long)doppler * bins + bin;
+    float2* z = spectrum + ((long long)blockIdx.y * dopplers + doppler) * bins + bin;
     *z = turn(*z, quadratic(phases, dopplers, doppler, frequency) + higher, gain[bin]);
 }
 

@@ -52,7 +52,7 @@ class Radar:
     antenna_length: float | None = None  # in azimuth
     altitude: float | None = None
     look_side: str | None = None
-    channel_spacing: float | None = None  # of a uniform array; higher channels lie towards larger look angles
+    channel_spacing: float | None = None  # of a uniform array; higher channels lie forward, or at larger look angles
     boresight_deg: float | None = None  # the array's normal, from nadir
     # (vectors, 7): time on the pulses' clock, then position and velocity from the Earth's centre, turning with it.
     orbit: np.ndarray | None = field(default=None, repr=False)

@@ -31,6 +31,12 @@ class Chip:
     range: np.ndarray = field(repr=False)  # (columns,) m
     doppler: np.ndarray = field(repr=False)  # (rows,) Hz: what the rows mean in a frame
     frame_times: np.ndarray = field(repr=False)  # (frames,) s, on the clock of the pulse times
+    # From `vsar`. Its speeds are radial, in m/s, and repeat at the blind speed.
+    velocity_cube: Array | None = field(default=None, repr=False)  # (planes, rows, columns) complex, refocused
+    cube_velocities: np.ndarray | None = field(default=None, repr=False)  # (planes,)
+    velocity_spectrum: np.ndarray | None = field(default=None, repr=False)  # (1024,) power over its peak, on the host
+    spectrum_velocities: np.ndarray | None = field(default=None, repr=False)
+    track: np.ndarray | None = field(default=None, repr=False)  # (points, 3): s; m along track from t = 0; m from it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +51,8 @@ class Ship(Detection):
     relocated_azimuth: float | None = None  # s: when the radar was really abeam
     # True where those two take the ship to have been in the beam's centre in the middle of the time it was heard.
     assumed_position: bool | None = None
+    relocated_range: float | None = None  # m: how far away it was then
+    near_blind_speed: bool | None = None  # its radial speed is then less certain
     height: float | None = None  # m over the ground
     length: float | None = None
     chip: Chip = field(repr=False, compare=False)
@@ -70,6 +78,8 @@ class ShipScene:
     ghosts: list[Detection]
     options: Mapping[str, Any]
     beams: Beams | None = None
+    composed: Array | None = field(default=None, repr=False)  # on the image's grid, with every ship at its true place
+    channel_gains: np.ndarray | None = field(default=None, repr=False)  # (channels,) complex, that were divided out
 
 
 SHIP_FIGURES = tuple(entry.name for entry in fields(Ship) if entry.name != "chip")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import as_complex, working_on
+from gpusar.backend.arrays import working_on
 from gpusar.backend.memory import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model import checks, options
@@ -50,6 +50,7 @@ def elevation(
     imager: str | None = None,
     separation: float | None = None,
     pfa: float | None = None,
+    clutter: str | None = None,
     reject_land: bool | None = None,
     paste: bool | None = None,
     relocate: bool | None = None,
@@ -123,21 +124,15 @@ def elevation(
 
 def _checked(echoes: Echoes, true_delays: bool | None) -> tuple[Cube, pulses.Recording]:
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
-    data = as_complex("data", echoes.data)
-    if data.ndim != 3 or len(data) < 2:
-        raise Error(f"elevation needs at least 2 channels, as (channels, pulses, samples); data has shape {data.shape}")
-    if len(data) > min(*data.shape[1:], _MOST_CHANNELS):
-        raise Error(
-            f"data of shape {data.shape} is not (channels, pulses, samples), with the channels fewest and at most "
-            f"{_MOST_CHANNELS}: give the file's order with axes"
-        )
+    recording = pulses.checked_cube(echoes, "elevation", _MOST_CHANNELS)
+    data = recording.data
     near_range, altitude = require(echoes.radar, "near_range", "altitude")
     if near_range <= altitude:
         raise Error(
             f"near_range = {near_range:g} m is not beyond altitude = {altitude:g} m, so the first gates hold no ground"
         )
     require_memory("beamforming", 24 * data[0].nbytes + 8 * len(data) * 400 * data.shape[2], data)
-    recording, array = pulses.checked(replace(echoes, data=data[0])), ElevationArray.of(echoes.radar, len(data))
+    array = ElevationArray.of(echoes.radar, len(data))
     if np.abs(array.angle(near_range)) > np.radians(75):
         raise Error("the array faces away from the swath: boresight_deg is its normal's angle from nadir")
     return Cube(data, np.arange(len(data)), recording.gaps, recording.radar, array, true_delays), recording

@@ -3,16 +3,19 @@
 from dataclasses import replace
 from typing import Any
 
-from gpusar.backend.arrays import working_on
+import numpy as np
+
+from gpusar.backend.arrays import namespace, working_on
 from gpusar.backend.stopwatch import stage
 from gpusar.model import options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
 from gpusar.model.radar import Radar, require
+from gpusar.model.samples import Array
 from gpusar.stages import pulses
 from gpusar.stages.blindness import blind_share
-from gpusar.stages.focuser import focus_pulses, lay_out, with_effective_speed
+from gpusar.stages.focuser import focus_pulses, focus_registered, lay_out, with_effective_speed
 from gpusar.stages.reconstruction import Reconstruction
 
 
@@ -66,18 +69,41 @@ def focus_recording(
             data, azimuth, ranges = focus_pulses(
                 even.data, replace(swath, spotlit=spotlit), even.gain, chosen["window"]
             )
+    return _image(data, azimuth, ranges, recording, even, stated), even.reconstruction
 
+
+def focus_channels(recording: pulses.Recording, stated: dict[str, Any], baselines: np.ndarray) -> tuple[Image, Array]:
+    """For a cube of along-track channels, with its centroid known: the first one's image, and all, registered."""
+    chosen, cube = options.resolve(stated), recording.data
+    even = pulses.evened(recording._replace(data=cube[0]), chosen)
+    if not (recording.is_even and recording.gaps.valid.all()):
+        others = (pulses.evened(recording._replace(data=channel), chosen).data for channel in cube[1:])
+        cube = namespace(cube).stack([even.data, *others])
+    with stage("focus", cube):
+        swath = lay_out(even.data.shape, even.radar, even.start, chosen["window"], chosen["pad"])
+        images, azimuth, ranges = focus_registered(cube, swath, even.gain, chosen["window"], baselines)
+    return _image(images[0].copy(), azimuth, ranges, recording, even, stated), images
+
+
+def _image(
+    data: Array,
+    azimuth: np.ndarray,
+    ranges: np.ndarray,
+    recording: pulses.Recording,
+    even: pulses.Pulses,
+    stated: dict[str, Any],
+) -> Image:
+    chosen = options.resolve(stated)
     used = "window", "pad", *(() if recording.is_even else ("reconstruction", "snr_db"))
     kept = {name: value for name, value in stated.items() if name not in ("reconstruction", "snr_db")}
-    image = Image(
+    return Image(
         data,
         even.start + azimuth,
         ranges,
         even.radar,
         options=kept | {name: chosen[name] for name in used},
-        pulse_span=(even.start, even.start + (len(even.data) - 1) / swath.geometry.prf),
+        pulse_span=(even.start, even.start + (len(even.data) - 1) / require(even.radar, "prf")[0]),
         range_span=(float(ranges[0]), float(ranges[-1])),
         pulse_cycle=recording.clock.period if recording.clock and not recording.is_even else None,
         blind=blind_share(recording.gaps, even.radar),
     )
-    return image, even.reconstruction

@@ -14,7 +14,7 @@ from gpusar.modes.focus import focus_scene
 from gpusar.stages.chips import cut_chips
 from gpusar.stages.detection import CellMaps, detect
 from gpusar.stages.ghosts import has_bright_source, is_ghost, is_replica, without_tails
-from gpusar.stages.grouping import Candidate, group, least_contrast
+from gpusar.stages.grouping import Candidate, group
 from gpusar.stages.land import on_water
 from gpusar.stages.listing import detection_at, list_ships
 from gpusar.stages.pasting import pasted
@@ -23,7 +23,7 @@ from gpusar.stages.refocus import Measures, refocus
 from gpusar.stages.scene import Scene, survey
 from gpusar.stages.second_pass import second_pass
 
-_SEARCH_OPTIONS = "pfa", "reject_land", "separation", "autofocus", "paste", "relocate"
+_SEARCH_OPTIONS = "pfa", "clutter", "reject_land", "separation", "autofocus", "paste", "relocate"
 
 
 def ships(
@@ -31,6 +31,7 @@ def ships(
     *,
     method: str | None = None,
     pfa: float | None = None,
+    clutter: str | None = None,
     reject_land: bool | None = None,
     window: str | None = None,
     pad: bool | None = None,
@@ -45,6 +46,7 @@ def ships(
 
     method: how frames are drawn: "fit" (the default), "ctfd", "spwvd", "icba" or "rd".
     pfa: the CFAR's false-alarm rate per pixel (default 1e-9). It also sets how bright a listed object must be.
+    clutter: the sea's model: "rayleigh" (the default), or "k", with heavy tails that are fitted to the scene.
     reject_land: True (the default) lists only what lies on smooth water. Switch it off for a port or a rough sea.
     window, pad, reconstruction, snr_db: as for `focus`. Given uneven pulses, each ship is reconstructed again.
     separation: m; bright parts that are nearer than this are one ship (default 50).
@@ -55,7 +57,13 @@ def ships(
     """
     if not isinstance(source, Echoes | Image):
         raise Error(f"ships takes gpusar.Echoes or gpusar.Image, not {type(source).__name__}")
-    searching: dict[str, Any] = {"method": method, "pfa": pfa, "reject_land": reject_land, "separation": separation}
+    searching: dict[str, Any] = {
+        "method": method,
+        "pfa": pfa,
+        "clutter": clutter,
+        "reject_land": reject_land,
+        "separation": separation,
+    }
     searching = options.checked(searching | {"autofocus": autofocus, "paste": paste, "relocate": relocate})
     imager = checks.choice("method", options.resolve(source.options, **searching)["method"], options.IMAGERS)
     focusing = {"window": window, "pad": pad, "reconstruction": reconstruction, "snr_db": snr_db}
@@ -82,17 +90,17 @@ def search_scene(
     with working_on(image.data):
         with stage("detect", image.data):
             scene = survey(image, used["separation"], assumes_position)
-            maps = detect(scene, used["pfa"])
-            groups = group(scene, maps, used["pfa"])
+            maps = detect(scene, used["pfa"], used["clutter"])
+            groups = group(scene, maps)
             afloat = without_tails(on_water(scene, maps, groups) if used["reject_land"] else groups.candidates)
-            candidates, ghosts = _without_plain_ghosts(scene, maps, afloat, used["pfa"])
+            candidates, ghosts = _without_plain_ghosts(scene, maps, afloat)
         if not candidates:
             return ShipScene(image, [], ghosts, used)
 
         with stage("refocus", image.data):
             chips = cut_chips(scene, candidates, groups.labels)
             sharp = refocus(scene, chips, used["autofocus"])
-            listed, more_ghosts = _judge(scene, maps, candidates, sharp.measures, used["pfa"])
+            listed, more_ghosts = _judge(scene, maps, candidates, sharp.measures)
         if not listed:
             return ShipScene(image, [], ghosts + more_ghosts, used)
 
@@ -108,24 +116,24 @@ def search_scene(
 
 
 def _without_plain_ghosts(
-    scene: Scene, maps: CellMaps, afloat: list[Candidate], pfa: float
+    scene: Scene, maps: CellMaps, afloat: list[Candidate]
 ) -> tuple[list[Candidate], list[Detection]]:
     candidates, ghosts = [], []
     for found in afloat:
         if not has_bright_source(found, scene, maps) and not is_replica(found, afloat, scene):
             candidates.append(found)
-        elif found.peak >= least_contrast(pfa) * found.sea:
+        elif found.peak >= maps.least_contrast * found.sea:
             ghosts.append(detection_at(scene, *found.centre))
     return candidates, ghosts
 
 
 def _judge(
-    scene: Scene, maps: CellMaps, candidates: list[Candidate], measured: list[Measures], pfa: float
+    scene: Scene, maps: CellMaps, candidates: list[Candidate], measured: list[Measures]
 ) -> tuple[list[int], list[Detection]]:
     """After refocusing: the indices of the ships, and the ghosts."""
     listed, ghosts = [], []
     for index, (found, measures) in enumerate(zip(candidates, measured, strict=True)):
-        if max(measures.contrast, found.peak / found.sea) < least_contrast(pfa):
+        if max(measures.contrast, found.peak / found.sea) < maps.least_contrast:
             continue
         if is_ghost(found, measures, scene, maps):
             ghosts.append(detection_at(scene, measures.row, measures.column))

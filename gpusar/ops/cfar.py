@@ -1,5 +1,6 @@
 """Cell-averaging CFAR."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,27 @@ from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.plans import CfarPlan
 from gpusar.model.samples import Array
+from gpusar.ops import spikes
+
+_FEWEST_TO_FIT = 2000
 
 
 def cfar(
-    power: Array, *, guard: int | tuple[int, int], window: int | tuple[int, int], pfa: float, out: Array | None = None
+    power: Array,
+    *,
+    guard: int | tuple[int, int],
+    window: int | tuple[int, int],
+    pfa: float,
+    clutter: Any = None,
+    out: Array | None = None,
 ) -> Array:
     """The boolean mask of cells that stand out from the ring of cells round them.
 
     power: (azimuth, range), linear and finite. The false-alarm rate is `pfa` for independent exponential cells.
     guard, window: odd full sizes (azimuth, range), or one size for both. The ring is the window less the guard.
     At an edge the ring is the cells that exist, and the threshold follows their number; with none there is no hit.
+    clutter: for a spiky sea, the shape of its K distribution, or an array of its power to fit that shape to. The fit
+        uses the same ring, so it leaves out the part of the texture that the ring follows.
     out: an array to fill and return.
     """
     array = as_array("power", power)
@@ -31,14 +43,27 @@ def cfar(
     if half_guard == half_window or any(np.greater(half_guard, half_window)):
         raise Error(f"window {checks.shown(window)} must enclose guard {checks.shown(guard)} and be larger")
     pfa = checks.probability("pfa", pfa)
+    shape = math.inf if clutter is None else _shape_of(clutter, guard, window)
+    level = -math.log(pfa) if shape == math.inf else spikes.threshold(pfa, shape)
     with working_on(array):
         hits = output(out, array.shape, bool, array)
         if not array.size:
             return hits
         array = contiguous(array, np.float32 if np.can_cast(array.dtype, np.float32) else np.float64)
-        if find_hits(array, plan_cfar(array.shape, half_guard, half_window, pfa), hits):
+        if find_hits(array, plan_cfar(array.shape, half_guard, half_window, level), hits):
             raise Error("power must be linear and finite: it holds a negative, NaN or infinite value")
         return hits
+
+
+def _shape_of(clutter: Any, guard: Any, window: Any) -> float:
+    if np.isscalar(clutter):
+        return math.inf if clutter == math.inf else checks.number("clutter", clutter, spikes.SPIKIEST)
+    if (training := as_array("clutter", clutter)).size < _FEWEST_TO_FIT:
+        raise Error(f"clutter must hold at least {_FEWEST_TO_FIT} samples to fit a shape to, not {training.size}")
+    with working_on(training):
+        return spikes.fitted_shape(
+            float(cfar(training, guard=guard, window=window, pfa=math.exp(-spikes.PROBE)).mean())
+        )
 
 
 def _halves(name: str, size: Any) -> tuple[int, int]:
@@ -49,15 +74,15 @@ def _halves(name: str, size: Any) -> tuple[int, int]:
     return whole[0] // 2, whole[1] // 2
 
 
-def plan_cfar(shape: tuple[int, ...], guard: tuple[int, int], window: tuple[int, int], pfa: float) -> CfarPlan:
-    """`guard` and `window` are half sizes."""
+def plan_cfar(shape: tuple[int, ...], guard: tuple[int, int], window: tuple[int, int], level: float) -> CfarPlan:
+    """`guard` and `window` are half sizes. `level` is the threshold over a mean that is known exactly."""
     guard, window = ((min(halves[0], shape[0]), min(halves[1], shape[1])) for halves in (guard, window))
     (row_class, guard_rows, window_rows), (column_class, guard_columns, window_columns) = map(
         _edge_classes, shape, guard, window
     )
     cells = np.outer(window_rows, window_columns) - np.outer(guard_rows, guard_columns)
     with np.errstate(divide="ignore", over="ignore"):
-        return CfarPlan(guard, window, row_class, column_class, np.expm1(-np.log(pfa) / cells))
+        return CfarPlan(guard, window, row_class, column_class, np.expm1(level / cells))
 
 
 def _edge_classes(size: int, guard: int, window: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

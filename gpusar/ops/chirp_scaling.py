@@ -19,14 +19,17 @@ def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) ->
     return (fast.chirp_scaling if fast else portable)(raw, plan, shape)
 
 
-def chirp_scaling_each(raws: Array, plans: list[ChirpScalingPlan], shape: tuple[int, int]) -> Array:
-    """For a batch (patches, pulses, samples) with a plan each. On a GPU, the launches do not grow with the patches."""
+def chirp_scaling_each(raws: Array, plans: list[ChirpScalingPlan], images: Array) -> Array:
+    """Fill `images` from a batch (records, pulses, samples) with a plan each. A GPU does them in the same launches."""
     if not is_cuda(raws):
-        return np.stack([chirp_scaling(raw, plan, shape) for raw, plan in zip(raws, plans, strict=True)])
+        for image, raw, plan in zip(images, raws, plans, strict=True):
+            image[...] = chirp_scaling(raw, plan, image.shape)
+        return images
     stacked = {
         entry.name: np.stack([getattr(plan, entry.name) for plan in plans]) for entry in fields(ChirpScalingPlan)
     }
-    return portable(raws, ChirpScalingPlan(**stacked), shape)
+    images[...] = chirp_scaling(raws, ChirpScalingPlan(**stacked), images.shape[1:])
+    return images
 
 
 def portable(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) -> Array:

@@ -14,6 +14,7 @@ from gpusar.report.scales import extent, speed
 from gpusar.report.scene import scene_section
 from gpusar.report.ships import ships_section
 from gpusar.report.target import target_section
+from gpusar.report.velocity import relocation_section
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
@@ -29,7 +30,8 @@ def page(result: Image | ShipScene | Target, summary: Mapping[str, Any]) -> str:
         facts.insert(0, f"{along / 1e3:.1f} km along track by {across / 1e3:.1f} km in slant range")
         if isinstance(result, ShipScene):
             facts.insert(0, f"<strong>{len(result.ships) or 'No'} ship{'s' * (len(result.ships) != 1)}</strong>")
-            body = scene_section(image, result.ships, result.ghosts)
+            moved = result.composed is not None
+            body = relocation_section(result) if moved else scene_section(image, result.ships, result.ghosts)
             body += (beams_section(result.beams, image.range) if result.beams else "") + ships_section(result)
         else:
             body = scene_section(image, [], [])

@@ -48,8 +48,11 @@ def _shrunk(values: np.ndarray, rows: int, columns: int, how: np.ufunc) -> np.nd
     return values
 
 
-def scene(data: np.ndarray) -> Picture:
-    """Levels are relative to the brightest pixel. At least two looks are averaged, which calms the speckle."""
+def scene(data: np.ndarray, *, dim: bool = False) -> Picture:
+    """Levels are relative to the brightest pixel. At least two looks are averaged, which calms the speckle.
+
+    dim: show the background dark, so that what is in it stands out.
+    """
     rows, columns = (math.ceil(size / _SCENE_PIXELS) for size in data.shape)
     rows = max(rows, 2 if len(data) > 600 and columns == 1 else 1)
     bands, peak, step = [], 0.0, rows * math.ceil(_ROWS_AT_ONCE / rows)
@@ -61,6 +64,8 @@ def scene(data: np.ndarray) -> Picture:
     dark, bright = np.percentile(level[:: 1 + len(level) // 200, :: 1 + level.shape[1] // 200], [15, 99.8])
     low = min(max(dark - 4, -70), -_SCENE_RANGE_DB[0])
     high = min(low + np.clip(bright + 3 - low, *_SCENE_RANGE_DB), 0)
+    if dim:
+        low, high = min(low + 8, -_SCENE_RANGE_DB[0]), min(high + 10, 0)
     return Picture(_address(_grey(level, low, high), "jpeg"), float(low), float(high))
 
 

@@ -23,8 +23,8 @@ def ticks(axis: np.ndarray, side: str, least: float = 4) -> str:
     )
 
 
-def scene_section(image: Image, ships: Sequence[Ship], ghosts: Sequence[Detection]) -> str:
-    picture, (rows, columns) = pictures.scene(image.data), image.data.shape
+def scene_section(image: Image, ships: Sequence[Ship], ghosts: Sequence[Detection], overlay: str = "") -> str:
+    picture, (rows, columns) = pictures.scene(image.data, dim=bool(overlay)), image.data.shape
     ratio = extent(image.range) / (extent(image.azimuth) * speed(image))
 
     def place(found: Detection) -> str:
@@ -43,7 +43,7 @@ def scene_section(image: Image, ships: Sequence[Ship], ghosts: Sequence[Detectio
     )
     return f"""<section><div class="plot" style="--ratio:{ratio:.5f}">
 <span class="y-label">Zero-Doppler time (s)</span>
-<div class="scene"><img src="{picture.address}" alt="The focused scene">{"".join(marks)}
+<div class="scene"><img src="{picture.address}" alt="The focused scene">{"".join(marks)}{overlay}
 {ticks(image.azimuth, "top")}{ticks(image.range / 1e3, "left", min(max(4 * ratio, 1.5), 4))}</div>
 <span class="x-label">Slant range (km)</span></div>
 <p class="key"><span>{picture.low_db:.0f} <i class="ramp"></i> {picture.high_db:z.0f} dB from the brightest pixel</span>

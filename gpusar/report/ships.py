@@ -7,6 +7,7 @@ from gpusar.model.ships import Ship, ShipScene
 from gpusar.report import pictures
 from gpusar.report.film import film
 from gpusar.report.scales import extent, round_step, speed
+from gpusar.report.velocity import spectrum_figure
 
 MOST_CARDS = 100
 
@@ -21,6 +22,7 @@ _COLUMNS = (
     ("Really abeam", "s", "relocated_azimuth", ".2f"),
     ("Height", "m", "height", "z.1f"),
 )
+_GLINT = "A hull that glints can bias both by several m/s. "
 _ASSUMED = (
     " <strong>Radial speed and the time abeam rest on an assumed position:</strong> that each ship was in the beam's"
     " centre in the middle of the time it was heard. One along-track channel cannot tell the two apart."
@@ -35,7 +37,9 @@ def _figure(ship: Ship, key: str, form: str) -> str:
 def ships_section(scene: ShipScene) -> str:
     if not scene.ships:
         hint = " Ships in port or on a rough sea count as land; --set reject_land=false lists them too."
-        return f"<section><h2>Ships</h2><p>None was found.{hint * scene.options['reject_land']}</p></section>"
+        return (
+            f"<section><h2>Ships</h2><p>None was found.{hint * scene.options.get('reject_land', False)}</p></section>"
+        )
     columns, assumed = _COLUMNS[: None if scene.beams else -1], any(ship.assumed_position for ship in scene.ships)
     head = "".join(f"<th>{label}<small>{unit}&nbsp;</small></th>" for label, unit, _, _ in columns)
     rows = "".join(_row(number, ship, columns) for number, ship in enumerate(scene.ships, 1))
@@ -44,7 +48,7 @@ def ships_section(scene: ShipScene) -> str:
     return f"""<section><h2>Ships, most energy first</h2><div class="scroll"><table>
 <thead><tr><th>Ship<small>&nbsp;</small></th>{head}</tr></thead><tbody>{rows}</tbody></table></div>
 <p class="note">Lower entropy is sharper. Radial speed is positive away from the radar; it moves a ship's image in
-azimuth, away from where the radar was really abeam. A hull that glints can bias both by several m/s. The along-track
+azimuth, away from where the radar was really abeam. {_GLINT * (scene.composed is None)}The along-track
 speed is the one that focuses best: for a swinging ship it is only a focusing parameter. A dash means not measured.
 {_ASSUMED * assumed}</p>
 <div class="cards">{cards}</div>{rest * (len(scene.ships) > MOST_CARDS)}</section>"""
@@ -69,5 +73,5 @@ def _card(number: int, ship: Ship, scene: ShipScene) -> str:
 <figcaption>Before <small>entropy {ship.entropy_before:.2f}</small></figcaption></figure>
 <figure><div class="chip"><img src="{pictures.chip(after, peak, range_db)}" alt="After"></div>
 <figcaption>After <small>entropy {ship.entropy_after:.2f}</small></figcaption></figure>
-{film(chip.frames, labels, scene.options["imager" if scene.beams else "method"], range_db, f"ship {number}")}
-</article>"""
+{film(chip.frames, labels, scene.options.get("imager") or scene.options["method"], range_db, f"ship {number}")}
+{spectrum_figure(ship)}</article>"""

@@ -10,6 +10,7 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.radar import Radar, require
 from gpusar.sim._clutter import add_clutter, speckle
 from gpusar.sim._points import Track, add_echo
+from gpusar.sim._sea import Sea
 
 RADAR = Radar(
     carrier_frequency=5.4e9,
@@ -46,15 +47,16 @@ _FLEET = (
 )
 
 
-def coast(seed: int = 0) -> Echoes:
+def coast(seed: int = 0, *, sea: Sea | None = None) -> Echoes:
     """Raw echoes of 1.8 km by 2.5 km of coast at 2 m resolution, with four ships and a fast small boat.
 
     `truth` has, per vessel, the `azimuth` (s) and `range` (m) at which it is abeam, its `along_track_velocity` and
     `radial_velocity` (m/s), and its `length` (m). The seed changes the speckle, the land and the vessels' scatterers.
+    Without a `sea` the water is still.
     """
     rng = np.random.default_rng(checks.integer("seed", seed, 0))
     data = speckle(rng, _SHAPE) * np.float32(_NOISE**0.5)
-    add_clutter(data, RADAR, _landscape(rng), rng)
+    add_clutter(data, RADAR, _landscape(rng), rng, sea)
     truth = [_add_vessel(data, vessel, rng) for vessel in _FLEET]
     return Echoes(data, RADAR, truth={key: np.array([entry[key] for entry in truth]) for key in truth[0]})
 

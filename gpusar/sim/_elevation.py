@@ -12,7 +12,8 @@ from gpusar.model import checks
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar
-from gpusar.sim._clutter import amplitude_of, sea, speckle
+from gpusar.sim._clutter import Flight, amplitude_of, sea_echo, speckle
+from gpusar.sim._sea import Sea
 
 _CARRIER, _BANDWIDTH, _DURATION, _SAMPLE_RATE = 1.5e9, 150e6, 1.5e-6, 256e6
 _PRF, _SPEED, _ALTITUDE, _NEAR_RANGE, _ANTENNA_LENGTH = 384.0, 200.0, 2000.0, 2860.0, 3.0
@@ -60,6 +61,7 @@ def stacked(
     antenna_length: float | None = None,
     noise_db: float | None = 10.0,
     sea_db: float | None = None,
+    sea: Sea | None = None,
     interference: tuple[float, float] | None = None,
     seed: int = 0,
 ) -> Echoes:
@@ -68,6 +70,7 @@ def stacked(
     offsets: of the pulses from even times, in intervals; they repeat.
     antenna_length: m, along track. Without it every pulse lights every structure, which suits short records only.
     noise_db, sea_db: power per channel and raw sample, over a unit scatterer's; None for none.
+    sea: the waves that move the clutter. Without them it is still.
     interference: white noise from one direction: its angle from the array's normal (rad), and its power in dB.
     `truth` has each structure's `azimuth` (s) and `range` when abeam, its `height` and its two speeds.
     """
@@ -107,9 +110,8 @@ def stacked(
                     amplitude,
                 )
     if sea_db is not None:
-        _add_sea(
-            data, places, times * _SPEED / (antenna_length or _ANTENNA_LENGTH), rng, amplitude_of("sea_db", sea_db)
-        )
+        flight = Flight(times, _SPEED, antenna_length or _ANTENNA_LENGTH, _WAVELENGTH)
+        _add_sea(data, places, flight, sea, rng, amplitude_of("sea_db", sea_db))
     if interference is not None:
         heard, frequency = (
             fft(speckle(rng, data.shape[1:])) * amplitude_of("interference", interference[1]),
@@ -153,12 +155,12 @@ def _add_echo(channel: np.ndarray, path: np.ndarray, amplitude: np.ndarray) -> N
 
 
 def _add_sea(
-    data: np.ndarray, places: np.ndarray, travel: np.ndarray, rng: np.random.Generator, amplitude: Any
+    data: np.ndarray, places: np.ndarray, flight: Flight, sea: Sea | None, rng: np.random.Generator, amplitude: Any
 ) -> None:
     """One scatterer per gate and moment, at the angle of the ground there; only its phase differs between channels."""
     length, samples = round(_DURATION * _SAMPLE_RATE), data.shape[2]
     distance = _NEAR_RANGE + np.arange(-length, samples) * SPEED_OF_LIGHT / (2 * _SAMPLE_RATE)
-    ground = sea(rng, travel, len(distance)) * np.float32(amplitude / length**0.5)
+    ground = sea_echo(rng, flight, distance, sea) * np.float32(amplitude / length**0.5)
     chirp = fft(phasor(_BANDWIDTH * _DURATION / 2 * (np.arange(length) / length - 0.5) ** 2), len(distance))
     sine = np.sin(np.arccos(_ALTITUDE / distance) - _BORESIGHT)
     for channel, place in zip(data, places, strict=True):

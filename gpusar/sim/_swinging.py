@@ -11,9 +11,10 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.sim import _satellite as satellite
-from gpusar.sim._clutter import amplitude_of, sea, speckle
+from gpusar.sim._clutter import Flight, amplitude_of, sea_echo, speckle
 from gpusar.sim._hull import Vessel, as_vessel, scatterers, tracks
 from gpusar.sim._restagger import deaf, schedule
+from gpusar.sim._sea import Sea
 
 # Bandwidth, sample rate, pulse duration, samples, and the first and last of 24 intervals.
 _SYSTEMS = {
@@ -31,6 +32,7 @@ def staggered(
     samples: int | None = None,
     noise_db: float | None = 20.0,
     sea_db: float | None = None,
+    sea: Sea | None = None,
     even: bool = False,
     seed: int = 0,
 ) -> Echoes:
@@ -39,6 +41,7 @@ def staggered(
     vessels: each a `Vessel`, or "rough", "roll" or "storm".
     system: "paper" (180 MHz, 5 us pulses, 1440 samples) or "long_pulse" (10 MHz, 30 us, 512 samples).
     noise_db, sea_db: power per raw sample, over a unit scatterer's; None for none.
+    sea: the waves that move the clutter. Without them it is still.
     even: the twin to judge a reconstruction by, with even pulses and no losses.
     `truth` has each vessel's `azimuth` (s) and `range` (m) abeam, its `along_track_velocity` and `radial_velocity`.
     """
@@ -77,7 +80,8 @@ def staggered(
             _add_echo(data, track - satellite.position(times), times, delays, (bandwidth, duration), amplitude)
     if sea_db is not None:
         inside = np.abs(np.fft.fftfreq(samples, 1 / sample_rate)) <= bandwidth / 2
-        clutter = fft(sea(rng, times * satellite.SPEED / satellite.ANTENNA_LENGTH, samples))
+        flight = Flight(times, satellite.SPEED, satellite.ANTENNA_LENGTH, _WAVELENGTH)
+        clutter = fft(sea_echo(rng, flight, delays * SPEED_OF_LIGHT / 2, sea))
         data += ifft(clutter * (inside / np.sqrt(inside.mean())).astype("f")) * amplitude_of("sea_db", sea_db)
     if noise_db is not None:
         data += speckle(rng, data.shape) * amplitude_of("noise_db", noise_db)

@@ -4,7 +4,7 @@ No step reads a result back from the device, and the number of steps does not de
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -27,6 +27,14 @@ def strongest_gates(spectra: Array) -> Array:
     return spectra[xp.arange(len(spectra))[:, None], order]
 
 
+def widened(mask: Array, rows: float) -> Array:
+    """By about `rows` each way along the last axis, which is circular."""
+    xp = namespace(mask)
+    for doubling in range(round(math.log2(rows))):
+        mask = mask | xp.roll(mask, 1 << doubling, axis=-1) | xp.roll(mask, -1 << doubling, axis=-1)
+    return mask
+
+
 def centroid(spectra: Array, doppler: np.ndarray) -> Array:
     """(ships,) Hz."""
     density = power(spectra).sum(axis=1)
@@ -40,19 +48,24 @@ def sharpen(spectra: Array, offset: Array, blur: Array) -> Array:
 
 
 def search_blur(spectra: Array, offset: Array, span: Array, zooms: int) -> Array:
-    """(ships,): the blur within +-`span` that leaves the least entropy. Each zoom makes the grid four times finer."""
-    xp, ships = namespace(spectra), namespace(spectra).arange(len(spectra))
+    """(ships,): the blur within +-`span` that leaves the least entropy."""
+    return search(lambda blur: entropy(to_power(sharpen(spectra, offset, blur))), span, zooms)
+
+
+def search(score: Callable[[Array], Array], span: Array, zooms: int) -> Array:
+    """(ships,): the value within +-`span` with the least score. Each zoom makes the grid four times finer."""
+    xp, ships, zero = namespace(span), namespace(span).arange(len(span)), namespace(span).zeros(len(span))
 
     def best_of(centre: Array, step: Array, reach: int, least: Array) -> tuple[Array, Array]:
         steps = [count for count in range(-reach, reach + 1) if count]
-        scores = xp.stack([least, *(entropy(to_power(sharpen(spectra, offset, centre + n * step))) for n in steps)])
+        scores = xp.stack([least, *(score(centre + n * step) for n in steps)])
         best = scores.argmin(axis=0)
-        return centre + step * beside(spectra, [0, *steps])[best], scores[best, ships]
+        return centre + step * beside(span, [0, *steps])[best], scores[best, ships]
 
-    blur, least = best_of(xp.zeros(len(spectra)), span / _COARSE_STEPS, _COARSE_STEPS, entropy(to_power(spectra)))
+    value, least = best_of(zero, span / _COARSE_STEPS, _COARSE_STEPS, score(zero))
     for zoom in range(1, zooms + 1):
-        blur, least = best_of(blur, span / (_COARSE_STEPS * _ZOOM**zoom), _ZOOM - 1, least)
-    return blur
+        value, least = best_of(value, span / (_COARSE_STEPS * _ZOOM**zoom), _ZOOM - 1, least)
+    return value
 
 
 def zooms_for(smear: float) -> int:

@@ -6,6 +6,7 @@ its circular frame, and is zero outside its own box.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,23 +49,24 @@ class Chips:
         return ((offset > -0.25) & (offset < self.boxes[:, 1, None] - 0.25))[:, None]
 
 
-def cut_chips(scene: Scene, candidates: list[Candidate], labels: np.ndarray) -> Chips:
-    """Each box is its candidate's cells and a margin, less any cell of another object. The azimuth window is undone."""
-    data, boxes = (
-        scene.image.data,
-        np.array([[*_span(c.rows, scene, 0), *_span(c.columns, scene, 1)] for c in candidates]),
-    )
+def cut_chips(scene: Scene, candidates: list[Candidate], labels: np.ndarray, layers: Array | None = None) -> Chips:
+    """Each box is its candidate's cells and a margin, less any cell of another object. The azimuth window is undone.
+
+    Given `layers` (layers, rows, columns) on the image's grid, they are cut instead, and lead the spectra's axes.
+    """
+    data = scene.image.data if layers is None else layers
+    boxes = np.array([[*_span(c.rows, scene, 0), *_span(c.columns, scene, 1)] for c in candidates])
     bins, gates = fast_size(boxes[:, 1].max() * 9 // 8), boxes[:, 3].max()
-    require_memory("refocusing", 130 * len(boxes) * bins * gates, data)
+    require_memory("refocusing", (90 + 40 * math.prod(data.shape[:-2])) * len(boxes) * bins * gates, data)
 
     (top, height, left, width), (line, gate) = boxes.T[..., None, None], _in_boxes(boxes, bins, gates)
-    row, column = np.clip(top + line, 0, len(data) - 1), np.minimum(left + gate, data.shape[1] - 1)
+    row, column = np.clip(top + line, 0, data.shape[-2] - 1), np.minimum(left + gate, data.shape[-1] - 1)
     owner = labels[row // scene.cell[0], column // scene.cell[1]]
     owned = (owner == 0) | (owner == np.reshape([found.label for found in candidates], (-1, 1, 1)))
     owned &= (line >= 0) & (line < height) & (gate < width)
 
     scale, centroids = np.sqrt([found.peak for found in candidates]), np.full(len(boxes), scene.geometry.centroid)
-    spectra, doppler = _spectra(scene, data[beside(data, row), beside(data, column)], owned, scale, centroids)
+    spectra, doppler = _spectra(scene, data[..., beside(data, row), beside(data, column)], owned, scale, centroids)
     spectra *= beside(data, scene.unweighting(doppler[0]), np.float32)
     sea = np.array([found.sea for found in candidates]) * scene.flat_doppler.density.sum() / scene.doppler.density.sum()
     return Chips(spectra, doppler, boxes, scale, sea / scale**2, owned)
@@ -95,9 +97,8 @@ def _spectra(
     bins, prf = samples.shape[-1], scene.geometry.prf
     numbers = np.ceil((centroids[:, None] / prf - 0.5) * bins).astype(int) + np.arange(bins)
     spectra = fft(samples * beside(samples, owned) * beside(samples, 1 / scale[:, None, None], np.float32))
-    return namespace(samples).take_along_axis(
-        spectra, beside(samples, numbers % bins)[:, None], axis=-1
-    ), numbers * prf / bins
+    order = beside(samples, (numbers % bins).reshape(*[1] * (samples.ndim - 3), -1, 1, bins))
+    return namespace(samples).take_along_axis(spectra, order, axis=-1), numbers * prf / bins
 
 
 def _span(cells: slice, scene: Scene, axis: int) -> tuple[int, int]:

@@ -9,12 +9,15 @@ from gpusar.backend.arrays import beside, namespace, power, to_host
 from gpusar.backend.memory import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
+from gpusar.ops import spikes
 from gpusar.ops.cfar import find_hits, plan_cfar
 from gpusar.stages.scene import LONGEST_SHIP, Scene
 
 _LEAST_COVERAGE = 0.15  # of the best in the image: cells with less are not searched
 _DYNAMIC_RANGE = 1e-7  # below the brightest pixel lie the processor's own artefacts
 _CENSORED = 4.0  # times the CFAR threshold
+_SEA_SPIKE_MARGIN = 3.0  # over the CFAR threshold, which holds for speckle; a real sea has spikes
+_OBJECT = 10.0  # times the background: such a cell has no say in how spiky the sea is
 _STREAK_LOOKS, _STREAK_LOOKS_PER_METRE = 32, 0.64  # of the separation
 
 
@@ -28,6 +31,7 @@ class CellMaps:
     coverage: np.ndarray  # the share of the energy that was recorded; 0 where too little was to search
     looks: np.ndarray  # independent speckle samples
     hit: np.ndarray
+    least_contrast: float  # the refocused peak over the mean sea from which an object is listed
 
 
 def streak_cells(scene: Scene) -> int:
@@ -36,9 +40,12 @@ def streak_cells(scene: Scene) -> int:
     return max(1, round(min(looks * scene.resolution[0], scene.longest_smear / 2) / scene.cell[0]))
 
 
-def detect(scene: Scene, pfa: float) -> CellMaps:
-    """Two CFARs: on single pixels for what is sharp, and on runs of pixels in azimuth for what is smeared."""
-    data, (height, width) = scene.image.data, scene.cell
+def detect(scene: Scene, pfa: float, clutter: str, layer: Array | None = None) -> CellMaps:
+    """Two CFARs: on single pixels for what is sharp, and on runs of pixels in azimuth for what is smeared.
+
+    layer: what to search in place of the image, on its grid.
+    """
+    data, (height, width) = scene.image.data if layer is None else layer, scene.cell
     xp = namespace(data)
     require_memory("detection", 14 * data.size, data)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -51,8 +58,7 @@ def detect(scene: Scene, pfa: float) -> CellMaps:
     if not np.isfinite(mean).all():
         raise Error("the image holds NaN or infinite pixels, or values too large for single precision")
 
-    centres = [(np.arange(count) + 0.5) * size for count, size in zip(mean.shape, scene.cell, strict=True)]
-    coverage, along, across = scene.coverage(centres[0][:, None], centres[1])
+    coverage, along, across = scene.cell_coverage
     searched = coverage >= _LEAST_COVERAGE * coverage.max()
     least = max(_DYNAMIC_RANGE * float(peak.max()), 1e-35)
     evened = np.where(searched, mean / np.maximum(coverage, 1e-9), np.nan)
@@ -63,13 +69,25 @@ def detect(scene: Scene, pfa: float) -> CellMaps:
 
     weights = beside(data, np.repeat(1 / background, width, axis=1), np.float32)
     bands *= weights[:, None]
-    sharp = _censored_cfar(bands.reshape(pixels.shape), scene, (1, 1), 1, pfa).reshape(bands.shape).any(axis=1)
+    shape = _spikiness(bands, searched & (mean < _OBJECT * background)) if clutter == "k" else math.inf
+    level = spikes.threshold(pfa, shape)
+    sharp = _censored_cfar(bands.reshape(pixels.shape), scene, (1, 1), level).reshape(bands.shape).any(axis=1)
     count = streak_cells(scene)
     looks = max(count * height / scene.resolution[0], 1)
-    smeared = _censored_cfar(_running_mean(runs * weights, count), scene, (height, 1), looks, pfa)
+    smeared = _censored_cfar(
+        _running_mean(runs * weights, count), scene, (height, 1), spikes.threshold(pfa, shape, looks)
+    )
     hit = to_host(_across(sharp | smeared, width).any(axis=2))
     cell_looks = np.maximum(along * height, 1) * np.maximum(across * width, 1)
-    return CellMaps(mean.astype(float), peak.astype(float), background, coverage * searched, cell_looks, hit & searched)
+    maps = mean.astype(float), peak.astype(float), background, coverage * searched, cell_looks, hit & searched
+    return CellMaps(*maps, max(-_SEA_SPIKE_MARGIN * math.log(pfa), level))
+
+
+def _spikiness(relative: Array, is_sea: np.ndarray) -> float:
+    """The K distribution's shape, from power over the background (cell rows, rows in a cell, columns)."""
+    over = (relative > np.float32(spikes.PROBE)).sum(axis=1, dtype=np.int32)
+    counts = to_host(over.reshape(*is_sea.shape, -1).sum(axis=2))[is_sea]
+    return spikes.fitted_shape(counts.sum() / max(counts.size, 1) * is_sea.size / relative.size)
 
 
 def _across(rows: Array, width: int) -> Array:
@@ -81,20 +99,17 @@ def _running_mean(rows: Array, count: int) -> Array:
     return sum(padded[shift : shift + len(rows)] for shift in range(count)) / np.float32(count)
 
 
-def _censored_cfar(relative: Array, scene: Scene, pixels: tuple[int, int], looks: float, pfa: float) -> Array:
-    """Hits in power over the background, which is used up. Each value stands for `pixels` and has `looks`.
+def _censored_cfar(relative: Array, scene: Scene, pixels: tuple[int, int], threshold: float) -> Array:
+    """Hits in power over the background, which is used up. Each value stands for `pixels`.
 
     What is far over the threshold is a hit outright and is left out of the averages, so it masks no weaker neighbour.
     """
-    from scipy.special import gammainccinv
-
-    threshold = float(gammainccinv(looks, pfa)) / looks
     strong = relative > _CENSORED * threshold
     namespace(relative).copyto(relative, np.float32(1), where=strong)
     # The guard holds a ship of a third of the longest length; a longer one is either censored or thin in the ring.
     halves = [LONGEST_SHIP / 6 / (step * count) for step, count in zip(scene.spacing, pixels, strict=True)]
     rows, columns = (min(math.ceil(half), size // 4) for half, size in zip(halves, relative.shape, strict=True))
-    plan = plan_cfar(relative.shape, (rows, columns), (3 * rows + 2, 3 * columns + 2), math.exp(-threshold))
+    plan = plan_cfar(relative.shape, (rows, columns), (3 * rows + 2, 3 * columns + 2), threshold)
     hits = namespace(relative).empty(relative.shape, bool)
     find_hits(relative, plan, hits)
     strong |= hits

@@ -15,13 +15,15 @@ from gpusar.model.plans import ChirpScalingPlan
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.model.samples import Array
 from gpusar.ops.chirp_scaling import chirp_scaling, chirp_scaling_each
-from gpusar.stages.screens import plan_strip
+from gpusar.stages.screens import plan_strip, registered
 from gpusar.stages.swath import Chirp, Strip, Swath
 from gpusar.stages.windows import azimuth_weights, taper
 
 LARGEST_SQUINT_DEG = 45
 _SPREAD_SAMPLES = 256  # the length of the chirp that compressed pulses are given
 _LARGEST_COUPLING = 0.3  # of 1 / chirp rate
+_RAMP = 16  # pulses
+_SMALL_BATCH = 256e6  # bytes of scratch that any GPU can spare
 
 
 def focus_pulses(
@@ -29,16 +31,8 @@ def focus_pulses(
 ) -> tuple[Array, np.ndarray, np.ndarray]:
     """Even pulses (pulses, samples) -> the image, its rows' times from the first pulse (s), its columns' ranges (m)."""
     data, swath = _with_usable_chirp(data, swath)
-    strips, (first_row, rows) = swath.strips(), swath.rows
-
-    widest = max(strip.samples.stop - strip.samples.start for strip in strips)
-    # The CPU holds one array of Doppler rows. The GPU also holds them padded in range, and cuFFT as much again.
-    columns = widest + 2 * max(strip.fft_size for strip in strips) * is_cuda(data)
-    require_memory("focusing", data.itemsize * (rows * swath.gates + swath.doppler_size * (columns + 64)), data)
-
-    geometry, doppler = swath.geometry, swath.geometry.doppler_bins(swath.doppler_size)
-    kept = (doppler >= swath.band[0] - 1e-6) & (doppler <= swath.band[1] + 1e-6)
-    doppler_gain = kept * azimuth_weights(geometry, window, doppler - geometry.centroid)
+    strips, (first_row, rows), (doppler, doppler_gain) = swath.strips(), swath.rows, _doppler_gain(swath, window)
+    require_memory("focusing", data.itemsize * rows * swath.gates + _scratch(swath, data), data)
 
     def focused(strip: Strip) -> Array:
         plan = plan_strip(swath, strip, window, pulse_gain, doppler, doppler_gain, first_row)
@@ -50,8 +44,60 @@ def focus_pulses(
         image = namespace(data).empty((rows, swath.gates), data.dtype)
         for strip in strips:
             image[:, strip.gates] = focused(strip)
+    return _with_axes(image, swath)
+
+
+def focus_registered(
+    cube: Array, swath: Swath, pulse_gain: np.ndarray, window: str, baselines: np.ndarray
+) -> tuple[Array, np.ndarray, np.ndarray]:
+    """The same for (channels, pulses, samples), heard `baselines` m ahead of the transmitter. Still ground is alike."""
+    spread, rows = _with_usable_chirp(cube[0, :1], swath)[1], swath.rows[1]
+    scratch, (doppler, doppler_gain) = _scratch(spread, cube), _doppler_gain(spread, window)
+    batch = max(int(max(0.7 * cube.nbytes, _SMALL_BATCH) / scratch), 1) if is_cuda(cube) else 1
+    require_memory(
+        "focusing", cube.itemsize * (len(cube) + 1) * rows * swath.gates + min(batch, len(cube)) * scratch, cube
+    )
+    images, gains = (
+        namespace(cube).empty((len(cube), rows, swath.gates), cube.dtype),
+        _shared_aperture(swath, baselines),
+    )
+    plans = [
+        (strip, plan_strip(spread, strip, window, pulse_gain, doppler, doppler_gain, swath.rows[0]))
+        for strip in spread.strips()
+    ]
+    for channels in (slice(first, first + batch) for first in range(0, len(cube), batch)):
+        data = _with_usable_chirp(cube[channels], swath)[0]
+        for strip, plan in plans:
+            each = zip(baselines[channels], gains[channels] * pulse_gain, strict=True)
+            own = [registered(plan, spread, strip, doppler, *channel) for channel in each]
+            chirp_scaling_each(data[..., strip.samples], own, images[channels, :, strip.gates])
+    return _with_axes(images, swath)
+
+
+def _shared_aperture(swath: Swath, baselines: np.ndarray) -> np.ndarray:
+    """(channels, pulses) gains that keep the stretch of track which all have flown, or its ends would not cancel."""
+    place = np.arange(swath.pulses) + baselines[:, None] / (2 * swath.geometry.velocity) * swath.geometry.prf
+    room = np.minimum(place - place[:, 0].max(), place[:, -1].min() - place) + 1
+    return np.sin(np.pi / 2 * np.clip(room / min(_RAMP, swath.pulses / 8), 0, 1)) ** 2
+
+
+def _scratch(swath: Swath, data: Array) -> int:
+    """Bytes. The CPU holds one array of Doppler rows. The GPU also holds them padded in range, and cuFFT as much."""
+    widest, padded = np.max([(strip.samples.stop - strip.samples.start, strip.fft_size) for strip in swath.strips()], 0)
+    return int(data.itemsize * swath.doppler_size * (widest + 2 * padded * is_cuda(data) + 64))
+
+
+def _doppler_gain(swath: Swath, window: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each bin's Doppler, and its weight."""
+    geometry, doppler = swath.geometry, swath.geometry.doppler_bins(swath.doppler_size)
+    kept = (doppler >= swath.band[0] - 1e-6) & (doppler <= swath.band[1] + 1e-6)
+    return doppler, kept * azimuth_weights(geometry, window, doppler - geometry.centroid)
+
+
+def _with_axes(image: Array, swath: Swath) -> tuple[Array, np.ndarray, np.ndarray]:
+    first_row, rows = swath.rows
     # One bad sample reaches every pixel of its strip.
-    if not to_host(namespace(image).isfinite(image[0]).all()):
+    if not to_host(namespace(image).isfinite(image[..., 0, :]).all()):
         raise Error("data holds NaN or infinite samples, or values too large for single precision")
     return image, (first_row + np.arange(rows)) / swath.geometry.prf, swath.range
 
@@ -79,7 +125,8 @@ def focus_patches(
         kept = taper("none", (doppler - centroid) / geometry.bandwidth)
         return plan_strip(swath, strip, window, np.ones(size[0]), doppler, kept, row - pulse)
 
-    return chirp_scaling_each(data, list(map(plan, centroids, rows, corners[:, 1], *first.T)), shape)
+    plans = list(map(plan, centroids, rows, corners[:, 1], *first.T))
+    return chirp_scaling_each(data, plans, namespace(data).empty((len(data), *shape), data.dtype))
 
 
 def with_effective_speed(radar: Radar, times: np.ndarray | None, shape: tuple[int, ...]) -> Radar:

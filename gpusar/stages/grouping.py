@@ -1,7 +1,7 @@
 """From hit cells to candidate objects, without the sidelobes of bright ones."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,8 +9,6 @@ from gpusar.model.geometry import range_bandwidth
 from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.stages.detection import CellMaps, streak_cells
 from gpusar.stages.scene import LONGEST_SHIP, Scene
-
-SEA_SPIKE_MARGIN = 3.0  # over the CFAR threshold, which holds for speckle; a real sea has spikes
 
 _LOOK_OVER_LOBE = 1.5  # the area of a look over that of a point's main lobe, at most
 _SIDELOBE_REACH = 96  # cells
@@ -38,16 +36,15 @@ class Groups:
     sidelobes: np.ndarray  # per cell, a bound on the mean power that other cells cast on it
 
 
-def least_contrast(pfa: float) -> float:
-    """The refocused peak over the mean sea from which an object is listed."""
-    return -SEA_SPIKE_MARGIN * math.log(pfa)
+def group(scene: Scene, maps: CellMaps, casting: np.ndarray | None = None) -> Groups:
+    """Keeps the groups that are of a ship's size and have the energy to be listed once they are refocused.
 
-
-def group(scene: Scene, maps: CellMaps, pfa: float) -> Groups:
-    """Keeps the groups that are of a ship's size and have the energy to be listed once they are refocused."""
+    casting: the mean power per cell that casts sidelobes, if that is more than the maps' own.
+    """
     from scipy import ndimage
 
-    excess, sidelobes = np.maximum(maps.mean - maps.background, 0), _sidelobes(scene, maps)
+    excess = np.maximum(maps.mean - maps.background, 0)
+    sidelobes = _sidelobes(scene, maps if casting is None else replace(maps, mean=casting))
     hit = maps.hit & (excess > sidelobes) & (maps.peak > _NEAR_SIDELOBE * ndimage.maximum_filter(maps.peak, 3))
     gap = np.maximum(scene.in_cells(scene.separation), (2 * streak_cells(scene), 2))
     labels = ndimage.label(ndimage.maximum_filter(hit, gap), np.ones((3, 3)))[0] * hit
@@ -68,7 +65,7 @@ def group(scene: Scene, maps: CellMaps, pfa: float) -> Groups:
     best_peak = np.minimum(
         energy / math.prod(scene.resolution) * _LOOK_OVER_LOBE, peak * (1 + scene.longest_smear / scene.resolution[0])
     )
-    promising = np.flatnonzero(np.maximum(best_peak, peak) >= least_contrast(pfa) * sea)
+    promising = np.flatnonzero(np.maximum(best_peak, peak) >= maps.least_contrast * sea)
 
     boxes, longest = ndimage.find_objects(labels), np.add(scene.in_cells(LONGEST_SHIP), 2)
     longest[0] += math.ceil(max(2 * scene.longest_smear, scene.longest_swing) / scene.cell[0])

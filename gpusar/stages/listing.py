@@ -1,6 +1,7 @@
 """Turning a refocused batch into the list of ships. Each chip is a view into one array per kind of picture."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,14 +22,16 @@ def detection_at(scene: Scene, row: float, column: float) -> Detection:
     return Detection(row=nearest[0], column=nearest[1], azimuth=float(azimuth), range=float(closest))
 
 
-def list_ships(scene: Scene, chips: Chips, sharp: Refocused, method: str) -> list[Ship]:
-    """With their frames."""
+def list_ships(
+    scene: Scene, chips: Chips, sharp: Refocused, method: str, motions: list[dict[str, Any]] | None = None
+) -> list[Ship]:
+    """With their frames. `motions` is for ships whose speeds are known, and whose anchor is then their centroid."""
     xp, measures, amplitude = namespace(sharp.after), sharp.measures, beside(sharp.after, chips.scale, np.float32)
 
     def pictures(batch: Array) -> Array:
         return contiguous(xp.fft.fftshift(batch * amplitude[:, None, None], axes=-1).swapaxes(1, 2), np.complex64)
 
-    centres = np.array([motion.best_centroid(scene, entry) for entry in measures])
+    centres = np.array([entry.anchor if motions else motion.best_centroid(scene, entry) for entry in measures])
     frames, frame_doppler = film(scene, sharp.spectra, chips.doppler, centres, chips.sea, method)
     frames *= amplitude[:, None] ** 2
     before, after, ships = pictures(sharp.before), pictures(sharp.after), []
@@ -51,7 +54,7 @@ def list_ships(scene: Scene, chips: Chips, sharp: Refocused, method: str) -> lis
                 entropy_after=entry.entropy_after,
                 contrast_db=10 * math.log10(entry.contrast),
                 chip=chip,
-                **motion.motion(scene, entry),
+                **(motions[slot] if motions else motion.motion(scene, entry)),
             )
         )
     return ships

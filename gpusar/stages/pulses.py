@@ -25,6 +25,7 @@ from gpusar.stages.reconstruction import Reconstruction
 _SAMPLED_GATES = 64
 _CLUTTER_COHERENCE = 0.15
 _CHIRP_RIPPLE = 3e-5  # of the brightest gate: a background this faint may be nothing but its sidelobes
+_OBJECT = 1.5  # times the median gate's power
 _NOISY_DB = 6.0
 _LONGEST_NUDFT_GAP = 6  # intervals
 _BAND_SHARES = 1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4
@@ -43,7 +44,7 @@ class Recording(NamedTuple):
     @property
     def gain(self) -> np.ndarray:
         decibels = self.radar.pulse_gain_db
-        return np.ones(len(self.data)) if decibels is None else 10 ** (decibels / 20)
+        return np.ones(self.data.shape[-2]) if decibels is None else 10 ** (decibels / 20)
 
 
 class Pulses(NamedTuple):
@@ -64,6 +65,19 @@ def checked(echoes: Echoes) -> Recording:
         return Recording(data, radar, clock, blindness.from_mask(echoes.valid))
     gaps = Gaps.none(*data.shape) if clock is None else blindness.from_timing(clock, radar, data.shape[1])
     return Recording(data, radar, clock, gaps)
+
+
+def checked_cube(echoes: Echoes, mode: str, most_channels: int) -> Recording:
+    """The same for (channels, pulses, samples)."""
+    data = as_complex("data", echoes.data)
+    if data.ndim != 3 or len(data) < 2:
+        raise Error(f"{mode} needs at least 2 channels, as (channels, pulses, samples); data has shape {data.shape}")
+    if len(data) > min(*data.shape[1:], most_channels):
+        raise Error(
+            f"data of shape {data.shape} is not (channels, pulses, samples), with the channels fewest and at most "
+            f"{most_channels}: give the file's order with axes"
+        )
+    return checked(replace(echoes, data=data[0]))._replace(data=data)
 
 
 def with_centroid(recording: Recording, options: Mapping[str, Any]) -> Recording:
@@ -89,21 +103,28 @@ def with_centroid(recording: Recording, options: Mapping[str, Any]) -> Recording
         return centred_on(estimate_centroid(even.data, radar, even.gain))
 
 
-def with_background_centroid(recording: Recording, objects: list[slice], options: Mapping[str, Any]) -> Recording:
-    """The same from the gates without `objects`, whose own motion would bias it. If those hold only noise, it is 0."""
+def with_background_centroid(
+    recording: Recording, objects: list[slice] | None, options: Mapping[str, Any]
+) -> Recording:
+    """The same from the gates without `objects`, whose own motion would bias it. If those hold only noise, it is 0.
+
+    Where the objects are not known, they are the gates that stand out.
+    """
     data, radar = recording.data, recording.radar
     if radar.doppler_centroid is not None:
         return recording
-    free = np.ones(data.shape[1], np.float32)
-    for gates in objects:
-        free[gates] = 0
     tapered = Compressor.of(radar, data.shape[1], "hann")(data)  # or their range sidelobes would pass for clutter
-    background = recording._replace(data=tapered * beside(data, free))
     levels = to_host(power(tapered).sum(axis=0))
+    free = ((levels <= _OBJECT * np.median(levels)) | (objects is not None)).astype(np.float32)
+    for gates in objects or ():
+        free[gates] = 0
+    gaps = recording.gaps if radar.range_compressed else Gaps.none(*tapered.shape)
+    background = Recording(tapered * beside(data, free), replace(radar, range_compressed=True), recording.clock, gaps)
     is_faint = np.median(levels[free > 0] if free.any() else 0) < _CHIRP_RIPPLE * levels.max()
     if is_faint or correlation.coherence(background.data, recording.gain) < _CLUTTER_COHERENCE:
         return recording._replace(radar=replace(radar, doppler_centroid=0.0))
-    return recording._replace(radar=with_centroid(background, options).radar)
+    centroid = with_centroid(background, options).radar.doppler_centroid
+    return recording._replace(radar=replace(radar, doppler_centroid=centroid))
 
 
 def evened(recording: Recording, options: Mapping[str, Any]) -> Pulses:

@@ -133,11 +133,10 @@ def _bright_part(image_power: Array, chips: Chips, clutter: Array) -> tuple[Arra
 
 def _own_spectrum(scene: Scene, spectra: Array, clutter: Array) -> Array:
     """(ships, bins): the Doppler power of the ship's own pixels. The sea would bias its centroid."""
-    xp, bins = namespace(spectra), spectra.shape[-1]
+    bins = spectra.shape[-1]
     image = ifft(autofocus.strongest_gates(spectra), OVERSAMPLING * bins)
     own = power(image) * OVERSAMPLING**2 > clutter[:, None, None]
-    for doubling in range(round(np.log2(3 * OVERSAMPLING * scene.resolution[0]))):  # three looks each way
-        own = own | xp.roll(own, 1 << doubling, axis=-1) | xp.roll(own, -1 << doubling, axis=-1)
+    own = autofocus.widened(own, 3 * OVERSAMPLING * scene.resolution[0])
     return power(fft(image * own)[..., :bins]).sum(axis=1)
 
 

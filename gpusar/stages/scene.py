@@ -151,6 +151,13 @@ class Scene:
             share = share * (1 - np.interp(column, np.arange(len(self.image.blind)), self.image.blind))
         return share, self.doppler.width(*band) / self.geometry.prf, looks_across
 
+    @cached_property
+    def cell_coverage(self) -> tuple[Any, Any, Any]:
+        """`coverage` at the centre of every cell."""
+        sizes = zip(self.image.data.shape, self.cell, strict=True)
+        rows, columns = ((np.arange(math.ceil(pixels / size)) + 0.5) * size for pixels, size in sizes)
+        return self.coverage(rows[:, None], columns)
+
     @property
     def wraps(self) -> bool:
         return not self.image.options.get("pad", True)

@@ -6,6 +6,8 @@ and removes that common migration. Screen 2 compresses in azimuth and removes th
 An orbit adds what its range series has over the one hyperbola.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpusar.model.plans import ChirpScalingPlan
@@ -32,9 +34,29 @@ def plan_strip(
     return ChirpScalingPlan(pulse_gain, doppler_gain, taper(window, frequency / swath.chirp.passband), phases)
 
 
+def registered(
+    plan: ChirpScalingPlan, swath: Swath, strip: Strip, doppler: np.ndarray, baseline: float, pulse_gain: np.ndarray
+) -> ChirpScalingPlan:
+    """The plan for a receiver `baseline` m ahead of the transmitter, whose image is to match the transmitter's own.
+
+    The pair hears what one antenna midway would, which is there earlier, over a path that is slightly longer.
+    """
+    geometry, phases, gates = swath.geometry, plan.phases.copy(), _chebyshev_gates(strip)
+    closest = swath.range[0] + (strip.gates.start + gates[:, None]) * swath.range_step
+    detour = baseline**2 / (4 * closest) * geometry.cosine(doppler) ** 3
+    phases[1, 1] += detour[1] / 2 * geometry.cosine(geometry.centroid) / swath.range_step / strip.fft_size
+    phases[2, :3] += np.polynomial.polynomial.polyfit(gates, detour / geometry.wavelength, 2)
+    phases[2, 0] -= doppler * baseline / (2 * geometry.velocity)
+    return replace(plan, pulse_gain=pulse_gain, phases=phases)
+
+
+def _chebyshev_gates(strip: Strip) -> np.ndarray:
+    return max(strip.gates.stop - strip.gates.start - 1, 2) * (0.5 + np.array([-0.433, 0, 0.433]))
+
+
 def _add_curvature(phases: np.ndarray, swath: Swath, strip: Strip, doppler: np.ndarray) -> None:
     """What the orbit's range series adds to the hyperbola: migration at the reference, and phase at every range."""
-    gates = max(strip.gates.stop - strip.gates.start - 1, 2) * (0.5 + np.array([-0.433, 0, 0.433]))  # Chebyshev's
+    gates = _chebyshev_gates(strip)
     path, migration = swath.off_hyperbola(doppler, strip.gates.start + gates[:, None])
     phases[1, 1] += migration[1] / swath.range_step / strip.fft_size
     phases[2, :3] += np.polynomial.polynomial.polyfit(gates, 2 / swath.geometry.wavelength * path, 2)

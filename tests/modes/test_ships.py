@@ -145,3 +145,14 @@ def test_the_land_test_can_be_switched_off():
     )
     assert gpusar.ships(town).ships == []
     assert gpusar.ships(town, reject_land=False).ships
+
+
+def test_the_heavy_tailed_model_tells_a_ship_from_sea_spikes():
+    radar = replace(ORBITAL, antenna_length=15)
+    image = gpusar.focus(at_sea(radar, (1024, 512), [500], [100], 60))
+    texture = np.random.default_rng(0).gamma(0.4, 2.5, image.data.shape) ** 0.5
+    spiky = replace(
+        image, data=image.data * np.where(np.abs(image.data) > 8 * np.median(np.abs(image.data)), 1, texture)
+    )
+    found = {model: len(gpusar.ships(spiky, clutter=model, reject_land=False).ships) for model in ("rayleigh", "k")}
+    assert found["rayleigh"] > 3 > found["k"] == 1

@@ -102,3 +102,22 @@ def test_unusable_power_is_refused(device, value, place):
 def test_bad_arguments_are_named(change, named):
     with pytest.raises(gpusar.Error, match=named):
         gpusar.cfar(**{"power": np.ones((9, 9)), "guard": (3, 3), "window": (7, 7), "pfa": 0.1} | change)
+
+
+@pytest.mark.parametrize("shape", [0.6, 2, 8])
+def test_k_distributed_clutter_keeps_its_rate(device, shape):
+    rng = np.random.default_rng(0)
+    training, test = (rng.exponential(size=(2, 700, 700)) * rng.gamma(shape, size=(2, 700, 700))).astype("f")
+    for clutter in shape, device.put(training):
+        hits = gpusar.cfar(device.put(test), guard=3, window=41, pfa=1e-3, clutter=clutter)
+        assert float(hits.mean()) == pytest.approx(1e-3, rel=0.25)
+
+
+@pytest.mark.parametrize("window", [2001, 20001, 200001])
+@pytest.mark.parametrize("order", [1, -1])
+def test_real_sea_clutter_keeps_its_rate(recordings, window, order):
+    training, test = (np.abs(np.load(recordings / "ipix_hi.npy")) ** 2).reshape(2, -1, 1)[::order]
+    ring = {"guard": (101, 1), "window": (window, 1), "pfa": 1e-3}
+    print(">>", window, order, gpusar.cfar(test, **ring).mean(), gpusar.cfar(test, **ring, clutter=training).mean())
+    assert gpusar.cfar(test, **ring).mean() > 4e-3
+    assert 0.5e-3 < gpusar.cfar(test, **ring, clutter=training).mean() < 2e-3

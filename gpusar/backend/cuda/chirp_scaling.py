@@ -1,5 +1,7 @@
 """Launches of kernels/chirp_scaling.cu, round four cuFFT calls."""
 
+import math
+
 import cupy
 import numpy as np
 
@@ -10,18 +12,19 @@ from gpusar.model.samples import Array
 
 
 def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) -> Array:
-    dopplers, bins, gates = len(plan.doppler_gain), len(plan.range_gain), shape[1]
-    phases = upload(_fixed_point(plan.phases[:, :3]), np.uint64)
+    """`raw` and the plan's tables may share one leading axis."""
+    dopplers, bins, gates = plan.doppler_gain.shape[-1], plan.range_gain.shape[-1], shape[1]
+    phases = upload(_fixed_point(np.moveaxis(plan.phases[..., :3, :], -3, 0)), np.uint64)
     small, range_gain = (
-        upload(2 * plan.phases[1, 3:], np.float32),
+        upload(2 * plan.phases[..., 1, 3:, :], np.float32),
         upload(plan.range_gain / (dopplers * bins), np.float32),
     )
     pulse_gain, doppler_gain = upload(plan.pulse_gain, np.float32), upload(plan.doppler_gain, np.float32)
 
-    data = fft_rows(_transposed("load", cupy.ascontiguousarray(raw), (raw.shape[1], dopplers), pulse_gain))
+    data = fft_rows(_transposed("load", cupy.ascontiguousarray(raw), (raw.shape[-1], dopplers), pulse_gain))
     data = _transposed("scale", data, (dopplers, bins), phases[0], doppler_gain)
     data = fft_rows(data)
-    blocks = dopplers * covering(bins, 256)
+    blocks = dopplers * covering(bins, 256), math.prod(raw.shape[:-2])
     launch(
         "chirp_scaling", "chirp_scaling_compress", blocks, (256,), data, dopplers, bins, phases[1], small, range_gain
     )
@@ -31,9 +34,9 @@ def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) ->
 
 def _transposed(step: str, source: Array, shape: tuple[int, int], *tables: Array) -> Array:
     """The first `shape[0]` columns of `source`, as rows padded to `shape[1]`."""
-    target = cupy.empty(shape, np.complex64)
-    blocks = covering(shape[0], 32) * covering(shape[1], 32)
-    layout = source, len(source), shape[0], source.shape[1], target, shape[1]
+    target = cupy.empty((*source.shape[:-2], *shape), np.complex64)
+    blocks = covering(shape[0], 32) * covering(shape[1], 32), math.prod(source.shape[:-2])
+    layout = source, source.shape[-2], shape[0], source.shape[-1], target, shape[1]
     launch("chirp_scaling", f"chirp_scaling_{step}", blocks, (32, 8), *layout, *tables)
     return target
 

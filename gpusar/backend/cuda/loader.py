@@ -65,13 +65,17 @@ def _module(file: str, device: int) -> Any:
     return cupy.RawModule(code=source(file), options=OPTIONS)
 
 
-def launch(file: str, name: str, blocks: int, threads: tuple[int, ...], *arguments: Any, shared: int = 0) -> None:
+def launch(
+    file: str, name: str, blocks: int | tuple[int, int], threads: tuple[int, ...], *arguments: Any, shared: int = 0
+) -> None:
     """Queue a kernel on the current device and stream. `shared` is the dynamic shared memory in bytes."""
     parameters, device = signatures(file)[name], cupy.cuda.runtime.getDevice()
     if len(arguments) != len(parameters):
         raise TypeError(f"{name} takes {len(parameters)} arguments, not {len(arguments)}")
     values = tuple(_checked(name, *pair, device) for pair in zip(parameters, arguments, strict=True))
-    _function(file, name, device)((blocks,), threads, values, shared_mem=shared)
+    _function(file, name, device)(
+        blocks if isinstance(blocks, tuple) else (blocks,), threads, values, shared_mem=shared
+    )
 
 
 def _checked(kernel: str, parameter: Parameter, value: Any, device: int) -> Any:

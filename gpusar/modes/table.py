@@ -1,0 +1,22 @@
+"""Every mode by name, for callers that choose one at run time."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from gpusar.model.radar import Radar
+from gpusar.modes import elevation, focus, isar, ships, vsar
+
+
+class Mode(NamedTuple):
+    run: Callable[[Any], Any]
+    missing_keys: Callable[[Radar, bool], list[str]]  # given whether the pulse times are known
+    dimensions: int  # of its echoes
+
+
+MODES = {
+    "focus": Mode(focus.focus, focus.missing_keys, 2),
+    "ships": Mode(ships.ships, focus.missing_keys, 2),
+    "isar": Mode(isar.isar, lambda radar, has_times: [], 2),
+    "elevation": Mode(elevation.elevation, elevation.missing_keys, 3),
+    "vsar": Mode(vsar.vsar, vsar.missing_keys, 3),
+}
