@@ -15,7 +15,7 @@ from gpusar.model.plans import CfarPlan
 from gpusar.model.samples import Array
 from gpusar.ops import spikes
 
-_FEWEST_TO_FIT = 2000
+_FEWEST_TO_FIT, _TAIL_SAMPLES = 2000, 200
 
 
 def cfar(
@@ -43,7 +43,7 @@ def cfar(
     if half_guard == half_window or any(np.greater(half_guard, half_window)):
         raise Error(f"window {checks.shown(window)} must enclose guard {checks.shown(guard)} and be larger")
     pfa = checks.probability("pfa", pfa)
-    shape = math.inf if clutter is None else _shape_of(clutter, guard, window)
+    shape = math.inf if clutter is None else _shape_of(clutter, guard, window, pfa)
     level = -math.log(pfa) if shape == math.inf else spikes.threshold(pfa, shape)
     with working_on(array):
         hits = output(out, array.shape, bool, array)
@@ -55,15 +55,20 @@ def cfar(
         return hits
 
 
-def _shape_of(clutter: Any, guard: Any, window: Any) -> float:
+def _shape_of(clutter: Any, guard: Any, window: Any, pfa: float) -> float:
     if np.isscalar(clutter):
         return math.inf if clutter == math.inf else checks.number("clutter", clutter, spikes.SPIKIEST)
     if (training := as_array("clutter", clutter)).size < _FEWEST_TO_FIT:
         raise Error(f"clutter must hold at least {_FEWEST_TO_FIT} samples to fit a shape to, not {training.size}")
-    with working_on(training):
-        return spikes.fitted_shape(
-            float(cfar(training, guard=guard, window=window, pfa=math.exp(-spikes.PROBE)).mean())
-        )
+
+    def fitted_at(power: float) -> float:
+        with working_on(training):
+            share = float(cfar(training, guard=guard, window=window, pfa=math.exp(-power)).mean())
+        return spikes.fitted_shape(share, power)
+
+    # No sea is exactly K, so the fit is made as far out in the tail as the samples reach.
+    rate = max(pfa, _TAIL_SAMPLES / training.size)
+    return fitted_at(max(spikes.threshold(rate, fitted_at(spikes.PROBE)), spikes.PROBE))
 
 
 def _halves(name: str, size: Any) -> tuple[int, int]:

@@ -32,12 +32,12 @@ def threshold(pfa: float, shape: float, looks: float = 1.0) -> float:
     return math.exp(brentq(lambda level: exceedance(math.exp(level), shape, looks) / pfa - 1, -60, 14, xtol=1e-6))
 
 
-def fitted_shape(share: float) -> float:
-    """From the share of the samples that exceed `PROBE`. Unlike a moment, that hardly feels a few bright targets."""
+def fitted_shape(share: float, power: float = PROBE) -> float:
+    """From the share of the samples that exceed `power`. Unlike a moment, that hardly feels a few bright targets."""
     from scipy.optimize import brentq
 
-    if share <= exceedance(PROBE, _PLAINEST):
+    if share <= exceedance(power, _PLAINEST):
         return math.inf
-    if share >= exceedance(PROBE, SPIKIEST):
+    if share >= exceedance(power, SPIKIEST):
         return SPIKIEST
-    return float(brentq(lambda shape: exceedance(PROBE, shape) - share, SPIKIEST, _PLAINEST, xtol=1e-4))
+    return float(brentq(lambda shape: exceedance(power, shape) - share, SPIKIEST, _PLAINEST, xtol=1e-4))

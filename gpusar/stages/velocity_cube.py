@@ -18,6 +18,7 @@ _CANCELLATION = 3e-3  # of a still object's power, that may leak into any plane
 _DEEPEST_NULL = 3e-4  # the same for clutter, whose residue need not be speckle
 _LEAKAGE_MARGIN = 2.0
 _TRACE = 2e-3
+_MINOR_PART = 0.1  # of the energy
 _GHOST_CELLS = 1  # each way, round where a ghost's source would be
 
 
@@ -101,25 +102,35 @@ def _is_sidelobe(scene: Scene, found: Candidate, others: Iterable[Candidate]) ->
 def _joined(
     scene: Scene, found: list[tuple[Candidate, int, np.ndarray]], planes: int, shape: tuple[int, ...]
 ) -> tuple[list[tuple[Candidate, int]], np.ndarray]:
-    """A smeared ship runs through neighbouring planes. Its parts are joined, under the plane of the strongest."""
-    from scipy.sparse.csgraph import connected_components
+    """A smeared ship runs through neighbouring planes. Its parts are joined, under the plane of the strongest.
 
-    labels, objects = np.zeros(shape, int), []
-    if not found:
-        return [], labels
-    boxes = np.array([[(side.start, side.stop) for side in (one.rows, one.columns)] for one, _, _ in found])
-    plane = np.array([number for _, number, _ in found])
-    near = (boxes[:, None, :, 0] <= boxes[None, :, :, 1]).all(axis=2)
-    owner = connected_components(near & near.T & (_apart(plane[:, None], plane, planes) <= 1), directed=False)[1]
-    for label, first in enumerate(np.sort(np.unique(owner, return_index=True)[1]).tolist(), 1):
-        members = np.flatnonzero(owner == owner[first])
-        for part, _, cells in (found[member] for member in members):
-            painted = labels[part.rows, part.columns]
-            painted[cells] = np.where(np.isin(painted[cells], (0, label)), label, -1)
-        rows, columns = map(slice, boxes[members, :, 0].min(axis=0).tolist(), boxes[members, :, 1].max(axis=0).tolist())
-        energy = sum(found[member][0].energy for member in members)
-        objects.append((replace(found[first][0], label=label, rows=rows, columns=columns, energy=energy), plane[first]))
+    Parts that touch stay apart if both are strong and their centres are farther apart than a smear would put them.
+    """
+    labels, objects = np.zeros(shape, int), list[tuple[Candidate, int]]()
+    reach = scene.separation + scene.longest_smear * scene.spacing[0] / 4
+
+    def belongs(part: Candidate, plane: int, whole: Candidate, own_plane: int) -> bool:
+        sides = (part.rows, whole.rows), (part.columns, whole.columns)
+        if _apart(plane, own_plane, planes) > 1 or any(a.start > b.stop or b.start > a.stop for a, b in sides):
+            return False
+        distance = np.hypot(*np.subtract(part.centre, whole.centre) * scene.spacing)
+        return part.energy < _MINOR_PART * whole.energy or distance < reach
+
+    for part, plane, cells in found:
+        index = next((i for i, entry in enumerate(objects) if belongs(part, plane, *entry)), len(objects))
+        if index == len(objects):
+            objects.append((replace(part, label=index + 1), plane))
+        else:
+            whole, own_plane = objects[index]
+            rows, columns = _union(part.rows, whole.rows), _union(part.columns, whole.columns)
+            objects[index] = replace(whole, rows=rows, columns=columns, energy=whole.energy + part.energy), own_plane
+        painted = labels[part.rows, part.columns]
+        painted[cells] = np.where(np.isin(painted[cells], (0, index + 1)), index + 1, -1)
     return sorted(objects, key=lambda entry: -entry[0].energy), np.maximum(labels, 0)
+
+
+def _union(one: slice, other: slice) -> slice:
+    return slice(min(one.start, other.start), max(one.stop, other.stop))
 
 
 def _source(scene: Scene, found: Candidate, plane: int, excess: np.ndarray, spacing: float) -> float:

@@ -83,7 +83,7 @@ def test_v4_and_what_calibration_is_worth():
     assert (matched < STRICT).all()
     mismatched = {"clutter_db": 20, "mismatch": (1, np.radians(10))}
     assert (rms_errors([Mover()], 20, **mismatched) < 2 * matched).all()
-    assert gpusar.vsar(sim.along_track(**mismatched), calibrate=False).ships[0].contrast_db < 29
+    assert gpusar.vsar(sim.along_track(**mismatched), calibrate=False).ships == []
 
 
 @pytest.mark.slow
@@ -148,18 +148,20 @@ def test_the_blind_zone_follows_the_sea():
     assert gpusar.vsar(slow, blind=2.5).ships == []
 
 
-def test_a_ship_at_a_blind_speed_is_flagged_or_cancelled():
+def test_a_ship_at_a_blind_speed_is_flagged_and_a_still_one_cancelled():
     truth = Mover(radial_velocity=BLIND_SPEED)
     ship = only_ship(truth)
     assert ship.near_blind_speed
     assert (errors(ship, truth) < [0.05, 0.5, 0.6]).all()
-    assert gpusar.vsar(sim.along_track([replace(truth, along_track_velocity=0)]), cancel=True).ships == []
+    still = sim.along_track([Mover(radial_velocity=0, along_track_velocity=0, amplitude=10)])
+    assert gpusar.vsar(still, cancel=True).ships == []
 
 
 def test_folded_doppler_is_a_ghost():
     truth = Mover(radial_velocity=15, along_track_velocity=10, amplitude=10)
     result = gpusar.vsar(sim.along_track([truth]))
-    assert (len(result.ships), len(result.ghosts)) == (1, 1)
+    assert len(result.ships) == 1
+    assert SPEED * (result.ghosts[0].azimuth - result.ships[0].azimuth) == pytest.approx(390, abs=20)
     assert (errors(result.ships[0], truth) < LOOSE).all()
 
 

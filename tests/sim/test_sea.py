@@ -32,9 +32,9 @@ def test_crests_move_with_the_waves_and_swell_keeps_its_height_on_a_small_square
 
 def texture(echoes):
     """The contrast of the image after speckle is averaged out."""
-    strength = np.abs(gpusar.focus(echoes).data[128:-128, :256]) ** 2
+    strength = np.abs(gpusar.focus(echoes).data[256:-256, :256]) ** 2
     blocks = strength[: len(strength) // 32 * 32].reshape(-1, 32, 16, 16).mean(axis=(1, 3))
-    return blocks.std() / blocks.mean()
+    return np.subtract(*np.percentile(blocks, [75, 25])) / np.median(blocks)
 
 
 SCENES = {
