@@ -112,9 +112,9 @@ def to_host(array: Array) -> np.ndarray:
 
 
 def power(samples: Array) -> Array:
-    """|samples|^2 without the square root."""
-    result = samples.real**2
-    result += samples.imag**2
+    """|samples|^2. Despite its square root, `abs` is faster than two strided squares."""
+    result = abs(samples)
+    result *= result
     return result
 
 

@@ -31,7 +31,7 @@ def output(out: Any, shape: tuple[int, ...], dtype: Any, *inputs: Array) -> Arra
     return out
 
 
-def pieces(array: Array, bytes_per_gate: float) -> Iterator[slice]:
+def pieces(array: Array, bytes_per_gate: float, *, whole_on_gpu: bool = False) -> Iterator[slice]:
     """Runs along the last axis, so that scratch memory does not grow with the gates."""
     gates = array.shape[-1]
     step = (
@@ -39,4 +39,5 @@ def pieces(array: Array, bytes_per_gate: float) -> Iterator[slice]:
         if is_cuda(array)
         else int(_HOST_PIECE / bytes_per_gate) + 1
     )
+    step = gates if whole_on_gpu and is_cuda(array) else step
     return (slice(first, min(first + step, gates)) for first in range(0, gates, step))

@@ -108,11 +108,15 @@ def find_hits(power: Array, plan: CfarPlan, hits: Array) -> Any:
 
 def portable(power: Array, plan: CfarPlan, hits: Array) -> Any:
     xp = namespace(power)
+    with np.errstate(invalid="ignore", over="ignore"):
+        xp.greater(power, thresholds(power, plan), out=hits)
+        return ~((power >= 0) & xp.isfinite(power)).all()
+
+
+def thresholds(power: Array, plan: CfarPlan) -> Array:
     factor = beside(power, plan.factor)[beside(power, plan.row_class)][:, beside(power, plan.column_class)]
     with np.errstate(invalid="ignore", over="ignore"):
-        ring = _box_sum(power, plan.window) - _box_sum(power, plan.guard)
-        xp.greater(power, factor * xp.maximum(ring, 0), out=hits)
-        return ~((power >= 0) & xp.isfinite(power)).all()
+        return factor * namespace(power).maximum(_box_sum(power, plan.window) - _box_sum(power, plan.guard), 0)
 
 
 def _box_sum(cells: Array, halves: tuple[int, int]) -> Array:

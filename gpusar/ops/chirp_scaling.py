@@ -21,9 +21,9 @@ def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) ->
 
 def chirp_scaling_each(raws: Array, plans: list[ChirpScalingPlan], images: Array) -> Array:
     """Fill `images` from a batch (records, pulses, samples) with a plan each. A GPU does them in the same launches."""
-    if not is_cuda(raws):
+    if not is_cuda(raws) and (fast := kernels("chirp_scaling", raws, suitable=raws.dtype == np.complex64)):
         for image, raw, plan in zip(images, raws, plans, strict=True):
-            image[...] = chirp_scaling(raw, plan, image.shape)
+            fast.chirp_scaling(raw, plan, image.shape, image)
         return images
     stacked = {
         entry.name: np.stack([getattr(plan, entry.name) for plan in plans]) for entry in fields(ChirpScalingPlan)

@@ -4,7 +4,7 @@ No step reads a result back from the device, and the number of steps does not de
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -48,24 +48,19 @@ def sharpen(spectra: Array, offset: Array, blur: Array) -> Array:
 
 
 def search_blur(spectra: Array, offset: Array, span: Array, zooms: int) -> Array:
-    """(ships,): the blur within +-`span` that leaves the least entropy."""
-    return search(lambda blur: entropy(to_power(sharpen(spectra, offset, blur))), span, zooms)
-
-
-def search(score: Callable[[Array], Array], span: Array, zooms: int) -> Array:
-    """(ships,): the value within +-`span` with the least score. Each zoom makes the grid four times finer."""
-    xp, ships, zero = namespace(span), namespace(span).arange(len(span)), namespace(span).zeros(len(span))
+    """(ships,): the blur within +-`span` that leaves the least entropy. Each zoom makes the grid four times finer."""
+    xp, ships = namespace(spectra), namespace(spectra).arange(len(spectra))
 
     def best_of(centre: Array, step: Array, reach: int, least: Array) -> tuple[Array, Array]:
         steps = [count for count in range(-reach, reach + 1) if count]
-        scores = xp.stack([least, *(score(centre + n * step) for n in steps)])
+        scores = xp.stack([least, *(entropy(to_power(sharpen(spectra, offset, centre + n * step))) for n in steps)])
         best = scores.argmin(axis=0)
-        return centre + step * beside(span, [0, *steps])[best], scores[best, ships]
+        return centre + step * beside(spectra, [0, *steps])[best], scores[best, ships]
 
-    value, least = best_of(zero, span / _COARSE_STEPS, _COARSE_STEPS, score(zero))
+    blur, least = best_of(xp.zeros(len(spectra)), span / _COARSE_STEPS, _COARSE_STEPS, entropy(to_power(spectra)))
     for zoom in range(1, zooms + 1):
-        value, least = best_of(value, span / (_COARSE_STEPS * _ZOOM**zoom), _ZOOM - 1, least)
-    return value
+        blur, least = best_of(blur, span / (_COARSE_STEPS * _ZOOM**zoom), _ZOOM - 1, least)
+    return blur
 
 
 def zooms_for(smear: float) -> int:

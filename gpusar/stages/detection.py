@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, power, to_host
+from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
 from gpusar.backend.memory import require_memory
+from gpusar.backend.results import pieces
 from gpusar.model.errors import Error
+from gpusar.model.plans import CfarPlan
 from gpusar.model.samples import Array
 from gpusar.ops import spikes
-from gpusar.ops.cfar import find_hits, plan_cfar
+from gpusar.ops.cfar import find_hits, plan_cfar, thresholds
 from gpusar.stages.scene import LONGEST_SHIP, Scene
 
 _LEAST_COVERAGE = 0.15  # of the best in the image: cells with less are not searched
@@ -18,6 +20,7 @@ _DYNAMIC_RANGE = 1e-7  # below the brightest pixel lie the processor's own artef
 _CENSORED = 4.0  # times the CFAR threshold
 _SEA_SPIKE_MARGIN = 3.0  # over the CFAR threshold, which holds for speckle; a real sea has spikes
 _OBJECT = 10.0  # times the background: such a cell has no say in how spiky the sea is
+_FITTED_PIXELS = 1e6
 _STREAK_LOOKS, _STREAK_LOOKS_PER_METRE = 32, 0.64  # of the separation
 
 
@@ -47,14 +50,10 @@ def detect(scene: Scene, pfa: float, clutter: str, layer: Array | None = None) -
     """
     data, (height, width) = scene.image.data if layer is None else layer, scene.cell
     xp = namespace(data)
-    require_memory("detection", 14 * data.size, data)
+    require_memory("detection", (4 * is_cuda(data) + 24 / height) * data.size, data)
     with np.errstate(over="ignore", invalid="ignore"):
-        pixels = xp.pad(power(data), ((0, -len(data) % height), (0, -data.shape[1] % width)), mode="symmetric")
-        bands = pixels.reshape(-1, height, pixels.shape[1])
-        runs = bands.mean(axis=1)
-        mean, peak = to_host(
-            xp.stack([_across(runs, width).mean(axis=2), _across(bands.max(axis=1), width).max(axis=2)])
-        )
+        runs, tops = _runs(data, scene.cell)
+        mean, peak = to_host(xp.stack([_across(runs, width).mean(axis=1), _across(tops, width).max(axis=1)]))
     if not np.isfinite(mean).all():
         raise Error("the image holds NaN or infinite pixels, or values too large for single precision")
 
@@ -67,31 +66,47 @@ def detect(scene: Scene, pfa: float, clutter: str, layer: Array | None = None) -
     )
     background = np.maximum(background, least)
 
-    weights = beside(data, np.repeat(1 / background, width, axis=1), np.float32)
-    bands *= weights[:, None]
-    shape = _spikiness(bands, searched & (mean < _OBJECT * background)) if clutter == "k" else math.inf
-    level = spikes.threshold(pfa, shape)
-    sharp = _censored_cfar(bands.reshape(pixels.shape), scene, (1, 1), level).reshape(bands.shape).any(axis=1)
-    count = streak_cells(scene)
-    looks = max(count * height / scene.resolution[0], 1)
-    smeared = _censored_cfar(
-        _running_mean(runs * weights, count), scene, (height, 1), spikes.threshold(pfa, shape, looks)
+    shape = (
+        _spikiness(scene, data, background, searched & (mean < _OBJECT * background)) if clutter == "k" else math.inf
     )
-    hit = to_host(_across(sharp | smeared, width).any(axis=2))
+    level, count = spikes.threshold(pfa, shape), streak_cells(scene)
+    runs *= beside(data, np.repeat(1 / background, width, axis=1), np.float32)
+    looks = max(count * height / scene.resolution[0], 1)
+    smeared = _censored_cfar(_running_mean(runs, count), scene, spikes.threshold(pfa, shape, looks))
+    hit = to_host(_across(smeared, width).any(axis=1)) | _sharp_hits(scene, mean / background, peak / background, level)
     cell_looks = np.maximum(along * height, 1) * np.maximum(across * width, 1)
     maps = mean.astype(float), peak.astype(float), background, coverage * searched, cell_looks, hit & searched
     return CellMaps(*maps, max(-_SEA_SPIKE_MARGIN * math.log(pfa), level))
 
 
-def _spikiness(relative: Array, is_sea: np.ndarray) -> float:
-    """The K distribution's shape, from power over the background (cell rows, rows in a cell, columns)."""
-    over = (relative > np.float32(spikes.PROBE)).sum(axis=1, dtype=np.int32)
-    counts = to_host(over.reshape(*is_sea.shape, -1).sum(axis=2))[is_sea]
-    return spikes.fitted_shape(counts.sum() / max(counts.size, 1) * is_sea.size / relative.size)
+def _spikiness(scene: Scene, data: Array, background: np.ndarray, is_sea: np.ndarray) -> float:
+    """The K distribution's shape, from a sample of the pixels."""
+    step = math.ceil(math.sqrt(data.size / _FITTED_PIXELS))
+    rows, columns = (
+        beside(data, np.arange(0, size, step) // cell) for size, cell in zip(data.shape, scene.cell, strict=True)
+    )
+    probe = beside(data, np.where(is_sea, spikes.PROBE * background, np.inf), np.float32)[rows[:, None], columns]
+    over, used = to_host(namespace(data).stack([(power(data[::step, ::step]) > probe).sum(), (probe < np.inf).sum()]))
+    return spikes.fitted_shape(over / max(used, 1))
 
 
 def _across(rows: Array, width: int) -> Array:
-    return rows.reshape(len(rows), -1, width)
+    """(rows, width, cells): a short last axis is slow to reduce."""
+    return namespace(rows).ascontiguousarray(rows.reshape(len(rows), -1, width).swapaxes(1, 2))
+
+
+def _runs(data: Array, cell: tuple[int, int]) -> Array:
+    """(2, cell rows, columns): the mean and the most power down each cell. The image is mirrored out to whole cells."""
+    xp, (height, width), (rows, columns) = namespace(data), cell, data.shape
+    both = xp.empty((2, -(-rows // height), columns + -columns % width), np.float32)
+    for piece in pieces(both[0].T, 48 * height * columns, whole_on_gpu=True):
+        pixels = power(data[height * piece.start : height * piece.stop])
+        if missing := -len(pixels) % height:
+            pixels = xp.concatenate([pixels, power(data[rows - missing :][::-1])])
+        bands = pixels.reshape(-1, height, columns)
+        both[0, piece, :columns], both[1, piece, :columns] = bands.sum(axis=1) / np.float32(height), bands.max(axis=1)
+    both[..., columns:] = both[..., 2 * columns - both.shape[2] : columns][..., ::-1]
+    return both
 
 
 def _running_mean(rows: Array, count: int) -> Array:
@@ -99,21 +114,31 @@ def _running_mean(rows: Array, count: int) -> Array:
     return sum(padded[shift : shift + len(rows)] for shift in range(count)) / np.float32(count)
 
 
-def _censored_cfar(relative: Array, scene: Scene, pixels: tuple[int, int], threshold: float) -> Array:
-    """Hits in power over the background, which is used up. Each value stands for `pixels`.
+def _sharp_hits(scene: Scene, mean: np.ndarray, peak: np.ndarray, threshold: float) -> np.ndarray:
+    """The cells whose brightest pixel stands out from the ring of cells round them. Both are over the background.
 
     What is far over the threshold is a hit outright and is left out of the averages, so it masks no weaker neighbour.
     """
+    strong, pixels = peak > _CENSORED * threshold, math.prod(scene.cell)
+    plan = _ring(scene, mean.shape, scene.cell, threshold / pixels)
+    return strong | (peak > pixels * thresholds(np.where(strong, 1, mean), plan))
+
+
+def _censored_cfar(relative: Array, scene: Scene, threshold: float) -> Array:
+    """The same for runs of pixels (cell rows, columns), which are used up."""
     strong = relative > _CENSORED * threshold
     namespace(relative).copyto(relative, np.float32(1), where=strong)
-    # The guard holds a ship of a third of the longest length; a longer one is either censored or thin in the ring.
-    halves = [LONGEST_SHIP / 6 / (step * count) for step, count in zip(scene.spacing, pixels, strict=True)]
-    rows, columns = (min(math.ceil(half), size // 4) for half, size in zip(halves, relative.shape, strict=True))
-    plan = plan_cfar(relative.shape, (rows, columns), (3 * rows + 2, 3 * columns + 2), threshold)
     hits = namespace(relative).empty(relative.shape, bool)
-    find_hits(relative, plan, hits)
+    find_hits(relative, _ring(scene, relative.shape, (scene.cell[0], 1), threshold), hits)
     strong |= hits
     return strong
+
+
+def _ring(scene: Scene, shape: tuple[int, ...], pixels: tuple[int, int], threshold: float) -> CfarPlan:
+    """The guard holds a ship of a third of the longest length; a longer one is either censored or thin in the ring."""
+    halves = [LONGEST_SHIP / 6 / (step * count) for step, count in zip(scene.spacing, pixels, strict=True)]
+    rows, columns = (min(math.ceil(half), size // 4) for half, size in zip(halves, shape, strict=True))
+    return plan_cfar(shape, (rows, columns), (3 * rows + 2, 3 * columns + 2), threshold)
 
 
 def _local_median(cells: np.ndarray, block: tuple[int, int]) -> np.ndarray:

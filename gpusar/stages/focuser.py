@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, is_cuda, namespace, phasor, to_host
 from gpusar.backend.memory import require_memory
+from gpusar.backend.results import output
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
 from gpusar.model.orbit import OrbitState
@@ -58,7 +59,7 @@ def focus_registered(
         "focusing", cube.itemsize * (len(cube) + 1) * rows * swath.gates + min(batch, len(cube)) * scratch, cube
     )
     images, gains = (
-        namespace(cube).empty((len(cube), rows, swath.gates), cube.dtype),
+        output(None, (len(cube), rows, swath.gates), cube.dtype, cube),
         _shared_aperture(swath, baselines),
     )
     plans = [

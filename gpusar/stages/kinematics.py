@@ -12,7 +12,7 @@ import numpy as np
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power
 from gpusar.model.samples import Array
 from gpusar.stages import autofocus
-from gpusar.stages.chips import OVERSAMPLING, Chips, entropy, to_power
+from gpusar.stages.chips import OVERSAMPLING, Chips, to_power
 from gpusar.stages.scene import FASTEST_SHIP, Scene
 
 SPECTRUM_POINTS = 1024
@@ -47,7 +47,7 @@ class Matcher:
     @classmethod
     def of(cls, scene: Scene, chips: Chips, spacing: float, cancels: bool) -> "Matcher":
         geometry, spectra, gates = scene.geometry, chips.spectra, chips.spectra.shape[2]
-        size, step = fast_size(gates + 4), scene.spacing[1]
+        size, step = fast_size(gates + 2), scene.spacing[1]
         # A zero-Doppler image's range spectrum is centred elsewhere for each Doppler.
         centre = 2 * (geometry.cosine(chips.doppler[:, None]) - 1) / geometry.wavelength * step
         frequency = centre + (np.fft.fftfreq(size)[:, None] - centre + 0.5) % 1 - 0.5
@@ -81,6 +81,13 @@ class Matcher:
         middle = (2 / geometry.wavelength) ** 2 - (self.anchor / geometry.velocity) ** 2
         own = (middle + change * self.anchor**2) ** 0.5
         return change, self.closest * change * self.anchor / own, self.closest * (middle**0.5 / own - 1)
+
+    def along_for(self, speeds: Speeds, blur: Array) -> Array:
+        """The along-track speed that also removes `blur` (ships,) s/Hz."""
+        geometry, (_, away, square) = self.scene.geometry, self.relative(speeds)
+        inverse = 1 / square + 2 * blur * geometry.cosine(geometry.centroid) ** 3 / (geometry.wavelength * self.closest)
+        fastest, slowest = (share * geometry.velocity for share in (2, 0.3))
+        return geometry.velocity - (1 / inverse.clip(fastest**-2, slowest**-2) - away**2).clip(slowest**2) ** 0.5
 
     def filters(self, speeds: Speeds) -> tuple[Array, Array]:
         """(ships, range bins, bins) cycles: what refocuses the ship, and its step from one channel to the next."""
@@ -153,8 +160,13 @@ def measure_speeds(matcher: Matcher, chips: Chips, frequency: Array) -> tuple[Ma
     matcher = replace(matcher, closest=closest, anchor=geometry.centroid - 2 * radial / geometry.wavelength)
 
     span, smear = min(FASTEST_SHIP, geometry.velocity / 2), scene.longest_smear / scene.resolution[0]
-    zooms = max(autofocus.zooms_for(smear) - 1, 1)  # the refinement does the last
-    along = autofocus.search(lambda trial: entropy(to_power(matcher.beam(Speeds(radial, trial)))), still + span, zooms)
+    along, offset = still, matcher.doppler[:, 0] - matcher.anchor[:, None]
+    # The second round is steered and straightened by the first.
+    for share in 1, 0.2:
+        strongest = autofocus.strongest_gates(matcher.beam(Speeds(radial, along)))
+        reach = beside(gate, share * scene.blur(span, scene.position(0, chips.boxes[:, 2])[1]))
+        blur = autofocus.search_blur(strongest, offset, reach, max(autofocus.zooms_for(share * smear) - 1, 1))
+        along = matcher.along_for(Speeds(radial, along), blur)
 
     # Weighted by its own Doppler spectrum, the ship's brightness is a matched filter's, which noise moves the least.
     weight = xp.sqrt(power(_own_part(matcher.beam(Speeds(radial, along)), sea, scene)).sum(axis=1, keepdims=True))

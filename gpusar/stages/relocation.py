@@ -20,8 +20,7 @@ from gpusar.stages.velocity_cube import Movers, transform
 _NEAR_BLIND = 0.75  # velocity cells beyond the blind zone
 _SAME_RADIAL, _SAME_ALONG = 0.3, 4.0  # velocity cells; m/s
 _SAME_PLACE = 2.5  # times the separation
-_BAND_EDGE = 0.3  # of the PRF
-_OVER_SIDELOBES = 100.0
+_SOURCE_DB = (0.25, 0.4), (20, 0)  # how much brighter a ghost's source is, by the ghost's Doppler in PRFs
 _TRACK_POINTS = 9
 
 
@@ -121,8 +120,8 @@ def _refocused(matcher: Matcher, chips: Chips, speeds: Speeds) -> tuple[Refocuse
 
 def _is_ghost(scene: Scene, entry: _Figures, source: float) -> bool:
     """What the main lobe folds lies at the band's edge. What the sidelobes fold lies anywhere, but is far fainter."""
-    is_at_edge = abs(entry.centroid - scene.geometry.centroid) > _BAND_EDGE * scene.geometry.prf
-    return source > (1 if is_at_edge else _OVER_SIDELOBES)
+    off_centre = abs(entry.centroid - scene.geometry.centroid) / scene.geometry.prf
+    return bool(source > 10 ** (np.interp(off_centre, *_SOURCE_DB) / 10))
 
 
 def _distinct(scene: Scene, figures: list[_Figures], chosen: list[int], cell: float) -> list[int]:

@@ -39,7 +39,7 @@ def transform(channels: int) -> np.ndarray:
 def to_planes(images: Array, gains: np.ndarray) -> Array:
     """In place, with the channels' gains divided out."""
     flat, matrix = images.reshape(len(images), -1), beside(images, transform(len(images)) / gains, np.complex64)
-    for piece in pieces(flat, 64 * len(images)):
+    for piece in pieces(flat, 40 * len(images)):
         flat[:, piece] = matrix @ flat[:, piece]
     return images
 
@@ -107,7 +107,7 @@ def _joined(
     Parts that touch stay apart if both are strong and their centres are farther apart than a smear would put them.
     """
     labels, objects = np.zeros(shape, int), list[tuple[Candidate, int]]()
-    reach = scene.separation + scene.longest_smear * scene.spacing[0] / 4
+    reach = scene.separation + scene.longest_smear * scene.spacing[0] / 8
 
     def belongs(part: Candidate, plane: int, whole: Candidate, own_plane: int) -> bool:
         sides = (part.rows, whole.rows), (part.columns, whole.columns)

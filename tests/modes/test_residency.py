@@ -75,7 +75,7 @@ def test_work_stays_on_the_gpu_that_holds_the_array(emulator, cupy):
 
 def test_staggered_pulses_stay_on_the_device_too(emulator):
     counts, intervals = [], np.linspace(1.05, 0.95, 16) / RADAR.prf
-    for count in 1, 4:
+    for count in 2, 5:
         echoes = replace(gpusar.sim.restagger(fleet(count), intervals), valid=None)
         with emulator.record() as seen:
             assert len(gpusar.ships(echoes.to("cuda")).ships) == count

@@ -25,13 +25,15 @@ _SLAB_COLUMNS = 128  # per sweep
 _LEAST_SHARE = 1 << 16  # samples that are worth a thread
 
 
-def chirp_scaling(raw: np.ndarray, plan: ChirpScalingPlan, shape: tuple[int, int]) -> np.ndarray:
-    """`raw` is complex64 with adjacent columns; its rows may be strided."""
+def chirp_scaling(
+    raw: np.ndarray, plan: ChirpScalingPlan, shape: tuple[int, int], image: np.ndarray | None = None
+) -> np.ndarray:
+    """`raw`, and `image` if that is to be filled, are complex64 with adjacent columns; their rows may be strided."""
     (rows, gates), samples, dopplers = shape, raw.shape[1], len(plan.doppler_gain)
     inner = _SLAB if dopplers % _SLAB == 0 else 1
     work = aligned((dopplers, max(samples, gates)), np.complex64)
-    # The image stays in the buffer unless that would keep much padding alive.
-    image = work[:rows] if work.shape[1] == gates and dopplers <= 1.5 * rows else aligned(shape, np.complex64)
+    if image is None:  # it stays in the buffer unless that would keep much padding alive
+        image = work[:rows] if work.shape[1] == gates and dopplers <= 1.5 * rows else aligned(shape, np.complex64)
     _outer_transform(raw, plan.pulse_gain, work[:, :samples], dopplers, inner, backwards=False)
     _filter(work, samples, gates, plan, inner)
     _outer_transform(work[:, :gates], np.ones(dopplers), image, dopplers, inner, backwards=True)
