@@ -3,11 +3,8 @@
 python examples/elevation.py OUTPUT_FOLDER
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
-from figures import panels, save, show
+from figures import output_folder, panels, save, show
 from matplotlib.figure import Figure
 
 import gpusar
@@ -109,9 +106,7 @@ def autofocus(number: int, method: str, echoes: gpusar.Echoes) -> Figure:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("output", type=Path)
-    output, echoes = parser.parse_args().output, sim.stacked(sea_db=0)
+    output, echoes = output_folder(__doc__), sim.stacked(sea_db=0)
     print(f"Table 1\n{echoes.radar}")
     figures = {"04": angles(), "05": array_gain(), "06": spectra(), "07": point_ghosts()}
     save(

@@ -1,5 +1,6 @@
 """What the example scripts draw with."""
 
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -21,3 +22,9 @@ def save(figures: dict[str, Figure], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, figure in figures.items():
         figure.savefig(folder / f"figure_{name}.png", dpi=90)
+
+
+def output_folder(description: str | None) -> Path:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("output", type=Path)
+    return parser.parse_args().output

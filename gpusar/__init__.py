@@ -7,7 +7,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gpusar import metrics, sim, timing
+    from gpusar import metrics, sectors, sim, timing
     from gpusar.io.files import read, write
     from gpusar.model.echoes import Echoes
     from gpusar.model.errors import Error
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gpusar.modes.elevation import elevation
     from gpusar.modes.focus import focus
     from gpusar.modes.isar import isar
+    from gpusar.modes.multibeam import multibeam
     from gpusar.modes.ships import ships
     from gpusar.modes.vsar import vsar
     from gpusar.ops.burg import burg, extrapolate
@@ -39,8 +40,10 @@ __all__ = [
     "focus",
     "isar",
     "metrics",
+    "multibeam",
     "nudft",
     "read",
+    "sectors",
     "ships",
     "sim",
     "timing",
@@ -61,6 +64,7 @@ _HOMES = {
     "extrapolate": "ops.burg",
     "focus": "modes.focus",
     "isar": "modes.isar",
+    "multibeam": "modes.multibeam",
     "nudft": "ops.nudft",
     "read": "io.files",
     "ships": "modes.ships",

@@ -23,3 +23,9 @@ def test_the_staggered_figures_are_drawn(tmp_path):
     assert len(list(tmp_path.glob("figure_*.png"))) == 14
     entropies = {line.split()[1]: float(line.split()[-1]) for line in printed.splitlines() if line.startswith("storm")}
     assert sorted(entropies, key=entropies.get) == ["fit", "ctfd", "spwvd", "icba", "defocused"]
+
+
+@pytest.mark.parametrize(("name", "count"), [("vsar", 7)])
+def test_the_other_papers_figures_are_drawn(tmp_path, name, count):
+    run(name, tmp_path)
+    assert len(list(tmp_path.glob("figure_*.png"))) == count

@@ -23,6 +23,7 @@ MODES = {
     "isar": "image one moving target from its range profiles or stepped frequencies",
     "elevation": "beamform a stack of elevation channels, and give each ship its chip and height",
     "vsar": "find each ship's speeds and true place from a line of along-track channels",
+    "multibeam": "separate the overlapping echoes of several beams, and image the targets in each",
 }
 _SCENES = *MODES, "staggered"
 _EPILOG = """examples:

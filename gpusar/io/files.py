@@ -13,8 +13,8 @@ from gpusar.model import checks
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error, reason
 from gpusar.model.image import Image
+from gpusar.model.results import Finished, Result
 from gpusar.model.ships import ShipScene
-from gpusar.model.target import Target
 
 BARE_FORMATS = {"NumPy .npy": variables.in_npy, "NumPy .npz": variables.in_npz, "MATLAB v5": variables.in_mat}
 OUR_FORMAT = "gpusar HDF5"
@@ -53,11 +53,11 @@ def read(path: str | os.PathLike, params: str | os.PathLike | Mapping[str, Any] 
         return recording.assemble(found, recording.embedded_parameters(found) | stated)
 
 
-def write(path: str | os.PathLike, result: Echoes | Image | ShipScene | Target) -> None:
+def write(path: str | os.PathLike, result: Echoes | Result) -> None:
     """Store echoes, an image or the result of a mode as HDF5, from either device: whole or not at all."""
     from gpusar.io import hdf5
 
-    if not isinstance(result, Echoes | Image | ShipScene | Target):
+    if not isinstance(result, Echoes | Result):
         raise Error(f"write takes Echoes, an Image or the result of a mode, not {type(result).__name__}")
     with atomic.staged() as temporary:
         hdf5.write(temporary(_as_path(path)), on_host(result))
@@ -110,11 +110,11 @@ def stated_parameters(path: Path, kind: str, params: Any, keys: Mapping[str, Any
     return base | parameters.normalised(keys.items())
 
 
-def _restated(stored: Echoes | Image | ShipScene | Target, keys: Mapping[str, Any]) -> Any:
+def _restated(stored: Echoes | Result, keys: Mapping[str, Any]) -> Any:
     if not keys:
         return stored
-    if isinstance(stored, Target):
-        raise Error(f"{next(iter(keys))} cannot be changed: the file holds the finished pictures of a target")
+    if isinstance(stored, Finished):
+        raise Error(f"{next(iter(keys))} cannot be changed: the file holds finished pictures")
     if isinstance(stored, Echoes):
         return recording.with_parameters(stored, keys)
     if isinstance(stored, ShipScene):

@@ -11,6 +11,8 @@ from gpusar.model import checks
 WINDOWS = ("kaiser", "hann", "none")
 IMAGERS = ("fit", "ctfd", "spwvd", "icba", "rd")
 BEAMFORMERS = ("capon", "score", "mvdr")
+SEPARATORS = ("qcqp", "lcmv", "sector", "adaptive")
+SHARPENERS = ("burg", "fft", "relax", "apes")
 RECONSTRUCTIONS = ("centroid", "plain", "paper", "least_squares", "direct", "none")
 AUTOFOCUS = ("cubic", "local", "global", "rate", "none")
 
@@ -41,6 +43,8 @@ DEFAULTS = {
     "cancel": None,
     "blind": None,
     "calibrate": True,
+    "xi": 2.5e-4,
+    "covariance": "model",
     "compensate": True,
     "dwell": 512,
     "frames": None,
@@ -50,7 +54,9 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "pad": checks.flag,
     "reconstruction": partial(checks.choice, allowed=RECONSTRUCTIONS),
     "snr_db": partial(checks.number, low=3, high=60, unit="dB"),
-    "method": partial(checks.choice, allowed=IMAGERS + BEAMFORMERS),  # each mode checks for its own
+    "method": partial(
+        checks.choice, allowed=IMAGERS + BEAMFORMERS + SEPARATORS + SHARPENERS
+    ),  # each mode checks for its own
     "pfa": checks.probability,
     "clutter": partial(checks.choice, allowed=("rayleigh", "k")),
     "reject_land": checks.flag,
@@ -64,6 +70,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "cancel": checks.flag,
     "blind": partial(checks.number, low=0, high=1e3, unit="m/s"),
     "calibrate": checks.flag,
+    "xi": checks.probability,
+    "covariance": partial(checks.choice, allowed=("model", "sample")),
     "compensate": checks.flag,
     "dwell": partial(checks.integer, low=8, high=4096),
     "frames": _pulse_indices,

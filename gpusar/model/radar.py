@@ -27,6 +27,13 @@ LIMITS = {
     "altitude": (0.0, 1e8, "m"),
     "channel_spacing": (1e-4, 100.0, "m"),
     "boresight_deg": (0.0, 180.0, "degrees"),
+    "beam_width_deg": (0.01, 90.0, "degrees"),
+}
+
+_ARRAY_LIMITS = {
+    "pulse_gain_db": (-200, 200, "dB"),
+    "beam_angles_deg": (-180, 180, "degrees"),
+    "subpulse_delays": (-0.1, 0.1, "s"),
 }
 
 
@@ -54,6 +61,9 @@ class Radar:
     look_side: str | None = None
     channel_spacing: float | None = None  # of a uniform array; higher channels lie forward, or at larger look angles
     boresight_deg: float | None = None  # the array's normal, from nadir
+    beam_angles_deg: np.ndarray | None = field(default=None, repr=False)  # (beams,), from broadside
+    beam_width_deg: float | None = None
+    subpulse_delays: np.ndarray | None = field(default=None, repr=False)  # (beams,) s, or (intervals, beams)
     # (vectors, 7): time on the pulses' clock, then position and velocity from the Earth's centre, turning with it.
     orbit: np.ndarray | None = field(default=None, repr=False)
 
@@ -119,9 +129,24 @@ def _checked(name: str, value: Any) -> Any:
         return checks.choice(name, value, ("left", "right"))
     if name == "orbit":
         return _checked_orbit(value)
-    gains = checks.vector(name, value)
-    checks.number(name, np.abs(gains).max(initial=0), 0, 200, "dB")
-    return gains
+    values = _checked_rows(name, value) if name == "subpulse_delays" else checks.vector(name, _listed(value))
+    for extreme in values.min(initial=0), values.max(initial=0):
+        checks.number(name, extreme, *_ARRAY_LIMITS[name])
+    return values
+
+
+def _listed(value: Any) -> Any:
+    return [value] if np.isscalar(value) else value
+
+
+def _checked_rows(name: str, value: Any) -> np.ndarray:
+    """One list, or several of one length."""
+    nested = isinstance(value, list | tuple | np.ndarray) and np.ndim(np.array(value, object)) == 2
+    if not nested or 1 in np.array(value, object).shape:
+        return checks.vector(name, _listed(value))
+    rows = np.array([checks.vector(name, row) for row in value])
+    rows.flags.writeable = False
+    return rows
 
 
 def _checked_orbit(value: Any) -> np.ndarray:

@@ -85,6 +85,6 @@ class ShipScene:
 SHIP_FIGURES = tuple(entry.name for entry in fields(Ship) if entry.name != "chip")
 
 
-def figures(found: Detection) -> dict[str, Any]:
+def figures(found: Any) -> dict[str, Any]:
     """A ship's or a ghost's numbers, under the same keys for both."""
     return {name: getattr(found, name, None) for name in SHIP_FIGURES}

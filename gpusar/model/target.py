@@ -27,6 +27,3 @@ class Target:
     entropy_after: float
     radar: Radar
     options: Mapping[str, Any]
-
-
-TARGET_ARRAYS = "image", "frames", "frame_pulses", "doppler", "frame_doppler", "range"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, fft, namespace, power, to_host, working_on
+from gpusar.backend.arrays import beside, namespace, power, to_host, working_on
 from gpusar.backend.memory import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model import checks, options
@@ -19,8 +19,7 @@ from gpusar.stages.alignment import in_one_piece, keystone
 from gpusar.stages.blindness import blind_share
 from gpusar.stages.chips import entropy
 from gpusar.stages.frames import film_of_record
-from gpusar.stages.imagers import SHORTEST_DWELL
-from gpusar.stages.windows import taper
+from gpusar.stages.imagers import SHORTEST_DWELL, range_doppler
 
 _OWN_DEFAULTS = {"window": "none", "pad": False}
 
@@ -60,14 +59,14 @@ def isar(
             radar.carrier_frequency / radar.sample_rate if radar.carrier_frequency and radar.sample_rate else None
         )
         with stage("compensate", profiles):
-            before = _range_doppler(profiles, chosen["window"], chosen["pad"])
+            before = range_doppler(profiles, chosen["window"], chosen["pad"])
             if chosen["compensate"]:
                 profiles = compensation.compensate(profiles, half_waves)
             elif half_waves:
                 profiles = keystone(profiles, half_waves, 0.0)
             profiles, first_gate = in_one_piece(profiles)
             sharp = compensation.sharpest(profiles) if chosen["compensate"] else profiles
-            image = _range_doppler(sharp, chosen["window"], chosen["pad"])
+            image = range_doppler(sharp, chosen["window"], chosen["pad"])
             entropies = to_host(namespace(image).stack([entropy(power(before)), entropy(power(image))]))
         with stage("frames", profiles):
             film, shown = film_of_record(profiles, chosen["frames"], chosen["dwell"], half_waves, chosen["method"])
@@ -104,11 +103,3 @@ def _normalised(data: Array, gain: np.ndarray) -> tuple[Array, float]:
             "data is all zero" if peak == 0 else "data holds NaN or infinite samples, or is beyond single precision"
         )
     return data / np.float32(peak), peak
-
-
-def _range_doppler(profiles: Array, window: str, pad: bool) -> Array:
-    weights = beside(
-        profiles, taper(window, (np.arange(len(profiles))[:, None] + 0.5) / len(profiles) - 0.5), np.float32
-    )
-    spectrum = fft(profiles * weights, len(profiles) * (1 + pad), axis=0)
-    return contiguous(namespace(profiles).fft.fftshift(spectrum, axes=0), np.complex64)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gpusar.model.radar import Radar
-from gpusar.modes import elevation, focus, isar, ships, vsar
+from gpusar.modes import elevation, focus, isar, multibeam, ships, vsar
 
 
 class Mode(NamedTuple):
@@ -19,4 +19,5 @@ MODES = {
     "isar": Mode(isar.isar, lambda radar, has_times: [], 2),
     "elevation": Mode(elevation.elevation, elevation.missing_keys, 3),
     "vsar": Mode(vsar.vsar, vsar.missing_keys, 3),
+    "multibeam": Mode(multibeam.multibeam, multibeam.missing_keys, 3),
 }

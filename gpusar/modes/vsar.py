@@ -72,6 +72,10 @@ def vsar(
             scene = survey(image, chosen["separation"])
             sea = measure_clutter(scene, cube, chosen["calibrate"])
             cube = velocity_cube.to_planes(cube, sea.gains)
+        if sea.is_present and len(cube) == 2:
+            warnings.warn(
+                "two channels cannot both cancel clutter and measure speed: expect wrong speeds", stacklevel=2
+            )
         used = {name: chosen[name] for name in _USED}
         used["cancel"], used["blind"], searched = _blind_zone(sea, chosen, len(cube), blind_speed)
         with stage("detect", cube):

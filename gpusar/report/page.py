@@ -7,11 +7,14 @@ from typing import Any
 
 from gpusar.model.image import Image
 from gpusar.model.radar import LIMITS
+from gpusar.model.results import Result
+from gpusar.model.sectors import BeamImages
 from gpusar.model.ships import ShipScene
 from gpusar.model.target import Target
 from gpusar.report.beams import beams_section
 from gpusar.report.scales import extent, speed
 from gpusar.report.scene import scene_section
+from gpusar.report.sectors import sectors_section
 from gpusar.report.ships import ships_section
 from gpusar.report.target import target_section
 from gpusar.report.velocity import relocation_section
@@ -19,11 +22,13 @@ from gpusar.report.velocity import relocation_section
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
-def page(result: Image | ShipScene | Target, summary: Mapping[str, Any]) -> str:
+def page(result: Result, summary: Mapping[str, Any]) -> str:
     """`result` is on the host."""
-    title, facts = escape(summary["input"]), ["{} &times; {} pixels".format(*summary["shape"])]
+    title, facts = escape(summary["input"]), [" &times; ".join(map(str, summary["shape"])) + " pixels"]
     if isinstance(result, Target):
         body = target_section(result)
+    elif isinstance(result, BeamImages):
+        body = sectors_section(result)
     else:
         image = result if isinstance(result, Image) else result.image
         along, across = extent(image.azimuth) * speed(image), extent(image.range)

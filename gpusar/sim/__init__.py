@@ -7,9 +7,11 @@ from gpusar.sim._hull import Vessel
 from gpusar.sim._points import points
 from gpusar.sim._restagger import restagger
 from gpusar.sim._sea import Sea
+from gpusar.sim._subpulses import Aircraft, subpulses
 from gpusar.sim._swinging import profiles, staggered
 
 __all__ = [
+    "Aircraft",
     "Mover",
     "Sea",
     "Structure",
@@ -21,4 +23,5 @@ __all__ = [
     "restagger",
     "stacked",
     "staggered",
+    "subpulses",
 ]

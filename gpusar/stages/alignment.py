@@ -30,11 +30,11 @@ def measure_walk(spectra: Array, centre: float) -> np.ndarray:
     def mean_of(walk: Array) -> Array:
         return (envelopes * phasor(walk[:, None] * frequency)).mean(axis=0)
 
-    steps = _peaks(envelopes[1:] * envelopes[:-1].conj())
+    steps = peak_lags(envelopes[1:] * envelopes[:-1].conj())
     walks = []
     for walk in xp.zeros(pulses), xp.cumsum(xp.pad(steps, (1, 0))):
         for _ in range(_PASSES):
-            walk = _peaks(envelopes * mean_of(walk).conj())
+            walk = peak_lags(envelopes * mean_of(walk).conj())
         walks.append(xp.append(walk, power(mean_of(walk)).sum()))
     best = max(to_host(xp.stack(walks)), key=lambda walk: walk[-1])[:-1]
     # Against a running median, so that one stray pulse cannot add a whole turn to all after it.
@@ -46,7 +46,7 @@ def measure_walk(spectra: Array, centre: float) -> np.ndarray:
     return walk - np.median(walk[max(pulses // 2 - 2, 0) : pulses // 2 + 3])
 
 
-def _peaks(cross_spectra: Array) -> Array:
+def peak_lags(cross_spectra: Array) -> Array:
     """The signed lag at which each correlation peaks, between the samples."""
     xp, size = namespace(cross_spectra), cross_spectra.shape[1]
     correlation = ifft(cross_spectra, overwrite=True).real

@@ -13,6 +13,7 @@ from gpusar.ops.ctfd import OVER_NOISE, distribution, plan_ctfd
 from gpusar.ops.fit import fit
 from gpusar.ops.spwvd import spwvd
 from gpusar.stages.contrast import remove_translation
+from gpusar.stages.windows import taper
 
 SHORTEST_DWELL = 8
 
@@ -35,7 +36,7 @@ def draw(records: Records, frames: np.ndarray, bins: int, method: str) -> Array:
     samples = remove_translation(records.samples, records.half_waves) if method == "icba" else records.samples
     record = contiguous(samples.reshape(pulses, -1), np.complex64)
     if method in ("rd", "icba"):
-        pictures = xp.repeat(_range_doppler(record, bins)[None], len(frames), axis=0)
+        pictures = xp.repeat(_hann_spectrum(record, bins)[None], len(frames), axis=0)
     elif method == "spwvd":
         pictures = _wigner(record, frames, bins)
     else:
@@ -58,6 +59,15 @@ def measured_noise(samples: Array) -> Array:
     return namespace(samples).sort(spectra, axis=1)[:, spectra.shape[1] // 2] / math.log(2)
 
 
+def range_doppler(profiles: Array, window: str, pad: bool) -> Array:
+    """The complex image (Doppler, gates) of a whole record, with zero Doppler at the middle row."""
+    weights = beside(
+        profiles, taper(window, (np.arange(len(profiles))[:, None] + 0.5) / len(profiles) - 0.5), np.float32
+    )
+    spectrum = fft(profiles * weights, len(profiles) * (1 + pad), axis=0)
+    return contiguous(namespace(profiles).fft.fftshift(spectrum, axes=0), np.complex64)
+
+
 def _hann(half: int) -> np.ndarray:
     return np.cos(np.pi * np.arange(-half, half + 1) / (2 * half + 2)) ** 2
 
@@ -67,7 +77,7 @@ def _lags(pulses: int) -> int:
     return round(0.75 * pulses)
 
 
-def _range_doppler(record: Array, bins: int) -> Array:
+def _hann_spectrum(record: Array, bins: int) -> Array:
     window = np.hanning(len(record) + 2)[1:-1, None]
     spectrum = fft(record * beside(record, window / window.sum(), np.float32), bins, axis=0)
     return namespace(record).fft.fftshift(power(spectrum), axes=0)
@@ -94,6 +104,6 @@ def _complex_lag(record: Array, frames: np.ndarray, bins: int, faintest: Array) 
 def _fitted(record: Array, frames: np.ndarray, bins: int, strong: Array, faintest: Array) -> Array:
     """A real hull is more than a few points, so what the terms leave is added as a range-Doppler picture."""
     pictures, residual = fit(record, FitPlan(len(record), frames, bins, _lags(len(record))), strong)
-    rest = _range_doppler(residual, bins)
+    rest = _hann_spectrum(residual, bins)
     pictures += rest * (rest > _HANN_NOISE * faintest)
     return pictures

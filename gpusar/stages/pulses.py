@@ -80,6 +80,13 @@ def checked_cube(echoes: Echoes, mode: str, most_channels: int) -> Recording:
     return checked(replace(echoes, data=data[0]))._replace(data=data)
 
 
+def finite(figure: Any) -> Any:
+    """Something small on the host that every sample has a part in, if it is finite."""
+    if not np.isfinite(figure).all():
+        raise Error("data holds NaN or infinite samples, or values too large for single precision")
+    return figure
+
+
 def with_centroid(recording: Recording, options: Mapping[str, Any]) -> Recording:
     """With the absolute Doppler centroid estimated, if the radar has none."""
     data, radar, clock, gaps = recording

@@ -17,6 +17,7 @@ sys.exit(pytest.main([sys.argv[2], "-q", "-p", "no:cacheprovider", "-m", "not cu
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lanes", "processor"), [(24 - LANES, "generic")])
 def test_kernels_match_their_definitions(monkeypatch, lanes, processor):
     monkeypatch.setenv("NUMBA_CPU_NAME", processor)

@@ -1,0 +1,85 @@
+"""Arrays and attributes in an HDF5 group, with their units and dimension scales."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any, cast
+
+import h5py
+import numpy as np
+
+from gpusar.backend.arrays import as_array, to_host
+from gpusar.backend.memory import require_memory
+from gpusar.model.errors import Error
+
+_UNITS = {
+    "azimuth": "s",
+    "range": "m",
+    "doppler": "Hz",
+    "frame_times": "s",
+    "pulse_times": "s",
+    "pulse_gain_db": "dB",
+    "beam_angle": "rad",
+    "score_angle": "rad",
+    "cube_velocities": "m/s",
+    "spectrum_velocities": "m/s",
+    "leakage_db": "dB",
+    "noise_gain_db": "dB",
+    "x": "m",
+    "y": "m",
+    "track": "s, m, m",
+}
+
+
+def write_arrays(
+    group: h5py.Group, arrays: Mapping[str, Any], axes: Mapping[str, tuple[str | None, ...]] | None = None
+) -> None:
+    """`axes` names, per array, the other arrays that are its dimension scales. None is left out."""
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    for name, array in arrays.items():
+        group[name] = np.ascontiguousarray(to_host(as_array(name, array)))
+        if name in _UNITS:
+            group[name].attrs["units"] = _UNITS[name]
+    for name, scales in (entry for entry in (axes or {}).items() if entry[0] in arrays):
+        for dimension, scale in zip(group[name].dims, scales, strict=True):
+            if scale is None:
+                continue
+            group[scale].make_scale(scale)
+            dimension.attach_scale(group[scale])
+            dimension.label = scale
+
+
+def attributes(item: h5py.Group) -> dict[str, Any]:
+    return {name: value.item() if isinstance(value, np.generic) else value for name, value in item.attrs.items()}
+
+
+def member(group: h5py.Group, name: str) -> Any:
+    """Links are not followed: they could name any other file."""
+    if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+        raise Error(f"{group.name.rstrip('/')}/{name} is missing, or is only a link")
+    return group[name]
+
+
+def read_array(group: h5py.Group, name: str) -> np.ndarray:
+    dataset = member(group, name)
+    if dataset.is_virtual or dataset.external:
+        raise Error(f"{dataset.name} keeps its values in another file")
+    require_memory(f"reading {dataset.name}", dataset.nbytes)
+    return dataset[...]
+
+
+def read_arrays(file: h5py.File, name: str) -> dict[str, np.ndarray]:
+    group = member(file, name)
+    return {key: read_array(group, key) for key in group}
+
+
+def write_table(group: h5py.Group, rows: Sequence[Any], kind: type) -> None:
+    """Dataclasses of plain numbers, as one dataset per field."""
+    write_arrays(
+        group, {f.name: np.array([getattr(row, f.name) for row in rows], cast(type, f.type)) for f in fields(kind)}
+    )
+
+
+def read_table(file: h5py.File, name: str, kind: type) -> list[Any]:
+    columns = read_arrays(file, name)
+    rows = zip(*(columns[entry.name].tolist() for entry in fields(kind)), strict=True)
+    return [kind(**{entry.name: value for entry, value in zip(fields(kind), row, strict=True)}) for row in rows]
