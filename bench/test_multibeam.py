@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import scipy.fft
 from scipy.optimize import minimize
 
@@ -32,22 +33,20 @@ def test_bounded_leakage_weights(race, score):
     score("Method II weights, over SLSQP", seconds[1] / seconds[0], at_least=10, seconds=seconds)
 
 
-def test_separation(race, score):
-    weights = sectors.design(RADAR, 8).weights
-    for shape in (8, 256, 616), (8, 1024, 4096):
-        cube = np.random.default_rng(0).standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
-        compress, mix = Compressor.matched(RADAR, shape[2], "none"), weights.conj().T.astype(np.complex64)
+@pytest.mark.parametrize("shape", [(8, 256, 616), (8, 1024, 4096)])
+def test_separation(race, score, shape):
+    cube = np.random.default_rng(0).standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
+    weights, compress = sectors.design(RADAR, 8).weights, Compressor.matched(RADAR, shape[2], "none")
 
-        def peer(cube=cube, compress=compress, mix=mix):
-            spectrum = scipy.fft.fft(cube, len(compress.response))
-            spectrum *= compress.response
-            return np.tensordot(mix, scipy.fft.ifft(spectrum, overwrite_x=True)[..., : compress.gates], 1)
+    def peer():
+        spectrum = scipy.fft.fft(cube, len(compress.response))
+        spectrum *= compress.response
+        channels = scipy.fft.ifft(spectrum, overwrite_x=True)[..., : compress.gates]
+        return np.tensordot(weights.conj().T.astype(np.complex64), channels, 1)
 
-        def ours(cube=cube, compress=compress):
-            return separate(cube, weights, np.zeros((1, 3)), compress)
+    def ours():
+        return separate(cube, weights, np.zeros((1, 3)), compress)
 
-        assert np.abs(ours() - peer()).max() < 1e-5
-        seconds = race(ours, peer)
-        score(
-            f"separation {shape}, over compressing every channel", seconds[1] / seconds[0], at_least=3, seconds=seconds
-        )
+    assert np.abs(ours() - peer()).max() < 1e-5
+    seconds = race(ours, peer)
+    score(f"separation {shape}, over compressing every channel", seconds[1] / seconds[0], at_least=3, seconds=seconds)

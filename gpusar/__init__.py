@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gpusar.model.errors import Error
     from gpusar.model.image import Image
     from gpusar.model.radar import Radar
+    from gpusar.modes.dbs import dbs
     from gpusar.modes.elevation import elevation
     from gpusar.modes.focus import focus
     from gpusar.modes.isar import isar
@@ -35,6 +36,7 @@ __all__ = [
     "capon",
     "cfar",
     "ctfd",
+    "dbs",
     "elevation",
     "extrapolate",
     "focus",
@@ -60,6 +62,7 @@ _HOMES = {
     "capon": "ops.capon",
     "cfar": "ops.cfar",
     "ctfd": "ops.ctfd",
+    "dbs": "modes.dbs",
     "elevation": "modes.elevation",
     "extrapolate": "ops.burg",
     "focus": "modes.focus",

@@ -20,6 +20,9 @@ CALLS = {
     "nudft": "x, times, prf, *, size=None, method='direct', band=None, out=None",
     "focus": "echoes, *, window=None, pad=None, reconstruction=None, snr_db=None",
     "isar": "echoes, *, method=None, frames=None, dwell=None, compensate=None, window=None, pad=None",
+    "multibeam": "echoes, *, method=None, xi=None, covariance=None, compensate=None, separation=None, window=None, "
+    "pad=None",
+    "dbs": "echoes, *, method=None, order=None, extension=None, refine=None, pixel_size=None, extent=None, window=None",
     "read": "path, params=None, **keys",
     "ships": "source, *, method=None, pfa=None, clutter=None, reject_land=None, window=None, pad=None, "
     "reconstruction=None, snr_db=None, separation=None, autofocus=None, paste=None, relocate=None",
@@ -30,9 +33,10 @@ CALLS = {
 
 
 def test_names_and_signatures():
-    assert set(gpusar.__all__) == {*CALLS, "Error", "Radar", "metrics", "sim", "timing"}
+    assert set(gpusar.__all__) == {*CALLS, "Error", "Radar", "metrics", "sectors", "sim", "timing"}
     assert gpusar.metrics.__all__ == ["contrast", "entropy", "point_response"]
     assert gpusar.sim.__all__ == [
+        "Aircraft",
         "Mover",
         "Sea",
         "Structure",
@@ -42,10 +46,13 @@ def test_names_and_signatures():
         "points",
         "profiles",
         "restagger",
+        "scan",
         "stacked",
         "staggered",
+        "subpulses",
     ]
     assert gpusar.timing.__all__ == ["check", "design", "pulse_times"]
+    assert gpusar.sectors.__all__ == ["design"]
     for name, expected in CALLS.items():
         given = inspect.signature(getattr(gpusar, name)).parameters.values()
         assert str(inspect.Signature([entry.replace(annotation=entry.empty) for entry in given])) == f"({expected})"

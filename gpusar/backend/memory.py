@@ -32,6 +32,11 @@ def require_memory(purpose: str, size: float, near: Array | None = None) -> None
         raise Error(f"{purpose} needs {_in_megabytes(size)} of memory, but only {_in_megabytes(free)} is free")
 
 
+def available(near: Array) -> float:
+    """Bytes that a step may ask for."""
+    return min(_limit.get(), _free_on_gpu(near) if is_cuda(near) else _free_on_host())
+
+
 def _in_megabytes(size: float) -> str:
     return f"{size / 1e6:,.{0 if size >= 1e7 else 2}f} MB"
 

@@ -29,7 +29,7 @@ def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
         with files.naming(path):
             lines |= _timing(keys, radar, shape)
     if not content.startswith("echoes"):
-        lines["modes"] = "none" if content == "target" else "ships"
+        lines["modes"] = "ships" if content.startswith("image") else "none"
     elif len(shape) - (shape[-1] == 2) == 3:
         lines |= _cube_modes(radar, "pulse_times" in keys)
     elif missing := missing_keys(radar, "pulse_times" in keys):
@@ -90,4 +90,4 @@ def _shown(name: str, value: Any) -> str:
             if isinstance(value, list)
             else f"{np.size(value):,} values"
         )
-    return str(value)
+    return " ".join(str(value.tolist() if isinstance(value, np.ndarray) else value).split())

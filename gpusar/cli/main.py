@@ -24,6 +24,7 @@ MODES = {
     "elevation": "beamform a stack of elevation channels, and give each ship its chip and height",
     "vsar": "find each ship's speeds and true place from a line of along-track channels",
     "multibeam": "separate the overlapping echoes of several beams, and image the targets in each",
+    "dbs": "map the ground from a scan of short dwells, with Doppler beam sharpening",
 }
 _SCENES = *MODES, "staggered"
 _EPILOG = """examples:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from gpusar import sim
 from gpusar.model.echoes import Echoes
+from gpusar.sim._countryside import brightness, buildings
 
 _IN_A_STORM = sim.Vessel(position=(0, 350), swing_deg=(20, 5.1, 2.6), periods=(8, 5, 18.2))
 _ROLLING = sim.Vessel(position=(900, -450), velocity=(10, 5), swing_deg=(8, 2, 0), periods=(12, 7, 0))
@@ -43,6 +44,13 @@ SCENES: dict[str, tuple[str, str, Callable[[int], Echoes]]] = {
         "multibeam",
         "simulated aircraft in three sectors",
         lambda seed: sim.subpulses(_IN_FLIGHT, near_range=12_913, shape=(8, 256, 1024), seed=seed),
+    ),
+    "dbs": (
+        "dbs",
+        "simulated scan",
+        lambda seed: sim.scan(
+            buildings(seed), gates=512, near_range=6500, raw=True, noise_db=-18, clutter=brightness, seed=seed
+        ),
     ),
     "isar": ("isar", "simulated ship in a storm", lambda seed: sim.profiles(drift=(3, 0.8, 1.5), seed=seed)),
 }

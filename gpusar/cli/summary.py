@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpusar import __version__, metrics
+from gpusar.model.ground import GroundMap
 from gpusar.model.image import Image, blind_runs
 from gpusar.model.radar import given
 from gpusar.model.results import Result
@@ -16,6 +17,8 @@ from gpusar.model.target import Target
 def summarise(result: Result, title: str, device: str, seconds: dict[str, float]) -> dict[str, Any]:
     source = result.image if isinstance(result, ShipScene) else result
     pixels, own = source.data if isinstance(source, Image) else source.image, _own_part(result)
+    if isinstance(result, GroundMap):
+        pixels = np.sqrt(np.fmax(pixels, 0))
     scalars = {name: value for name, value in given(source.radar).items() if not hasattr(value, "shape")}
     return {
         "version": __version__,
@@ -32,6 +35,8 @@ def summarise(result: Result, title: str, device: str, seconds: dict[str, float]
 def _own_part(result: Result) -> dict[str, Any]:
     if isinstance(result, Target):
         return {"mode": "isar", "entropy_before": result.entropy_before}
+    if isinstance(result, GroundMap):
+        return {"mode": "dbs"} | {name: value for name, value in vars(result).items() if isinstance(value, int)}
     if isinstance(result, BeamImages):
         return {
             "mode": "multibeam",

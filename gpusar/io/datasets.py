@@ -26,6 +26,9 @@ _UNITS = {
     "noise_gain_db": "dB",
     "x": "m",
     "y": "m",
+    "patch_x": "m",
+    "patch_y": "m",
+    "doppler_centroid": "Hz",
     "track": "s, m, m",
 }
 

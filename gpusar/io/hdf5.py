@@ -16,6 +16,7 @@ from gpusar.io.variables import parsing
 from gpusar.model import options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
+from gpusar.model.ground import GroundMap
 from gpusar.model.image import Image
 from gpusar.model.radar import given
 from gpusar.model.results import Finished, Result
@@ -55,6 +56,7 @@ class _Flat(NamedTuple):
 _FLAT = {
     "target": _Flat(Target, {"image": ("doppler", "range"), "frames": ("frame_pulses", "frame_doppler", "range")}, {}),
     "beams": _Flat(BeamImages, dict.fromkeys(("image", "unseparated"), (None, "doppler", None)), {"targets": Sighting}),
+    "map": _Flat(GroundMap, {"image": ("y", "x"), "patch": (None, "patch_y", "patch_x")}, {}),
 }
 
 

@@ -17,6 +17,7 @@ from gpusar.model.radar import RADAR_KEYS, Radar
 from gpusar.model.samples import complex_shape
 
 _AXES = ("channel", "pulse", "range")
+_SYNONYMS = {"frequency": "range", "beam": "channel"}
 _SMALL = 0.05  # of the largest array: anything smaller is not the recording
 
 
@@ -99,7 +100,7 @@ def axis_order(axes: Any, dimensions: int) -> list[int]:
     wanted = _AXES[-dimensions:]
     if axes is None:
         return list(range(dimensions))
-    names = ["range" if name == "frequency" else name for name in axis_names(axes)]
+    names = [_SYNONYMS.get(name, name) for name in axis_names(axes)]
     if sorted(names) != sorted(wanted):
         raise Error(f"axes must list {', '.join(wanted)} (or frequency) in the file's order, not {checks.shown(axes)}")
     return [names.index(name) for name in wanted]

@@ -11,7 +11,7 @@ from gpusar.backend.arrays import namespace, to_host
 from gpusar.backend.forms import portable_only
 from gpusar.backend.transfer import on_host
 from gpusar.model.echoes import Echoes
-from gpusar.model.plans import FitPlan, SpwvdPlan
+from gpusar.model.plans import CompressPlan, FitPlan, MosaicPlan, SpwvdPlan
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.model.samples import Array
 from gpusar.modes.focus import focus
@@ -19,9 +19,12 @@ from gpusar.modes.ships import ships
 from gpusar.ops.burg import extrapolate
 from gpusar.ops.capon import capon
 from gpusar.ops.cfar import cfar
+from gpusar.ops.compress import compress
 from gpusar.ops.ctfd import ctfd
 from gpusar.ops.fit import fit
+from gpusar.ops.mosaic import mosaic
 from gpusar.ops.nudft import nudft
+from gpusar.ops.periodogram import periodogram
 from gpusar.ops.spwvd import spwvd
 from gpusar.sim import points
 from gpusar.stages.blindness import from_timing
@@ -147,6 +150,35 @@ def _cfar(small: bool) -> Workload:
     return _defined(power, "window 61", partial(cfar, guard=21, window=61, pfa=1e-2), wrong_hits, 1e-3, by_gate=False)
 
 
+def _compress(small: bool) -> Workload:
+    cube = _noise(8, *(20, 150) if small else (1024, 4096))
+    plan = CompressPlan(_noise(3, 8), _noise(160 if small else 4096))
+
+    def run(x: Array) -> Array:
+        return compress(x, plan, namespace(x).empty((3, *x.shape[1:]), x.dtype))
+
+    return _defined(cube, "3 beams", run, _norm_error, 1e-5, by_gate=False)
+
+
+def _periodogram(small: bool) -> Workload:
+    x = _noise(256, 70 if small else 16384)
+    return _defined(x, "91 of 512 bins", lambda x: periodogram(x, 512, np.arange(-45, 46)), _norm_error, 1e-5)
+
+
+def _mosaic(small: bool) -> Workload:
+    gates, angles = 100 if small else 2048, np.linspace(-0.7, 0.7, 32)
+    dwells, far = np.abs(_noise(91, len(angles), gates)), 4e3 + 4 * (gates - 1)
+    x, y = (np.arange(low, far, 60.0 if small else 6.0) for low in (-far, 0))
+    plan = MosaicPlan(x, y, 100 * angles, angles, 0.056, 3e3, 4e3, 4.0, 1300.0, far)
+
+    def run(x: Array) -> Array:
+        total, weight = (namespace(x).zeros((len(plan.y), len(plan.x)), x.dtype) for _ in range(2))
+        mosaic(x, plan, total, weight)
+        return total
+
+    return _defined(dwells, f"to {len(y)} x {len(x)}", run, _norm_error, 2e-2, by_gate=False)
+
+
 def _focus(small: bool) -> Workload:
     def run(raw: Array) -> Array:
         return focus(Echoes(raw, _RADAR), pad=False).data
@@ -188,6 +220,9 @@ WORKLOADS: dict[str, Callable[[bool], Workload]] = {
     "spwvd": partial(_imager, "spwvd"),
     "blu": _blu,
     "cfar": _cfar,
+    "compress": _compress,
+    "periodogram": _periodogram,
+    "mosaic": _mosaic,
     "focus": _focus,
     MAIN_JOB: _ships,
 }

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.model import checks
+from gpusar.model.errors import Error
 
 WINDOWS = ("kaiser", "hann", "none")
 IMAGERS = ("fit", "ctfd", "spwvd", "icba", "rd")
@@ -22,6 +23,13 @@ def _pulse_indices(name: str, value: Any) -> list[int]:
         checks.integer(name, index, 0, 1e9)
         for index in checks.vector(name, value if isinstance(value, list | tuple | range | np.ndarray) else [value])
     ]
+
+
+def _extent(name: str, value: Any) -> list[float]:
+    bounds = checks.vector(name, value)
+    if len(bounds) != 4 or (bounds[::2] >= bounds[1::2]).any():
+        raise Error(f"{name} must be the least and most x, then the least and most y, not {checks.shown(value)}")
+    return bounds.tolist()
 
 
 DEFAULTS = {
@@ -45,6 +53,11 @@ DEFAULTS = {
     "calibrate": True,
     "xi": 2.5e-4,
     "covariance": "model",
+    "order": None,
+    "extension": 0.5,
+    "refine": True,
+    "pixel_size": None,
+    "extent": None,
     "compensate": True,
     "dwell": 512,
     "frames": None,
@@ -72,6 +85,11 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "calibrate": checks.flag,
     "xi": checks.probability,
     "covariance": partial(checks.choice, allowed=("model", "sample")),
+    "order": partial(checks.integer, low=1),
+    "extension": partial(checks.number, low=0, high=4),
+    "refine": checks.flag,
+    "pixel_size": partial(checks.number, low=0.01, high=1e4, unit="m"),
+    "extent": _extent,
     "compensate": checks.flag,
     "dwell": partial(checks.integer, low=8, high=4096),
     "frames": _pulse_indices,

@@ -7,6 +7,7 @@ import numpy as np
 
 NUDFT_TAPS = 8  # of a single-precision plan, which the kernels unroll
 GATHER_TAPS = 8
+MOSAIC_REACH = 0.6  # beam widths each side of a beam's centre
 FIT_TERMS = 8
 FIT_FIRST_STEPS, FIT_ROUNDS, FIT_STEPS = (
     4,
@@ -184,3 +185,50 @@ class SpwvdPlan:
     time_window: np.ndarray  # of odd length
     lag_window: np.ndarray  # (L + 1,), with 2 L < bins
     bins: int
+
+
+@dataclass(frozen=True)
+class CompressPlan:
+    """Mix, FFT, filter, delay, inverse FFT, screen."""
+
+    mix: np.ndarray  # (beams, channels) complex
+    response: np.ndarray  # (bins,) complex
+    delays: np.ndarray | None = None  # (pulses,) samples
+    screen: tuple[np.ndarray, np.ndarray] | None = None  # (pulses, terms) times (terms, gates) gives cycles
+
+
+@dataclass(frozen=True)
+class MosaicPlan:
+    """Where the power (bins, beams, gates) of a batch of dwells lies on flat ground. Lengths are in m.
+
+    A pixel u ahead of the platform and y aside, at ground range g and slant range R, is in gate (R - near) / gate,
+    and in bin `bins // 2 + bins_per_sine (u - g sin(angle)) / R`.
+    """
+
+    x: np.ndarray  # (columns,)
+    y: np.ndarray  # (rows,)
+    platform: np.ndarray  # (beams,): its x
+    angles: np.ndarray  # (beams,) rad
+    width: float  # rad: the two-way power gain is 2 ** (-8 (offset / width) ** 2)
+    altitude: float
+    near: float
+    gate: float
+    bins_per_sine: float
+    far: float
+
+    @cached_property
+    def spans(self) -> np.ndarray:
+        """(beams, rows, 2) int32: the first column that each beam covers, and the one after its last."""
+        edges = self.angles[:, None, None] + MOSAIC_REACH * self.width * np.array([-1, 1])
+        outermost = np.sqrt(np.maximum(self.far**2 - self.altitude**2 - self.y**2, 0))[:, None]
+        ahead = np.clip(np.maximum(self.y, 0)[:, None] * np.tan(edges), -outermost, outermost)
+        return np.searchsorted(self.x, ahead + self.platform[:, None, None]).astype(np.int32)
+
+    @property
+    def beam_table(self) -> np.ndarray:
+        return np.column_stack([self.platform, np.sin(self.angles), np.cos(self.angles)]).astype(np.float32)
+
+    @property
+    def constants(self) -> np.ndarray:
+        falloff = 8 * np.log(2) / self.width**2
+        return np.array([self.altitude, self.near, 1 / self.gate, self.bins_per_sine, falloff], np.float32)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gpusar.model.radar import Radar
-from gpusar.modes import elevation, focus, isar, multibeam, ships, vsar
+from gpusar.modes import dbs, elevation, focus, isar, multibeam, ships, vsar
 
 
 class Mode(NamedTuple):
@@ -20,4 +20,5 @@ MODES = {
     "elevation": Mode(elevation.elevation, elevation.missing_keys, 3),
     "vsar": Mode(vsar.vsar, vsar.missing_keys, 3),
     "multibeam": Mode(multibeam.multibeam, multibeam.missing_keys, 3),
+    "dbs": Mode(dbs.dbs, dbs.missing_keys, 3),
 }

@@ -5,6 +5,7 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
+from gpusar.model.ground import GroundMap
 from gpusar.model.image import Image
 from gpusar.model.radar import LIMITS
 from gpusar.model.results import Result
@@ -12,6 +13,7 @@ from gpusar.model.sectors import BeamImages
 from gpusar.model.ships import ShipScene
 from gpusar.model.target import Target
 from gpusar.report.beams import beams_section
+from gpusar.report.ground import ground_section
 from gpusar.report.scales import extent, speed
 from gpusar.report.scene import scene_section
 from gpusar.report.sectors import sectors_section
@@ -27,6 +29,8 @@ def page(result: Result, summary: Mapping[str, Any]) -> str:
     title, facts = escape(summary["input"]), [" &times; ".join(map(str, summary["shape"])) + " pixels"]
     if isinstance(result, Target):
         body = target_section(result)
+    elif isinstance(result, GroundMap):
+        body = ground_section(result)
     elif isinstance(result, BeamImages):
         body = sectors_section(result)
     else:

@@ -14,6 +14,7 @@ _SCENE_PIXELS = 2200  # along the longer side
 _CHIP_PIXELS = 480
 _SCENE_RANGE_DB = (25, 50)  # the least and the most between black and white
 _ROWS_AT_ONCE = 256
+_NO_DATA = 22, 38, 66
 
 
 class Picture(NamedTuple):
@@ -62,11 +63,30 @@ def scene(data: np.ndarray, *, dim: bool = False) -> Picture:
         bands.append(_decibels(_shrunk(band, rows, columns, np.add)))
     level = np.concatenate(bands) - np.float32(10 * math.log10(peak or 1))
     dark, bright = np.percentile(level[:: 1 + len(level) // 200, :: 1 + level.shape[1] // 200], [15, 99.8])
-    low = min(max(dark - 4, -70), -_SCENE_RANGE_DB[0])
-    high = min(low + np.clip(bright + 3 - low, *_SCENE_RANGE_DB), 0)
+    low, high = _stretch(dark, bright)
     if dim:
         low, high = min(low + 8, -_SCENE_RANGE_DB[0]), min(high + 10, 0)
     return Picture(_address(_grey(level, low, high), "jpeg"), float(low), float(high))
+
+
+def ground(values: np.ndarray) -> Picture:
+    """A map of power, in which NaN is drawn blue."""
+    step, peak = math.ceil(max(values.shape) / _SCENE_PIXELS), np.fmax.reduce(values, axis=None, initial=1e-37)
+    level = _decibels(_shrunk(values, step, step, np.add) / peak)
+    dark, bright = (
+        np.percentile(seen[:: 1 + seen.size // 40000], [15, 99.8])
+        if (seen := level[np.isfinite(level)]).size
+        else (0, 0)
+    )
+    low, high = _stretch(dark, bright)
+    grey = np.asarray(_grey(np.nan_to_num(level), low, high))
+    colour = np.where(np.isnan(level)[..., None], np.array(_NO_DATA, np.uint8), grey[..., None])
+    return Picture(_address(PIL.Image.fromarray(colour), "jpeg"), low, high)
+
+
+def _stretch(dark: float, bright: float) -> tuple[float, float]:
+    low = min(max(dark - 4, -70), -_SCENE_RANGE_DB[0])
+    return float(low), float(min(low + np.clip(bright + 3 - low, *_SCENE_RANGE_DB), 0))
 
 
 def chip(values: np.ndarray, peak: float, range_db: float) -> str:

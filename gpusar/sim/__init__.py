@@ -6,6 +6,7 @@ from gpusar.sim._elevation import Structure, stacked
 from gpusar.sim._hull import Vessel
 from gpusar.sim._points import points
 from gpusar.sim._restagger import restagger
+from gpusar.sim._scan import scan
 from gpusar.sim._sea import Sea
 from gpusar.sim._subpulses import Aircraft, subpulses
 from gpusar.sim._swinging import profiles, staggered
@@ -21,6 +22,7 @@ __all__ = [
     "points",
     "profiles",
     "restagger",
+    "scan",
     "stacked",
     "staggered",
     "subpulses",

@@ -12,6 +12,7 @@ import gpusar
 from gpusar import sim
 from gpusar.cli.main import main
 from gpusar.sim._subpulses import AIRFRAME
+from gpusar.stages.compression import Compressor
 
 METRES_PER_HERTZ = -WAVELENGTH / (2 * 0.04)
 
@@ -23,7 +24,10 @@ def together(case, neighbours=1.0):
 
 
 def ambiguity_db(case, weights, beam=2, neighbours=1.0):
-    energy = np.array([np.linalg.norm(np.tensordot(weights.conj(), part.data, 1)) ** 2 for part in parts(case)])
+    compress = Compressor.matched(parts(case)[0].radar, 616, "none")
+    energy = np.array(
+        [np.linalg.norm(compress(np.tensordot(weights.conj(), part.data, 1))) ** 2 for part in parts(case)]
+    )
     return 10 * np.log10(neighbours**2 * np.delete(energy, beam).sum() / energy[beam])
 
 
@@ -35,12 +39,6 @@ def test_m2_ambiguity_to_signal(case, point_nulls, bounded, sector):
     def weights(method, neighbours=1.0):
         return gpusar.multibeam(together(case, neighbours), method=method, compensate=False).weights
 
-    print(
-        ">>",
-        case,
-        [round(ambiguity_db(case, weights(m)[:, 2]), 1) for m in ("lcmv", "qcqp", "sector", "adaptive")],
-        ambiguity_db(case, weights("adaptive", 10)[:, 2], neighbours=10),
-    )
     assert ambiguity_db(case, np.eye(8)[0]) == pytest.approx(3, abs=0.3)
     assert ambiguity_db(case, weights("lcmv")[:, 2]) == pytest.approx(point_nulls, abs=1.5)
     assert (np.array([ambiguity_db(case, w, n) for n, w in enumerate(weights("qcqp").T)]) < [-28, -28, bounded]).all()
@@ -85,7 +83,6 @@ def misses(result, target, *, shifted=False):
 def test_m5_every_scatterer_is_in_its_place(case):
     result = gpusar.multibeam(together(case))
     assert sorted(target.beam for target in result.targets) == [0, 1, 2]
-    print(">>", case, [misses(result, target).round(2) for target in aircraft(case)])
     for target in aircraft(case):
         assert (misses(result, target) < [0.5, 0.1]).all()
 
@@ -95,7 +92,6 @@ def test_m5_in_flight(speed, acceleration):
     targets = aircraft("IV", radial_velocity=speed, acceleration=acceleration)
     result = gpusar.multibeam(scene("IV", targets, gates=1024))
     (seen,) = (target for target in result.targets if target.beam == 2)
-    print(">>", seen, misses(result, targets[2], shifted=True))
     assert seen.radial_velocity == pytest.approx(speed, abs=0.5)
     assert seen.entropy_after < seen.entropy_before - 3
     assert (misses(result, targets[2], shifted=True) < [0.5, 0.1]).all()

@@ -113,6 +113,23 @@ def load(_: Any, pointer: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def load_pairs(_: Any, pointer: Any, rows: Any, pitch: Any, columns: Any) -> Any:
+    """Per lane, the single at whole numbers `rows` and `columns` of a table, and the one after it."""
+
+    def emit(context: Any, builder: Any, start: Any, down: Any, step: Any, across: Any) -> Any:
+        pair, pairs = ir.IntType(64), ir.Constant(ir.VectorType(ir.IntType(64), LANES), ir.Undefined)
+        down, across = (builder.fptosi(values, _INTS) for values in (down, across))
+        for index in map(_INT, range(LANES)):
+            row, column = (builder.sext(builder.extract_element(values, index), pair) for values in (down, across))
+            address = _address(builder, start, builder.add(builder.mul(row, step), column), pair)
+            pairs = builder.insert_element(pairs, builder.load(address, align=4), index)
+        both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
+        return [_shuffle(builder, both, both, range(first, 2 * LANES, 2)) for first in (0, 1)]
+
+    return _emits(types.UniTuple(_SINGLES, 2)(pointer, rows, types.intp, columns), emit)
+
+
+@intrinsic
 def store(_: Any, pointer: Any, offset: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, start: Any, step: Any, value: Any) -> None:
         builder.store(value, _address(builder, start, step, value.type), align=4)

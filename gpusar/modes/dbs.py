@@ -1,0 +1,172 @@
+"""Dwells -> centroid -> range compression and walk -> Burg extension -> Doppler FFT -> fan mosaic."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpusar.backend.arrays import as_complex, beside, namespace, working_on
+from gpusar.backend.memory import require_memory
+from gpusar.backend.stopwatch import stage
+from gpusar.model import checks, options
+from gpusar.model.echoes import Echoes
+from gpusar.model.errors import Error
+from gpusar.model.geometry import range_bandwidth
+from gpusar.model.ground import GroundMap
+from gpusar.model.plans import MOSAIC_REACH
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
+from gpusar.modes import focus
+from gpusar.stages import blindness, dwells
+from gpusar.stages.clock import read_clock
+from gpusar.stages.compression import Compressor
+from gpusar.stages.dwells import Scan
+from gpusar.stages.imagers import SHORTEST_DWELL
+from gpusar.stages.mapping import Estimator, footprint, ground_map
+
+_OWN_DEFAULTS = {"method": "burg"}
+_WIDEST_BEAM_DEG = 45
+_PATCH_PIXELS, _PATCH_CELLS = 240, 24
+
+
+def missing_keys(radar: Radar, has_times: bool) -> list[str]:
+    own = (name for name in ("altitude", "beam_angles_deg", "beam_width_deg") if getattr(radar, name) is None)
+    return [*focus.missing_keys(replace(radar, orbit=None), has_times), *own]
+
+
+def dbs(
+    echoes: Echoes,
+    *,
+    method: str | None = None,
+    order: int | None = None,
+    extension: float | None = None,
+    refine: bool | None = None,
+    pixel_size: float | None = None,
+    extent: Any = None,
+    window: str | None = None,
+) -> GroundMap:
+    """One fan-shaped map of flat ground, from a scan (beams, pulses, samples) of short dwells.
+
+    method: "burg" (the default) extends each dwell before its FFT; "fft" does not; "relax" and "apes" are its rivals.
+    order: of Burg's fit (default pulses // 3). extension: the share of a dwell to add at each end (default 0.5).
+    refine: True (the default) takes each beam's Doppler centroid from its clutter, where that fills the beam.
+    pixel_size: m (default: the finer of the range resolution and half a sharpened cell).
+    extent: m: the least and most x, then y, to map (default: all). window: over the chirp's band.
+    An option left as None is taken from `echoes.options`.
+    """
+    if not isinstance(echoes, Echoes):
+        raise Error(f"dbs takes gpusar.Echoes, not {type(echoes).__name__}")
+    keywords: dict[str, Any] = {name: value for name, value in locals().items() if name != "echoes"}
+    chosen = options.resolve(_OWN_DEFAULTS | dict(echoes.options), **keywords)
+    require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
+    cube = as_complex("data", echoes.data)
+    with working_on(cube), np.errstate(invalid="ignore", over="ignore"):  # bad samples are refused further on
+        scan, radar = _checked(echoes, cube if cube.ndim == 3 else cube[None], chosen["window"])
+        estimator, is_measured = _estimator(scan, chosen), np.zeros(0, bool)
+        if chosen["refine"]:
+            with stage("centroid", cube):
+                scan, is_measured = dwells.with_measured_angles(scan)
+        cell = scan.range.mean() * scan.prf / (scan.hertz_per_sine * scan.cube.shape[1])
+        step = chosen["pixel_size"] or float(f"{min(SPEED_OF_LIGHT / (2 * range_bandwidth(radar)), cell / 4):.3g}")
+        x, y = _grid(scan, step, chosen["extent"])
+        image, brightest = ground_map(scan, estimator, x, y)
+
+        across = cell * _PATCH_CELLS * np.linspace(-0.5, 0.5, _PATCH_PIXELS + 1)
+        patch_x, patch_y = x[brightest % len(x)] + across, y[brightest // len(x)] + across
+        patches = [ground_map(scan, each, patch_x, patch_y)[0] for each in (estimator, Estimator("fft"))]
+        used = {name: chosen[name] for name in keywords} | {"pixel_size": step, "order": estimator.order}
+        return GroundMap(
+            image=image,
+            x=x,
+            y=y,
+            patch=namespace(cube).stack(patches),
+            patch_x=patch_x,
+            patch_y=patch_y,
+            doppler_centroid=scan.centroid,
+            measured_beams=int(is_measured.sum()),
+            masked_beams=int((~scan.is_usable).sum()),
+            masked_gates=int((scan.level == 0).sum()),
+            radar=radar,
+            options={name: value for name, value in used.items() if value is not None},
+        )
+
+
+def _checked(echoes: Echoes, cube: Any, window: str) -> tuple[Scan, Radar]:
+    (beams, count, samples), (angles, width) = cube.shape, require(echoes.radar, "beam_angles_deg", "beam_width_deg")
+    if np.size(angles) != beams or count < SHORTEST_DWELL or samples < 2:
+        raise Error(
+            f"data of shape {cube.shape} is not (beams, pulses, samples) for the {np.size(angles)} beam_angles_deg, "
+            f"with {SHORTEST_DWELL} pulses or more: give the file's order with axes"
+        )
+    checks.number("beam_width_deg", width, high=_WIDEST_BEAM_DEG, low=0, unit="degrees")
+    radar, middles = _timed(echoes, beams, count)
+    keys = "carrier_frequency", "velocity", "prf", "altitude", "near_range", "sample_rate"
+    carrier, speed, prf, altitude, near, sample_rate = require(radar, *keys)
+    if echoes.valid is not None:
+        cube = blindness.blanked(cube, blindness.from_mask(echoes.valid))
+    if radar.pulse_gain_db is not None:
+        cube = cube * beside(cube, 10 ** (radar.pulse_gain_db.reshape(-1, count, 1) / 20), np.float32)
+    places = np.radians(angles), speed * (middles - (middles[0] + middles[-1]) / 2), math.radians(width)
+    flight = SPEED_OF_LIGHT / carrier, speed, prf, altitude, near, SPEED_OF_LIGHT / (2 * sample_rate)
+    scan = Scan(cube, Compressor.matched(radar, samples, window), *places, *flight)
+    _warn_of_masks(scan)
+    return scan, radar
+
+
+def _timed(echoes: Echoes, beams: int, count: int) -> tuple[Radar, np.ndarray]:
+    """The radar with its PRF, and the time in the middle of each dwell."""
+    radar, times = echoes.radar, None if echoes.times is None else echoes.times.reshape(-1, count)
+    if times is not None:
+        clock, radar = read_clock(times[0], radar)
+        if np.abs(np.diff(times) * clock.prf - 1).max() > 0.01:
+            raise Error("dbs needs pulse_times that are even within each dwell, at one PRF")
+    if times is None or len(times) < beams:
+        return radar, np.arange(beams) * count / require(radar, "prf")[0]
+    return radar, times.mean(axis=1)
+
+
+def _warn_of_masks(scan: Scan) -> None:
+    beams, gates = (~scan.is_usable).sum(), (scan.level == 0).sum()
+    near_track = f"look within {90 - math.degrees(dwells.STEEPEST_BEAM):.0f} degrees of the track, or past it"
+    if beams == len(scan.angles):
+        raise Error(f"all the beams {near_track}: beam_angles_deg are from broadside")
+    if gates > len(scan.range) - 2:
+        raise Error(f"the farthest gate, at {scan.range[-1]:g} m, is not beyond altitude = {scan.altitude:g} m")
+    band = 2 * MOSAIC_REACH * scan.width * scan.hertz_per_sine * scan.level[-1] * np.cos(scan.angles).max()
+    for is_true, problem in (
+        (beams, f"{beams} beams {near_track}, and are masked: beam_angles_deg are from broadside"),
+        (gates, f"{gates} gates are nearer than the altitude, hold no ground, and are masked"),
+        (band > scan.prf, f"a beam's Doppler spans {band:.0f} Hz, more than the PRF, so its edges fold in"),
+    ):
+        if is_true:
+            warnings.warn(problem, stacklevel=4)
+
+
+def _estimator(scan: Scan, chosen: dict[str, Any]) -> Estimator:
+    method, count = checks.choice("method", chosen["method"], options.SHARPENERS), scan.cube.shape[1]
+    if (order := chosen["order"] or count // 3) >= count:
+        raise Error(f"order = {order} is impossible: it must be below the {count} pulses of a dwell")
+    estimator = Estimator(method, order, round(chosen["extension"] * count)) if method == "burg" else Estimator(method)
+    longest = math.sqrt(max(scan.near, scan.altitude) * scan.wavelength) * scan.prf / scan.speed
+    if (length := count + 2 * estimator.added) > longest:
+        warnings.warn(
+            f"a dwell of {length} pulses{', as extended,' * bool(estimator.added)} is too long to stay focused: "
+            f"at the nearest range the limit is {longest:.0f}",
+            stacklevel=3,
+        )
+    return estimator
+
+
+def _grid(scan: Scan, step: float, extent: list[float] | None) -> tuple[np.ndarray, np.ndarray]:
+    """On whole multiples of the step."""
+    covered = footprint(scan)[scan.is_usable]
+    whole = np.array([covered[:, ::2].min(axis=0), covered[:, 1::2].max(axis=0)]).T
+    bounds = whole if extent is None else np.reshape(extent, (2, 2))
+    if (bounds[:, 0] > whole[:, 1]).any() or (bounds[:, 1] < whole[:, 0]).any():
+        raise Error(
+            "extent lies outside the fan, which spans x = {:.0f} to {:.0f} and y = {:.0f} to {:.0f}".format(*whole.flat)
+        )
+    require_memory(f"a map with pixel_size = {step:g} m", 9 * np.prod(np.ptp(bounds, axis=1) / step), scan.cube)
+    x, y = (step * np.arange(math.floor(low / step), math.ceil(high / step) + 1) for low, high in bounds)
+    return x, y

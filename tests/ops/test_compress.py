@@ -1,0 +1,25 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scenes import error, noise
+
+from gpusar.model.plans import CompressPlan
+from gpusar.ops.compress import compress
+
+
+@given(
+    shape=st.tuples(st.integers(1, 5), st.integers(1, 40), st.integers(2, 300)),
+    beams=st.integers(1, 3),
+    turned=st.booleans(),
+)
+def test_any_size_matches_the_definition(device, shape, beams, turned):
+    (channels, pulses, samples), rng = shape, np.random.default_rng(shape)
+    cube, gates, size = noise(1, channels, 2 * pulses, samples)[:, pulses:], samples - samples // 3, samples + pulses
+    delays, screen = rng.uniform(-3, 3, pulses), (rng.normal(size=(pulses, 2)), 1e6 + rng.normal(size=(2, gates)))
+    plan = CompressPlan(noise(2, beams, channels), noise(3, size), *((delays, screen) if turned else ()))
+    spectrum = np.fft.fft(np.tensordot(plan.mix.astype(complex), cube, 1), size) * plan.response
+    expected = np.fft.ifft(spectrum * np.exp(-2j * np.pi * turned * np.outer(delays, np.fft.fftfreq(size))))[
+        ..., :gates
+    ]
+    got = compress(cube if device.xp is np else device.put(cube), plan, device.xp.empty(expected.shape, np.complex64))
+    assert error(device.get(got), expected * np.exp(2j * np.pi * turned * (screen[0] @ screen[1]))) < 2e-5
