@@ -3,6 +3,7 @@
 python examples/vsar.py OUTPUT_FOLDER
 """
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -92,7 +93,8 @@ def main() -> None:
     output = output_folder(__doc__)
     figures = relief(3, CALM), relief(4, ROUGH), grey_sea(), detection(), spectrum(), *channels()
     save({f"{number:02}": figure for number, figure in enumerate(figures, 3)}, output)
-    comparison()
+    with warnings.catch_warnings(action="ignore"):  # that two channels are too few is what it shows
+        comparison()
 
 
 if __name__ == "__main__":

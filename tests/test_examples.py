@@ -25,7 +25,7 @@ def test_the_staggered_figures_are_drawn(tmp_path):
     assert sorted(entropies, key=entropies.get) == ["fit", "ctfd", "spwvd", "icba", "defocused"]
 
 
-@pytest.mark.parametrize(("name", "count"), [("vsar", 7)])
+@pytest.mark.parametrize(("name", "count"), [("vsar", 7), ("multibeam", 6), ("dbs", 11)])
 def test_the_other_papers_figures_are_drawn(tmp_path, name, count):
     run(name, tmp_path)
     assert len(list(tmp_path.glob("figure_*.png"))) == count
