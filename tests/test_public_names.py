@@ -7,7 +7,7 @@ import gpusar
 CALLS = {
     "Echoes": "data, radar, times=None, *, valid=None, options=<factory>, truth=<factory>",
     "Image": "data, azimuth, range, radar=<factory>, *, options=<factory>, pulse_span=None, range_span=None, "
-    "pulse_cycle=None, blind=None",
+    "pulse_cycle=None, blind=None, formation=None",
     "burg": "x, order, *, out=None",
     "capon": "cube, steering, *, loading=0.001, out=None",
     "cfar": "power, *, guard, window, pfa, clutter=None, out=None",

@@ -91,6 +91,8 @@ def _process(mode: str, title: str, load: Callable[[], Echoes | Image], chosen: 
 
     if device.why_not_gpu:
         say(f"Ran on the CPU: {device.why_not_gpu}", sys.stderr)
+    if choice := " ".join(summary["parameters"].get(key, "") for key in ("band", "polarization")).strip():
+        say(f"Read {choice} of {title}")
     nouns = {"ships": "target" if mode == "multibeam" else "ship", "ghosts": "ghost"}
     found = "".join(f", {_count(summary[key], noun)}" for key, noun in nouns.items() if key in summary)
     say(f"{' x '.join(map(str, summary['shape']))} image{found}, in {sum(seconds.values()):.1f} s on {device}")

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpusar.cli.progress import say
-from gpusar.io import files, parameters, recording
+from gpusar.io import files, recording
+from gpusar.io.source import Source
 from gpusar.model import checks
 from gpusar.model.radar import LIMITS, Radar, given
 from gpusar.modes.focus import missing_keys
@@ -16,20 +17,21 @@ from gpusar.stages.clock import read_clock
 
 
 def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
-    kind = files.format_of(path)
-    stated = files.stated_parameters(path, kind, params, overrides)
-    with files.naming(path):
-        content, shape, dtype, keys = _inspect(path, kind, stated)
+    source = Source(path)
+    kind, found, parameter_file = files.inspect(source, params, overrides)
+    content, shape, keys = found.holds, found.shape, found.keys
+    with source.naming():
         radar, options = recording.radar_from(keys), recording.options_from(keys)
-    lines = {"file": str(path), "format": kind, "holds": f"{content}, {' x '.join(map(str, shape))} {dtype}"}
-    if source := params or (kind != files.OUR_FORMAT and parameters.sidecar(path)):
-        lines["parameters from"] = str(source)
+    lines = {"file": str(path), "format": kind, "holds": f"{content}, {' x '.join(map(str, shape))} {found.dtype}"}
+    lines |= dict(found.notes) | ({"parameters from": str(parameter_file)} if parameter_file else {})
     lines |= {name: _shown(name, value) for name, value in (keys | given(radar) | options).items()}
     if "pulse_times" in keys and content.startswith("echoes"):
-        with files.naming(path):
+        with source.naming():
             lines |= _timing(keys, radar, shape)
     if not content.startswith("echoes"):
-        lines["modes"] = "ships" if content.startswith("image") else "none"
+        missing = [key for key in ("carrier_frequency", "sample_rate", "velocity") if getattr(radar, key) is None]
+        is_image = content.startswith("image")
+        lines |= {"missing": ", ".join(missing)} if is_image and missing else {"modes": "ships" if is_image else "none"}
     elif len(shape) - (shape[-1] == 2) == 3:
         lines |= _cube_modes(radar, "pulse_times" in keys)
     elif missing := missing_keys(radar, "pulse_times" in keys):
@@ -63,18 +65,6 @@ def _timing(keys: dict[str, Any], radar: Radar, shape: tuple[int, ...]) -> dict[
         "lost by timing": f"{share.mean():.2%} of the samples, {share.max():.2%} at the worst range; "
         f"{doubles} ranges lose two pulses in a row, {gaps.blind.sum()} lose all",
     }
-
-
-def _inspect(path: Path, kind: str, stated: dict[str, Any]) -> tuple[str, tuple[int, ...], str, dict[str, Any]]:
-    if kind == files.OUR_FORMAT:
-        from gpusar.io import hdf5
-
-        content, shape, dtype, stored = hdf5.summary(path)
-        return content, shape, dtype, stored | stated
-    found = files.BARE_FORMATS[kind](path)
-    keys = recording.embedded_parameters(found) | stated
-    name = recording.choose_variable(found, keys.get("variable"))
-    return f"echoes in the variable {name}", found[name].shape, found[name].kind, keys
 
 
 def _shown(name: str, value: Any) -> str:

@@ -56,7 +56,9 @@ def _path(text: str) -> Path:
 
 def _add_parameters(parser: argparse.ArgumentParser, *, file: bool = True) -> None:
     if file:
-        parser.add_argument("input", type=_path, metavar="INPUT", help=".npy, .npz, MATLAB v5, or gpusar's own HDF5")
+        parser.add_argument(
+            "input", type=_path, metavar="INPUT", help="NumPy, MATLAB, HDF5, NISAR, SICD, MSTAR or binary"
+        )
         parser.add_argument("--params", type=_path, metavar="FILE", help="TOML parameters (default: beside INPUT)")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override one parameter")
 

@@ -9,8 +9,11 @@ from gpusar.backend.transfer import on_host
 from gpusar.cli.summary import summarise
 from gpusar.io import atomic, hdf5, tables
 from gpusar.model.results import Result
+from gpusar.model.ships import ShipScene
+from gpusar.stages.products import is_on_the_earth
 
 RESULT, SUMMARY, SHIPS, REPORT = "result.h5", "summary.json", "ships.csv", "report.html"
+PLACES = "ships.geojson"
 
 
 def would_replace(folder: Path, source: Path) -> bool:
@@ -27,12 +30,15 @@ def write_all(
             hdf5.write(temporary(folder / RESULT), result)
             summary = summarise(result, title, device, seconds)
             tables.write_ships(temporary(folder / SHIPS), summary.get("ships", []))
+            if is_placed := isinstance(result, ShipScene) and is_on_the_earth(result.image):
+                tables.write_places(temporary(folder / PLACES), summary["ships"])
         if report:
             with stage("report"):
                 from gpusar.report.page import page
 
                 temporary(folder / REPORT).write_text(page(result, summary), encoding="utf-8", errors="replace")
         tables.write_summary(temporary(folder / SUMMARY), summary)
-        if not report and (folder / REPORT).is_file():
-            (folder / REPORT).unlink()  # it would describe other results
+        for name, is_written in (REPORT, report), (PLACES, is_placed):
+            if not is_written and (folder / name).is_file():
+                (folder / name).unlink()  # it would describe other results
     return summary

@@ -11,6 +11,7 @@ from gpusar.backend.arrays import as_array, to_host
 from gpusar.backend.memory import require_memory
 from gpusar.model.errors import Error
 
+_UNCHECKED, _BEST_PACKING = 1e7, 1100  # bytes; the most that deflate shrinks by
 _UNITS = {
     "azimuth": "s",
     "range": "m",
@@ -34,18 +35,18 @@ _UNITS = {
 
 
 def write_arrays(
-    group: h5py.Group, arrays: Mapping[str, Any], axes: Mapping[str, tuple[str | None, ...]] | None = None
+    group: h5py.Group, arrays: Mapping[str, Any], axes: Mapping[str, tuple[str, ...]] | None = None
 ) -> None:
-    """`axes` names, per array, the other arrays that are its dimension scales. None is left out."""
+    """`axes` names, per array, the its dimension scales: other arrays, or else plain counts. None is left out."""
     arrays = {name: array for name, array in arrays.items() if array is not None}
     for name, array in arrays.items():
         group[name] = np.ascontiguousarray(to_host(as_array(name, array)))
         if name in _UNITS:
             group[name].attrs["units"] = _UNITS[name]
     for name, scales in (entry for entry in (axes or {}).items() if entry[0] in arrays):
-        for dimension, scale in zip(group[name].dims, scales, strict=True):
-            if scale is None:
-                continue
+        for dimension, scale, size in zip(group[name].dims, scales, group[name].shape, strict=True):
+            if scale not in group:
+                group[scale] = np.arange(size)
             group[scale].make_scale(scale)
             dimension.attach_scale(group[scale])
             dimension.label = scale
@@ -55,9 +56,17 @@ def attributes(item: h5py.Group) -> dict[str, Any]:
     return {name: value.item() if isinstance(value, np.generic) else value for name, value in item.attrs.items()}
 
 
+def has_member(group: h5py.Group, path: str) -> bool:
+    """Links are not followed, at any level: they could name any other file."""
+    for name in filter(None, path.split("/")):
+        if not isinstance(group, h5py.Group) or not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            return False
+        group = group[name]
+    return True
+
+
 def member(group: h5py.Group, name: str) -> Any:
-    """Links are not followed: they could name any other file."""
-    if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+    if not has_member(group, name):
         raise Error(f"{group.name.rstrip('/')}/{name} is missing, or is only a link")
     return group[name]
 
@@ -66,6 +75,8 @@ def read_array(group: h5py.Group, name: str) -> np.ndarray:
     dataset = member(group, name)
     if dataset.is_virtual or dataset.external:
         raise Error(f"{dataset.name} keeps its values in another file")
+    if dataset.nbytes > _UNCHECKED + _BEST_PACKING * min(dataset.id.get_storage_size(), dataset.file.id.get_filesize()):
+        raise Error(f"{dataset.name} claims {dataset.nbytes:,} bytes, which the file does not hold")
     require_memory(f"reading {dataset.name}", dataset.nbytes)
     return dataset[...]
 

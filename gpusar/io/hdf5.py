@@ -11,13 +11,24 @@ import numpy as np
 
 from gpusar.backend.arrays import as_complex
 from gpusar.io import recording
-from gpusar.io.datasets import attributes, member, read_array, read_arrays, read_table, write_arrays, write_table
-from gpusar.io.variables import parsing
+from gpusar.io.contents import Contents, refuse_layout
+from gpusar.io.datasets import (
+    attributes,
+    has_member,
+    member,
+    read_array,
+    read_arrays,
+    read_table,
+    write_arrays,
+    write_table,
+)
+from gpusar.io.groups import opened
+from gpusar.io.source import Source
 from gpusar.model import options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.ground import GroundMap
-from gpusar.model.image import Image
+from gpusar.model.image import Formation, Image
 from gpusar.model.radar import given
 from gpusar.model.results import Finished, Result
 from gpusar.model.sectors import BeamImages, Sighting
@@ -32,6 +43,7 @@ _CHIP_AXES = {
     "frames": ("frame_times", "doppler", "range"),
     "velocity_cube": ("cube_velocities", "azimuth", "range"),
     "velocity_spectrum": ("spectrum_velocities",),
+    "track": ("track_point", "track_column"),
 }
 _SCENE_ARRAYS = "composed", "channel_gains"
 _BEAMS = {
@@ -41,7 +53,12 @@ _BEAMS = {
     "offsets": "capon_offsets",
     "dead_channels": "dead_channels",
 }
-_BEAM_AXES = {"beam_angle": ("range",), "score_angle": ("range",), "capon_spectrum": ("capon_offsets", "range")}
+_BEAM_AXES = {
+    "beam_angle": ("range",),
+    "score_angle": ("range",),
+    "capon_spectrum": ("capon_offsets", "range"),
+    "dead_channels": ("dead_channel",),
+}
 _SPANS = ("pulse_span", "range_span", "pulse_cycle")
 
 
@@ -49,14 +66,30 @@ class _Flat(NamedTuple):
     """A result of arrays, of numbers that are kept as attributes of its image, and of tables."""
 
     kind: type
-    axes: Mapping[str, tuple[str | None, ...]]
+    axes: Mapping[str, tuple[str, ...]]
     tables: Mapping[str, type]
 
 
 _FLAT = {
     "target": _Flat(Target, {"image": ("doppler", "range"), "frames": ("frame_pulses", "frame_doppler", "range")}, {}),
-    "beams": _Flat(BeamImages, dict.fromkeys(("image", "unseparated"), (None, "doppler", None)), {"targets": Sighting}),
-    "map": _Flat(GroundMap, {"image": ("y", "x"), "patch": (None, "patch_y", "patch_x")}, {}),
+    "beams": _Flat(
+        BeamImages,
+        {
+            "separated": ("record", "pulse", "gate"),
+            "image": ("record", "doppler", "gate"),
+            "unseparated": ("interval", "doppler", "gate"),
+            "range": ("record", "gate"),
+            "weights": ("channel", "beam"),
+            "leakage_db": ("beam",),
+            "noise_gain_db": ("beam",),
+        },
+        {"targets": Sighting},
+    ),
+    "map": _Flat(
+        GroundMap,
+        {"image": ("y", "x"), "patch": ("view", "patch_y", "patch_x"), "doppler_centroid": ("beam", "gate")},
+        {},
+    ),
 }
 
 
@@ -99,8 +132,11 @@ def _write_echoes(file: h5py.File, echoes: Echoes) -> None:
 def _write_image(file: h5py.File, image: Image) -> None:
     file.attrs["content"] = "image"
     arrays = {"image": as_complex("data", image.data, keep_double=True), "azimuth": image.azimuth, "range": image.range}
-    write_arrays(file, arrays | {"blind": image.blind}, {"image": ("azimuth", "range")})
+    write_arrays(file, arrays | {"blind": image.blind}, {"image": ("azimuth", "range"), "blind": ("range",)})
     file["image"].attrs.update({name: span for name in _SPANS if (span := getattr(image, name))})
+    if image.formation:
+        write_arrays(group := file.create_group("formation"), vars(image.formation) | {"spotlight": None})
+        group.attrs["spotlight"] = image.formation.spotlight
     _write_parameters(file, image)
 
 
@@ -134,51 +170,66 @@ def _write_ships(file: h5py.File, scene: ShipScene) -> None:
         group = ships.create_group(str(number))
         group.attrs.update({name: value for name in SHIP_FIGURES if (value := getattr(ship, name)) is not None})
         write_arrays(group, vars(ship.chip), _CHIP_AXES)
-    write_arrays(file, {name: getattr(scene, name) for name in _SCENE_ARRAYS}, {"composed": ("azimuth", "range")})
+    write_arrays(
+        file,
+        {name: getattr(scene, name) for name in _SCENE_ARRAYS},
+        {"composed": ("azimuth", "range"), "channel_gains": ("channel",)},
+    )
     if scene.beams:
         write_arrays(file, {_BEAMS[name]: array for name, array in vars(scene.beams).items()}, _BEAM_AXES)
     write_table(file.create_group("ghosts"), scene.ghosts, Detection)
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
-    with parsing("HDF5 file"), open(path, "rb") as stream, h5py.File(stream, "r") as file:
+def _opened(source: Source) -> Iterator[h5py.File]:
+    with opened(source) as file:
         version = file.attrs.get("format_version")
-        if version is None or file.attrs.get("content") not in ("echoes", "image", "ships", *_FLAT):
-            raise Error("this HDF5 file was not written by gpusar, and no other HDF5 layout is read")
         if version != FORMAT_VERSION:
             raise Error(f"it has format_version {version}, but this gpusar reads {FORMAT_VERSION}: upgrade gpusar")
+        if file.attrs["content"] not in ("echoes", "image", "ships", *_FLAT):
+            raise Error("it holds the result of a mode that this gpusar lacks: upgrade gpusar")
         yield file
 
 
-def read(path: Path) -> Echoes | Result:
-    with _opened(path) as file:
-        keys = _read_parameters(file)
+def _read(source: Source, stated: dict[str, Any]) -> Echoes | Result:
+    with _opened(source) as file:
+        keys = _read_parameters(file) | stated
         radar, chosen = recording.radar_from(keys), recording.options_from(keys)
         if file.attrs["content"] == "echoes":
             times, valid = (read_array(file, name) if name in file else None for name in ("pulse_times", "valid"))
-            return Echoes(
-                read_array(file, "echoes"), radar, times, valid=valid, options=chosen, truth=read_arrays(file, "truth")
-            )
+            stored = Echoes(read_array(file, "echoes"), radar, times, valid=valid, truth=read_arrays(file, "truth"))
+            return recording.with_parameters(stored, keys)
         if flat := _FLAT.get(file.attrs["content"]):
             return _read_flat(file, flat, radar=radar, options=chosen)
         spans = {name: _plain(span) for name, span in member(file, "image").attrs.items() if name in _SPANS}
         data, azimuth, ranges = (read_array(file, name) for name in ("image", "azimuth", "range"))
         blind = read_array(file, "blind") if "blind" in file else None
-        image = Image(data, azimuth, ranges, radar, options=chosen, blind=blind, **spans)
+        image = Image(
+            data, azimuth, ranges, radar, options=chosen, blind=blind, formation=_read_formation(file), **spans
+        )
         return image if file.attrs["content"] == "image" else _read_ships(file, image)
 
 
-def summary(path: Path) -> tuple[str, tuple[int, ...], str, dict[str, Any]]:
-    """What the file holds, its samples' shape and type, and its parameters, without reading the samples."""
-    with _opened(path) as file:
-        content, keys = file.attrs["content"], _read_parameters(file)
-        samples = member(file, "echoes" if content == "echoes" else "image")
+def contents(source: Source, stated: dict[str, Any]) -> Contents:
+    with _opened(source) as file:
+        holds, keys = file.attrs["content"], _read_parameters(file)
+        samples = member(file, "echoes" if holds == "echoes" else "image")
+        refuse_layout(stated, "a file that gpusar wrote", focused=holds in ("image", "ships"))
+        if stated and holds in _FLAT:
+            raise Error(f"{next(iter(stated))} cannot be changed: the file holds finished pictures")
+        if "sea_height" in stated and has_member(file, "formation/tie_points"):
+            raise Error("sea_height cannot be changed: give it when the SICD itself is read")
         if "pulse_times" in file:
             keys["pulse_times"] = read_array(file, "pulse_times")
-        if content == "ships":
-            content = f"image and {len(member(file, 'ships'))} ships"
-        return content, samples.shape, str(samples.dtype), keys
+        if holds == "ships":
+            holds = f"image and {len(member(file, 'ships'))} ships"
+        return Contents(holds, samples.shape, str(samples.dtype), keys | stated, lambda: _read(source, stated))
+
+
+def _read_formation(file: h5py.File) -> Formation | None:
+    if "formation" not in file:
+        return None
+    return Formation(**read_arrays(file, "formation"), spotlight=bool(member(file, "formation").attrs["spotlight"]))
 
 
 def _read_parameters(file: h5py.File) -> dict[str, Any]:

@@ -13,10 +13,36 @@ from gpusar.model import checks, options
 from gpusar.model.errors import Error, reason
 from gpusar.model.radar import LIMITS, RADAR_KEYS
 
-LAYOUT_KEYS = ("variable", "axes")
+LAYOUT_KEYS = ("variable", "axes", "dtype", "shape", "offset")
+SET_BY_FOCUSING = (
+    "pulse_times",
+    "valid",
+    "pulse_gain_db",
+    "window",
+    "pad",
+    "prf",
+    "near_range",
+    "orbit",
+    "reconstruction",
+    "snr_db",
+)
 KEYS = (*LAYOUT_KEYS, *RADAR_KEYS, "pulse_times", "valid", *options.DEFAULTS)
 LARGEST_FILE = 32_000_000  # bytes
 
+_NUMBERS = (
+    "pfa",
+    "snr_db",
+    "dwell",
+    "separation",
+    "loading",
+    "blind",
+    "xi",
+    "order",
+    "extension",
+    "pixel_size",
+    "offset",
+)
+_SYNONYMS = {"polarisation": "polarization", "frequency_band": "band"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -85,9 +111,7 @@ def normalised(entries: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
         checks.known_keys([name], KEYS)
         if name in result:
             raise Error(f"{name} is given twice")
-        result[name] = (
-            _unquoted(value) if name in LIMITS or name in ("pfa", "snr_db", "dwell", "separation", "loading") else value
-        )
+        result[name] = _unquoted(value) if name in LIMITS or name in _NUMBERS else value
     return result
 
 
@@ -99,4 +123,5 @@ def _unquoted(value: Any) -> Any:
 
 
 def spelling(key: Any) -> str:
-    return re.sub(r"[-\s]+", "_", str(key).strip().lower())
+    name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
+    return _SYNONYMS.get(name, name)

@@ -1,6 +1,6 @@
 """From a file's variables and parameters to `Echoes`."""
 
-import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import as_complex, ifft
-from gpusar.io import parameters
+from gpusar.io import choosing, parameters
+from gpusar.io.contents import Contents
 from gpusar.io.variables import Variable
 from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
@@ -18,35 +19,23 @@ from gpusar.model.samples import complex_shape
 
 _AXES = ("channel", "pulse", "range")
 _SYNONYMS = {"frequency": "range", "beam": "channel"}
-_SMALL = 0.05  # of the largest array: anything smaller is not the recording
 
 
-def embedded_parameters(variables: Mapping[str, Variable]) -> dict[str, Any]:
-    """The variables that are named after a parameter."""
-    named = ((name, entry) for name, entry in variables.items() if parameters.spelling(name) in parameters.KEYS)
-    return parameters.normalised((name, entry.load()) for name, entry in named)
+def contents(variables: Mapping[str, Variable], stated: Mapping[str, Any]) -> Contents:
+    keys = choosing.embedded_parameters(variables) | dict(stated)
+    name, samples = choosing.samples_among(variables, keys.get("variable"))
+    return Contents(
+        f"echoes in the variable {name}", samples.shape, samples.kind, keys, lambda: _assemble(name, samples, keys)
+    )
 
 
-def choose_variable(variables: Mapping[str, Variable], wanted: Any) -> str:
-    """The one asked for, else `data`, else the only large array."""
-    listed = ", ".join(map(checks.shown, list(variables)[:12])) or "nothing"
-    if wanted is not None:
-        name = str(wanted.item() if getattr(wanted, "size", 0) == 1 else wanted)
-        if name not in variables:
-            raise Error(f"variable {checks.shown(name)} is not in the file, which holds {listed}")
-        return name
-    if "data" in variables:
-        return "data"
-    sizes = {
-        name: math.prod(entry.shape)
-        for name, entry in variables.items()
-        if sum(size > 1 for size in entry.shape) > 1 and parameters.spelling(name) not in parameters.KEYS
-    }
-    large = [name for name, size in sizes.items() if size >= _SMALL * max(sizes.values())]
-    if len(large) != 1:
-        problem = "several large arrays" if large else "no array of pulses"
-        raise Error(f"it holds {problem} (found {listed}): name one with the parameter variable")
-    return large[0]
+def with_only_polarization(keys: dict[str, Any], stored: str, stated: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters of a product that holds one image."""
+    letters = "".join(part[:1] for part in stored.split(":")) if ":" in stored else stored
+    own = {"polarization": letters.upper()} if re.fullmatch("[HVRL]{2}", letters.upper()) else {}
+    if "band" in stated or options_from(stated).get("polarization") not in (None, own.get("polarization")):
+        raise Error(f"it holds one band and one polarization, {checks.shown(stored)}, so there is none to choose")
+    return keys | dict(stated) | own
 
 
 def radar_from(keys: Mapping[str, Any]) -> Radar:
@@ -57,15 +46,15 @@ def options_from(keys: Mapping[str, Any]) -> dict[str, Any]:
     return options.checked({name: value for name, value in keys.items() if name in options.DEFAULTS})
 
 
-def assemble(variables: Mapping[str, Variable], keys: Mapping[str, Any]) -> Echoes:
+def _assemble(name: str, samples: Variable, keys: Mapping[str, Any]) -> Echoes:
     radar, chosen = radar_from(keys), options_from(keys)  # first, so that a typing error is reported at once
-    name = choose_variable(variables, keys.get("variable"))
-    stored = variables[name].load()
+    stored = samples.load()
+    stored = stored[:, None] if stored.ndim == 1 and stored.dtype.kind == "c" else stored  # one gate
     order = axis_order(keys.get("axes"), len(complex_shape(name, stored)))
     data = as_complex(name, stored.transpose(*order, *range(len(order), stored.ndim)))
     valid = keys.get("valid")
     if valid is not None:
-        valid = _mask(valid).T if order[-1] < order[-2] else _mask(valid)
+        valid = mask(valid).T if order[-1] < order[-2] else mask(valid)
     if "frequency" in axis_names(keys.get("axes")):
         data, radar, valid = _profiles(data, valid), replace(radar, range_compressed=True), None
     return Echoes(data, radar, keys.get("pulse_times"), valid=valid, options=chosen)
@@ -78,14 +67,14 @@ def _profiles(spectra: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     return ifft(np.fft.ifftshift(spectra if valid is None else np.where(valid, spectra, 0), axes=-1), overwrite=True)
 
 
-def _mask(value: Any) -> np.ndarray:
+def mask(value: Any) -> np.ndarray:
     try:
-        mask = np.asarray(value)
+        flags = np.asarray(value)
     except ValueError:
-        mask = np.asarray(None)
-    if mask.dtype.kind not in "biuf":
+        flags = np.asarray(None)
+    if flags.dtype.kind not in "biuf":
         raise Error(f"valid must be an array of true and false, not {checks.shown(value)}")
-    return mask != 0
+    return flags != 0
 
 
 def axis_names(axes: Any) -> list[str]:
@@ -114,6 +103,6 @@ def with_parameters(echoes: Echoes, keys: Mapping[str, Any]) -> Echoes:
         echoes,
         radar=radar_from({**vars(echoes.radar), **keys}),
         times=keys.get("pulse_times", echoes.times),
-        valid=_mask(keys["valid"]) if keys.get("valid") is not None else echoes.valid,
+        valid=mask(keys["valid"]) if keys.get("valid") is not None else echoes.valid,
         options={**echoes.options, **options_from(keys)},
     )

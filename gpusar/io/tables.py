@@ -1,4 +1,4 @@
-"""summary.json and ships.csv."""
+"""summary.json, ships.csv and ships.geojson."""
 
 import csv
 import json
@@ -19,6 +19,19 @@ def write_ships(path: Path, ships: Sequence[Mapping[str, Any]]) -> None:
         writer = csv.DictWriter(file, ["ship", *(ships[0] if ships else SHIP_FIGURES)])
         writer.writeheader()
         writer.writerows({"ship": number, **_numbers(ship)} for number, ship in enumerate(ships, 1))
+
+
+def write_places(path: Path, ships: Sequence[Mapping[str, Any]]) -> None:
+    """GeoJSON: a point per ship, where the image shows it."""
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": [ship["longitude"], ship["latitude"]]},
+            "properties": {"ship": number, **ship},
+        }
+        for number, ship in enumerate(ships, 1)
+    ]
+    write_summary(path, {"type": "FeatureCollection", "features": features})
 
 
 def _numbers(ship: Mapping[str, Any]) -> dict[str, Any]:

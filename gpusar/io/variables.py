@@ -1,18 +1,22 @@
-"""The named arrays in a NumPy or MATLAB file. Shapes come from the headers; samples are read only on request."""
+"""The named arrays in a NumPy or headerless file. Samples are read only on request."""
 
 import contextlib
 import math
+import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from gpusar.backend.memory import require_memory
-from gpusar.model.errors import Error, reason
+from gpusar.io.source import Source, parsing, require_held
+from gpusar.model import checks
+from gpusar.model.errors import Error
+
+MOST_VARIABLES = 20_000
 
 
 @dataclass(frozen=True)
@@ -22,30 +26,25 @@ class Variable:
     load: Callable[[], np.ndarray]
 
 
-@contextlib.contextmanager
-def parsing(what: str) -> Iterator[None]:
-    """Other libraries' parsers raise nearly anything on a damaged file."""
-    try:
-        yield
-    except Error:
-        raise
-    except Exception as error:
-        raise Error(f"not a readable {what}, it may be truncated or damaged ({reason(error)})") from error
+def held(array: np.ndarray) -> Variable:
+    return Variable(array.shape, str(array.dtype), lambda: array)
 
 
-def in_npy(path: Path) -> dict[str, Variable]:
+def in_npy(source: Source) -> dict[str, Variable]:
     with parsing("NumPy file"):
-        return {"data": _stored_array(lambda: path.open("rb"), path.stat().st_size)}
+        return {"data": _stored_array(source.open, source.size)}
 
 
-def in_npz(path: Path) -> dict[str, Variable]:
+def in_npz(source: Source) -> dict[str, Variable]:
     @contextlib.contextmanager
     def member(name: str) -> Iterator[IO[bytes]]:
-        with zipfile.ZipFile(path) as archive, archive.open(name) as file:
+        with source.open() as stream, zipfile.ZipFile(stream) as archive, archive.open(name) as file:
             yield file
 
-    with parsing("NumPy archive"), zipfile.ZipFile(path) as archive:
+    with parsing("NumPy archive"), source.open() as stream, zipfile.ZipFile(stream) as archive:
         arrays = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
+        if not arrays:
+            raise Error("this format is not read: it is a zip file without NumPy arrays, such as a Sentinel-1 SAFE")
         return {
             entry.filename[:-4]: _stored_array(partial(member, entry.filename), entry.file_size) for entry in arrays
         }
@@ -58,9 +57,8 @@ def _stored_array(opener: Callable[[], contextlib.AbstractContextManager[IO[byte
             formats.read_array_header_1_0 if formats.read_magic(file) == (1, 0) else formats.read_array_header_2_0
         )
         shape, _, dtype = read_header(file)
-        promised, held = math.prod(shape) * dtype.itemsize, size - file.tell()
-    if promised > held and not dtype.hasobject:
-        raise Error(f"truncated: its header promises {promised:,} bytes of samples, but it holds {held:,}")
+        promised, stored = math.prod(shape) * dtype.itemsize, size - file.tell()
+    require_held(promised * (not dtype.hasobject), stored)
 
     def load() -> np.ndarray:
         if dtype.hasobject:
@@ -72,19 +70,29 @@ def _stored_array(opener: Callable[[], contextlib.AbstractContextManager[IO[byte
     return Variable(shape, str(dtype), load)
 
 
-def in_mat(path: Path) -> dict[str, Variable]:
-    import scipy.io
+def in_binary(source: Source, keys: Mapping[str, Any]) -> dict[str, Variable]:
+    """`shape` counts complex samples; a real `dtype` means I and Q in turn. It must account for the whole file."""
+    if missing := [name for name in ("dtype", "shape") if name not in keys]:
+        raise Error(f"a file without a header also needs {missing[0]}")
+    name = str(keys["dtype"]).strip()
+    if not re.fullmatch(r"(?i:u?int(8|16|32)|float(16|32|64)|complex(64|128))|[<>=]?([iu][124]|f[248]|c8|c16)", name):
+        raise Error(
+            f"dtype must be a type such as int16, float32 or complex64, or >i2 for big-endian, not {checks.shown(name)}"
+        )
+    dtype, start = np.dtype(name.lower()), checks.integer("offset", keys.get("offset", 0), 0)
+    shape, size = [checks.integer("shape", n, -1) for n in checks.vector("shape", keys["shape"])], source.size - start
+    if dtype.kind != "c" and (len(shape) < 3 or shape[-1] != 2):
+        shape.append(2)
+    if shape.count(-1) == 1 and 0 not in shape:
+        shape[shape.index(-1)] = max(size // (-math.prod(shape) * dtype.itemsize), 1)
+    if min(shape, default=0) < 1 or math.prod(shape) * dtype.itemsize != size or len(shape) > 4:
+        raise Error(f"shape {checks.shown(tuple(shape))} of {name} does not fit its {max(size, 0):,} bytes of samples")
 
-    def load(name: str, shape: tuple[int, ...], kind: str) -> np.ndarray:
-        if kind in ("cell", "struct", "object", "sparse", "function", "opaque") and name.lower() != "axes":
-            raise Error(f"{name} is a MATLAB {kind}: save it as a plain array")
-        require_memory("reading it", 24 * math.prod(shape))
-        with parsing("MATLAB file"), open(path, "rb") as file:
-            value = scipy.io.loadmat(file, variable_names=[name])[name]
-            return np.array([str(entry.item()) for entry in value.ravel()]) if kind == "cell" else value
+    def load() -> np.ndarray:
+        require_memory("reading it", size + 8 * math.prod(shape) / (1 if dtype.kind == "c" else 2))
+        with parsing("file"), source.open() as file:
+            file.seek(start)
+            file.readinto((samples := np.empty(shape, dtype)).reshape(-1).view(np.uint8))  # type: ignore[attr-defined]
+        return samples
 
-    with parsing("MATLAB file"), open(path, "rb") as file:
-        return {
-            name: Variable(shape, kind, partial(load, name, shape, kind))
-            for name, shape, kind in scipy.io.whosmat(file)
-        }
+    return {"data": Variable(tuple(shape), str(dtype), load)}

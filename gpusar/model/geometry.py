@@ -72,8 +72,8 @@ def platform_speed(radar: Radar) -> float:
 
 
 def range_bandwidth(radar: Radar) -> float:
-    """The chirp's band in Hz; the sample rate for compressed pulses whose chirp is not given."""
+    """The chirp's band in Hz; without a chirp, the stated band or else the sample rate."""
     (sample_rate,) = require(radar, "sample_rate")
     if radar.chirp_rate is None or radar.pulse_duration is None:
-        return sample_rate
+        return min(radar.range_bandwidth or sample_rate, sample_rate)
     return min(abs(radar.chirp_rate) * radar.pulse_duration, sample_rate)

@@ -11,6 +11,39 @@ from gpusar.model.errors import Error
 from gpusar.model.radar import Radar
 from gpusar.model.samples import Array, complex_shape
 
+_GRID_POINTS = 33
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Formation:
+    """How another processor formed an image. A table is (times, ranges, columns): a time, a range, then its values."""
+
+    weighting: np.ndarray | None = field(default=None, repr=False)  # across the Doppler band, edges included
+    centroids: np.ndarray | None = field(default=None, repr=False)  # a table of Hz
+    tie_points: np.ndarray | None = field(default=None, repr=False)  # a table of x, y, z from the Earth's centre
+    spotlight: bool = False  # then a ship's speeds cannot be told from its spectrum
+
+    def __post_init__(self) -> None:
+        if self.weighting is not None:
+            object.__setattr__(self, "weighting", weights := checks.vector("the azimuth weighting", self.weighting))
+            if len(weights) < 2 or weights.max() <= 0:
+                raise Error("the azimuth weighting must hold at least two values, and one above zero")
+        for name, table, columns in ("centroids", self.centroids, 3), ("tie_points", self.tie_points, 5):
+            if table is not None and not _is_table(table, columns):
+                raise Error(f"the image's {name} are no table of finite numbers on rising times and ranges")
+
+
+def _is_table(table: np.ndarray, columns: int) -> bool:
+    if table.ndim != 3 or table.shape[2] != columns or min(table.shape[:2]) < 4 or not np.isfinite(table).all():
+        return False
+    return bool((np.diff(table[:, 0, 0]) > 0).all() and (np.diff(table[0, :, 1]) > 0).all())
+
+
+def grid_over(azimuth: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    """The first two columns of a table that spans these."""
+    times, distances = (np.linspace(axis[0], max(axis[-1], axis[0] + 1e-3), _GRID_POINTS) for axis in (azimuth, ranges))
+    return np.dstack(np.meshgrid(times, distances, indexing="ij"))
+
 
 @dataclass(frozen=True, eq=False)
 class Image:
@@ -25,6 +58,7 @@ class Image:
     sample. They tell which pixels were only partly recorded, also after a crop; without them none was.
     pulse_cycle: s after which uneven pulse intervals repeated, which tells where they leave copies of bright ships.
     blind: (columns,), the share of each range's echo that fell on samples which no pulse recorded; None if none did.
+    formation: what the product that it was read from says of it.
     """
 
     data: Array = field(repr=False)
@@ -37,6 +71,7 @@ class Image:
     range_span: tuple[float, float] | None = None
     pulse_cycle: float | None = None
     blind: np.ndarray | None = field(default=None, repr=False)
+    formation: Formation | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.radar, Radar):

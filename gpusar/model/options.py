@@ -15,6 +15,7 @@ BEAMFORMERS = ("capon", "score", "mvdr")
 SEPARATORS = ("qcqp", "lcmv", "sector", "adaptive")
 SHARPENERS = ("burg", "fft", "relax", "apes")
 RECONSTRUCTIONS = ("centroid", "plain", "paper", "least_squares", "direct", "none")
+_POLARIZATIONS = tuple(sent + heard for sent in "hvrl" for heard in "hvrl")
 AUTOFOCUS = ("cubic", "local", "global", "rate", "none")
 
 
@@ -58,6 +59,8 @@ DEFAULTS = {
     "refine": True,
     "pixel_size": None,
     "extent": None,
+    "band": None,
+    "polarization": None,
     "compensate": True,
     "dwell": 512,
     "frames": None,
@@ -90,6 +93,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "refine": checks.flag,
     "pixel_size": partial(checks.number, low=0.01, high=1e4, unit="m"),
     "extent": _extent,
+    "band": lambda name, value: checks.choice(name, value, ("a", "b")).upper(),
+    "polarization": lambda name, value: checks.choice(name, value, _POLARIZATIONS).upper(),
     "compensate": checks.flag,
     "dwell": partial(checks.integer, low=8, high=4096),
     "frames": _pulse_indices,

@@ -47,6 +47,15 @@ class RangeSeries(NamedTuple):
         return self.k0 * (np.sqrt(1 - squared_sine) - 1) + self.k3 * rate**3 / (8 * self.k2**3)
 
 
+def geodetic(position: np.ndarray) -> tuple[float, float]:
+    """Latitude and longitude in degrees, by Bowring's formula."""
+    (x, y, z), (major, _, minor) = position, _WGS84_AXES
+    out, spread = np.hypot(x, y), major**2 - minor**2
+    reduced = np.arctan2(z * major, out * minor)
+    latitude = np.arctan2(z + spread / minor * np.sin(reduced) ** 3, out - spread / major * np.cos(reduced) ** 3)
+    return float(np.degrees(latitude)), float(np.degrees(np.arctan2(y, x)))
+
+
 @dataclass(frozen=True, eq=False)
 class OrbitState:
     """The radar's motion at one instant, in a frame fixed to the Earth."""
@@ -54,6 +63,7 @@ class OrbitState:
     motion: np.ndarray  # (4, 3): position, velocity, acceleration and jerk
     side: int  # 1 looks right
     altitude: float | None  # over a sphere; without it the ground is the WGS 84 ellipsoid
+    height: float = 0.0  # of the ground over that ellipsoid
 
     @classmethod
     def of(cls, radar: Radar, time: float) -> OrbitState:
@@ -72,23 +82,27 @@ class OrbitState:
         known = np.concatenate([vectors[near, 1:4], _VELOCITY_WEIGHT * vectors[near, 4:]])
         terms = np.linalg.lstsq(np.concatenate([scaled**powers, _VELOCITY_WEIGHT * slopes]), known)[0][:4]
         motion = terms * (np.array([1, 1, 2, 6]) / unit ** np.arange(4))[:, None]
-        return cls(motion, 1 if radar.look_side == "right" else -1, radar.altitude)
+        return cls(motion, 1 if radar.look_side == "right" else -1, radar.altitude, radar.sea_height or 0.0)
 
-    def series(self, closest: Any) -> RangeSeries:
-        """For the points on the ground that are passed at this instant, at these ranges."""
+    def ground(self, closest: Any, passes: int = 3) -> np.ndarray:
+        """(..., 3): the points on the ground that are passed at this instant, at these ranges."""
         position, velocity, *_ = self.motion
         right = np.cross(velocity, position)
         up = np.cross(right, velocity)
         right, up = (vector / np.linalg.norm(vector) for vector in (right, up))
         closest, target = np.asarray(closest, float)[..., None], position
-        for _ in range(3):  # the ellipsoid's radius depends on where the target is
+        for _ in range(passes):  # the ellipsoid's radius depends on where the target is
             radius = self._ground_radius(target)
             cosine = (position @ position + closest**2 - radius**2) / (2 * closest * (position @ up))
             if (cosine > 1.02).any() or (closest**2 > position @ position - radius**2).any():
                 raise Error("the swath does not reach the ground from this orbit: check near_range, orbit and altitude")
             cosine = np.minimum(cosine, 1)
             target = position - closest * (cosine * up - self.side * np.sqrt(1 - cosine**2) * right)
-        series = RangeSeries.of(position - target, *self.motion[1:])
+        return target
+
+    def series(self, closest: Any) -> RangeSeries:
+        """For those points."""
+        series = RangeSeries.of(self.motion[0] - self.ground(closest), *self.motion[1:])
         if not (series.k2 > 0).all():
             raise Error("this orbit gives the ground no point of closest approach")
         return series
@@ -97,5 +111,5 @@ class OrbitState:
         if self.altitude is not None:
             return np.linalg.norm(self.motion[0]) - self.altitude
         return np.linalg.norm(towards, axis=-1, keepdims=True) / np.linalg.norm(
-            towards / _WGS84_AXES, axis=-1, keepdims=True
+            towards / (_WGS84_AXES + self.height), axis=-1, keepdims=True
         )

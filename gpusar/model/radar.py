@@ -25,6 +25,8 @@ LIMITS = {
     "doppler_bandwidth": (1e-2, 1e6, "Hz"),
     "antenna_length": (1e-3, 1e3, "m"),
     "altitude": (0.0, 1e8, "m"),
+    "range_bandwidth": (1e4, 1e12, "Hz"),
+    "sea_height": (-1e3, 1e4, "m"),
     "channel_spacing": (1e-4, 100.0, "m"),
     "boresight_deg": (0.0, 180.0, "degrees"),
     "beam_width_deg": (0.01, 90.0, "degrees"),
@@ -58,6 +60,8 @@ class Radar:
     pulse_gain_db: np.ndarray | None = field(default=None, repr=False)  # (pulses,), still to be applied
     antenna_length: float | None = None  # in azimuth
     altitude: float | None = None
+    range_bandwidth: float | None = None  # of compressed pulses or an image whose chirp is not given
+    sea_height: float | None = None  # over the WGS 84 ellipsoid
     look_side: str | None = None
     channel_spacing: float | None = None  # of a uniform array; higher channels lie forward, or at larger look angles
     boresight_deg: float | None = None  # the array's normal, from nadir

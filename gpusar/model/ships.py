@@ -55,6 +55,10 @@ class Ship(Detection):
     near_blind_speed: bool | None = None  # its radial speed is then less certain
     height: float | None = None  # m over the ground
     length: float | None = None
+    latitude: float | None = None  # degrees on WGS 84, where the image shows it
+    longitude: float | None = None
+    relocated_latitude: float | None = None  # where the radar was really abeam
+    relocated_longitude: float | None = None
     chip: Chip = field(repr=False, compare=False)
 
 

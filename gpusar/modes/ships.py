@@ -11,6 +11,7 @@ from gpusar.model.errors import Error
 from gpusar.model.image import Image
 from gpusar.model.ships import Detection, ShipScene
 from gpusar.modes.focus import focus_scene
+from gpusar.stages import products
 from gpusar.stages.chips import cut_chips
 from gpusar.stages.detection import CellMaps, detect
 from gpusar.stages.ghosts import has_bright_source, is_ghost, is_replica, without_tails
@@ -89,7 +90,7 @@ def search_scene(
     used: dict[str, Any] = {"method": imager} | {name: chosen[name] for name in _SEARCH_OPTIONS}
     with working_on(image.data):
         with stage("detect", image.data):
-            scene = survey(image, used["separation"], assumes_position)
+            scene = survey(products.deskewed(image), used["separation"], assumes_position)
             maps = detect(scene, used["pfa"], used["clutter"])
             groups = group(scene, maps)
             afloat = without_tails(on_water(scene, maps, groups) if used["reject_land"] else groups.candidates)
@@ -109,9 +110,9 @@ def search_scene(
             with stage("second pass", image.data):
                 chips, sharp = second_pass(scene, raw, chips, sharp.measures, used["autofocus"])
         with stage("frames", image.data):
-            found = list_ships(scene, chips, sharp, used["method"])
+            found = products.placed(image, list_ships(scene, chips, sharp, used["method"]))
         if used["paste"] or used["relocate"]:
-            image = pasted(scene, chips, sharp, found if used["relocate"] else None)
+            image = products.deskewed(pasted(scene, chips, sharp, found if used["relocate"] else None), -1)
         return ShipScene(image, found, ghosts + more_ghosts, used)
 
 

@@ -20,7 +20,11 @@ _COLUMNS = (
     ("Radial speed", "m/s", "radial_velocity", "+z.1f"),
     ("Along track", "m/s", "along_track_velocity", "+z.1f"),
     ("Really abeam", "s", "relocated_azimuth", ".2f"),
+)
+_RARE = (
     ("Height", "m", "height", "z.1f"),
+    ("Latitude", "degrees", "latitude", "z.5f"),
+    ("Longitude", "degrees", "longitude", "z.5f"),
 )
 _GLINT = "A hull that glints can bias both by several m/s. "
 _ASSUMED = (
@@ -40,7 +44,8 @@ def ships_section(scene: ShipScene) -> str:
         return (
             f"<section><h2>Ships</h2><p>None was found.{hint * scene.options.get('reject_land', False)}</p></section>"
         )
-    columns, assumed = _COLUMNS[: None if scene.beams else -1], any(ship.assumed_position for ship in scene.ships)
+    columns = _COLUMNS + tuple(c for c in _RARE if any(getattr(ship, c[2]) is not None for ship in scene.ships))
+    assumed = any(ship.assumed_position for ship in scene.ships)
     head = "".join(f"<th>{label}<small>{unit}&nbsp;</small></th>" for label, unit, _, _ in columns)
     rows = "".join(_row(number, ship, columns) for number, ship in enumerate(scene.ships, 1))
     cards = "".join(_card(number, ship, scene) for number, ship in enumerate(scene.ships[:MOST_CARDS], 1))

@@ -40,6 +40,8 @@ def best_centroid(scene: Scene, measures: Measures) -> float:
 
 def motion(scene: Scene, measures: Measures) -> dict[str, Any]:
     """Whichever of `radial_velocity`, `along_track_velocity` and `relocated_azimuth` can be measured."""
+    if scene.image.formation and scene.image.formation.spotlight:
+        return {}
     geometry, centroid = scene.geometry, own_centroid(scene, measures)
     doppler = measures.anchor if centroid is None else centroid
     slant = scene.position(0, measures.column)[1] / geometry.cosine(doppler)

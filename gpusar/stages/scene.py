@@ -16,7 +16,7 @@ from gpusar.model.image import Image
 from gpusar.model.radar import SPEED_OF_LIGHT, require
 from gpusar.model.samples import Array
 from gpusar.stages.spectra import Spectrum
-from gpusar.stages.windows import inverse_weights, taper
+from gpusar.stages.windows import Window, inverse_weights, taper
 
 LONGEST_SHIP = 450.0  # m
 FASTEST_SHIP = 40.0  # m/s
@@ -37,7 +37,7 @@ class Scene:
 
     image: Image
     geometry: Geometry
-    window: str
+    window: Window
     doppler: Spectrum  # of the background, as the image holds it
     has_speckle: bool  # false for a noise-free simulation
     separation: float  # m: bright parts that are nearer than this are one ship
@@ -173,6 +173,8 @@ def survey(image: Image, separation: float, assumes_position: bool = False) -> S
             raise Error(f"the image's {name} axis must be evenly spaced")
     geometry = Geometry.of(replace(image.radar, prf=1 / _step(image.azimuth)))
     window, background = image.options.get("window", "none"), _background_spectrum(image.data, geometry)
+    if image.formation and image.formation.weighting is not None and np.ptp(image.formation.weighting):
+        window = tuple(image.formation.weighting.tolist())
     return Scene(image, geometry, window, *background, separation, assumes_position)
 
 

@@ -48,7 +48,9 @@ def _centroids(scene: Scene, measures: list[Measures]) -> np.ndarray:
 def _patches(scene: Scene, raw: Reconstruction, chips: Chips, measures: list[Measures], centroids: np.ndarray) -> Array:
     """(ships, rows, columns) from the corner of each box."""
     grid, method, geometry = raw.clock.grid, scene.image.options["reconstruction"], scene.geometry
-    swath = lay_out((len(grid), raw.data.shape[1]), scene.image.radar, grid[0], scene.window, not scene.wraps)
+    swath = lay_out(
+        (len(grid), raw.data.shape[1]), scene.image.radar, grid[0], scene.image.options["window"], not scene.wraps
+    )
     corners, (height, width) = chips.boxes[:, ::2], chips.boxes[:, 1::2].max(axis=0).tolist()
     samples = math.prod(swath.recorded_for(centroids, corners, (height, width))[1])
     count = max(_GPU_BATCH // samples, 1) if is_cuda(raw.data) and method != "paper" else 1
@@ -61,7 +63,9 @@ def _patches(scene: Scene, raw: Reconstruction, chips: Chips, measures: list[Mea
             slowing = 1 - motion.motion(scene, measures[ships.start])["along_track_velocity"] / geometry.platform_speed
             source = replace(raw, support=raw.support / slowing)
         cut = partial(source.patches, centroids[ships] * (method == "centroid"))
-        return focus_patches(cut, swath, scene.window, centroids[ships], corners[ships], (height, width))
+        return focus_patches(
+            cut, swath, scene.image.options["window"], centroids[ships], corners[ships], (height, width)
+        )
 
     return namespace(raw.data).concatenate([batch(slice(i, i + count)) for i in range(0, len(corners), count)])
 

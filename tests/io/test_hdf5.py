@@ -57,7 +57,7 @@ def test_other_and_newer_and_damaged_files_are_refused(echoes, tmp_path):
     whole = path.read_bytes()
     for change, message in [
         (lambda file: file.attrs.modify("format_version", 2), "upgrade gpusar"),
-        (lambda file: file.attrs.pop("format_version"), "not written by gpusar"),
+        (lambda file: file.attrs.modify("content", "tomogram"), "upgrade gpusar"),
         (lambda file: file.pop("echoes"), "echoes is missing"),
     ]:
         path.write_bytes(whole)

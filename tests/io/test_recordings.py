@@ -113,12 +113,12 @@ def test_bad_parameters_are_named(save, text, message):
         (lambda file: None, "empty"),
         (lambda file: file.write(b"1,2\n3,4\n"), "not a .npy"),
         (lambda file: np.save(file, DATA.real), "must be complex"),
-        (lambda file: np.save(file, DATA[0]), "must have shape"),
+        (lambda file: np.save(file, DATA[None, None]), "must have shape"),
         (lambda file: np.save(file, np.array([[{}]] * 2)), "never loaded"),
         (lambda file: np.savez(file, a=DATA, b=DATA), "several large arrays"),
-        (lambda file: zipfile.ZipFile(file, "w").close(), "no array"),
-        (lambda file: scipy.io.savemat(file, {"data": {"echo": DATA}}), "struct"),
-        (lambda file: file.write(b"MATLAB 7.3 MAT-file".ljust(512)), "v7.3"),
+        (lambda file: zipfile.ZipFile(file, "w").close(), "without NumPy arrays"),
+        (lambda file: scipy.io.savemat(file, {"data": np.array([DATA, 1], object)}), "cell"),
+        (lambda file: file.write(b"MATLAB 7.3 MAT-file".ljust(512)), "truncated"),
     ],
 )
 def test_unusable_files_are_named(save, saver, message):

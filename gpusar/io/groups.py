@@ -1,0 +1,86 @@
+"""Any HDF5 file: which layout it has, and the named arrays of a plain one or of MATLAB v7.3."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gpusar.io.datasets import attributes, has_member, member, read_array
+from gpusar.io.source import Source, parsing
+from gpusar.io.variables import MOST_VARIABLES, Variable, held
+from gpusar.model.errors import Error
+from gpusar.model.samples import quadrature_fields
+
+_NISAR = {"RRSD": "NISAR L0B", "RSLC": "NISAR RSLC", "SLC": "NISAR RSLC"}
+_OTHER_NISAR = "GSLC", "GCOV", "RIFG", "RUNW", "GUNW", "ROFF", "GOFF"
+
+
+@contextlib.contextmanager
+def opened(source: Source, what: str = "HDF5 file") -> Iterator[h5py.File]:
+    with parsing(what), source.open() as stream, h5py.File(stream, "r") as file:
+        yield file
+
+
+def nisar_product(file: h5py.File, names: Any = tuple(_NISAR)) -> str | None:
+    """The path of its group."""
+    paths = (f"science/{sensor}/{name}" for sensor in ("LSAR", "SSAR") for name in names)
+    return next((path for path in paths if has_member(file, path)), None)
+
+
+def layout_of(source: Source) -> str:
+    with opened(source) as file:
+        if "format_version" in file.attrs and "content" in file.attrs:
+            return "gpusar HDF5"
+        if path := nisar_product(file):
+            return _NISAR[path.rsplit("/", 1)[1]]
+        if path := nisar_product(file, _OTHER_NISAR):
+            raise Error(f"this format is not read: it is a NISAR {path[-4:]}, and only L0B and RSLC are")
+        return "plain HDF5"
+
+
+def variables_in(source: Source) -> dict[str, Variable]:
+    """Under their paths. Links are passed over, and the root's attributes count as variables."""
+    found: dict[str, Variable] = {}
+
+    def note(path: str, item: Any) -> None:
+        if len(found) > MOST_VARIABLES:
+            raise Error(f"it holds over {MOST_VARIABLES:,} arrays")
+        if isinstance(item, h5py.Dataset) and item.shape is not None and not path.startswith("#"):
+            is_matlab = "MATLAB_class" in item.attrs
+            shape = (0,) if "MATLAB_empty" in item.attrs else item.shape[:: -1 if is_matlab else 1]
+            found[path.replace("/", "." if is_matlab else "/")] = Variable(
+                shape, str(item.dtype), partial(_load, source, path)
+            )
+
+    with opened(source) as file:
+        file.visititems(note)
+        return {name: held(_text(np.asarray(value))) for name, value in attributes(file).items()} | found
+
+
+def _load(source: Source, path: str) -> np.ndarray:
+    with opened(source) as file:
+        kind = np.asarray(member(file, path).attrs.get("MATLAB_class", "")).astype(str).item()
+        return _from_matlab(file, read_array(file, path), kind) if kind else _text(read_array(file, path))
+
+
+def _from_matlab(file: h5py.File, stored: np.ndarray, kind: str) -> np.ndarray:
+    """MATLAB keeps its arrays with the axes reversed."""
+    if kind == "char":
+        return np.array(["".join(map(chr, row)) for row in np.atleast_2d(stored.T)])
+    if kind == "cell":
+        return np.concatenate([_from_matlab(file, read_array(file, file[entry].name), "char") for entry in stored.flat])
+    if fields := quadrature_fields(stored.dtype):
+        samples = np.empty(stored.shape, np.result_type(stored.dtype[0], np.complex64))
+        samples.real, samples.imag = (stored[name] for name in fields)
+        return samples.T
+    return stored.T
+
+
+def _text(array: np.ndarray) -> np.ndarray:
+    if array.dtype.kind not in "SO":
+        return array
+    words = [word.decode(errors="replace") if isinstance(word, bytes) else str(word) for word in array.flat]
+    return np.array(words).reshape(array.shape)

@@ -1,0 +1,89 @@
+"""NISAR RSLC, which older files call SLC: a focused image on a zero-Doppler grid."""
+
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gpusar.backend.arrays import as_complex
+from gpusar.backend.memory import require_memory
+from gpusar.io import nisar, recording
+from gpusar.io.contents import Contents, refuse_layout
+from gpusar.io.datasets import has_member, member, read_array
+from gpusar.io.groups import nisar_product, opened
+from gpusar.io.source import Source
+from gpusar.model.image import Formation, Image, grid_over
+from gpusar.model.orbit import OrbitState
+from gpusar.model.radar import SPEED_OF_LIGHT
+
+_POLARIZATIONS = "HH", "HV", "VH", "VV", "RH", "RV", "LH", "LV"
+_FIELDS = {
+    "carrier_frequency": "processedCenterFrequency",
+    "range_bandwidth": "processedRangeBandwidth",
+    "doppler_bandwidth": "processedAzimuthBandwidth",
+}
+
+
+def contents(source: Source, stated: dict[str, Any]) -> Contents:
+    refuse_layout(stated, "a NISAR product", focused=True)
+    with opened(source, "NISAR RSLC file") as file:
+        root = str(nisar_product(file))
+        paths = {(band, name): f"{root}/swaths/frequency{band}/{name}" for band in "AB" for name in _POLARIZATIONS}
+        chosen, path, listed = nisar.choose({k: path for k, path in paths.items() if has_member(file, path)}, stated)
+        band, clock = path.rsplit("/", 1)[0], f"{root}/swaths/zeroDopplerTime"
+        azimuth, ranges = (read_array(file, name).astype(float) for name in (clock, f"{band}/slantRange"))
+        settings = f"{root}/metadata/processingInformation/parameters"
+        centroids = _centroids(file, settings, chosen["band"], clock, grid_over(azimuth, ranges))
+        keys: dict[str, Any] = {
+            key: nisar.number(file, f"{band}/{name}")
+            for key, name in _FIELDS.items()
+            if has_member(file, f"{band}/{name}")
+        }
+        keys |= {
+            "prf": (prf := (len(azimuth) - 1) / (azimuth[-1] - azimuth[0])),
+            "sample_rate": SPEED_OF_LIGHT / 2 * (len(ranges) - 1) / (ranges[-1] - ranges[0]),
+            "doppler_bandwidth": min(keys.get("doppler_bandwidth", prf), prf),
+            "doppler_centroid": 0.0 if centroids is None else float(np.median(centroids[..., 2])),
+            "near_range": ranges[0],
+            "range_compressed": True,
+        }
+        if has_member(file, terrain := f"{settings}/referenceTerrainHeight"):
+            keys["sea_height"] = float(np.nan_to_num(np.median(read_array(file, terrain))))
+        keys |= nisar.flight(file, root, ["metadata"], clock) | stated | chosen
+        if "orbit" in keys and "look_side" in keys and "velocity" not in keys:
+            state = OrbitState.of(recording.radar_from(keys), float(azimuth.mean()))
+            keys["velocity"] = float(state.series(ranges.mean()).speed)
+        formation = Formation(weighting=_weighting(file, f"{settings}/azimuthChirpWeighting"), centroids=centroids)
+        shape, dtype = member(file, path).shape, str(member(file, path).dtype)
+
+    def load() -> Image:
+        radar, chosen = recording.radar_from(keys), recording.options_from(keys)
+        with opened(source, "NISAR RSLC file") as file:
+            require_memory("reading it", 12 * member(file, path).size)
+            data = as_complex("the image", read_array(file, path))
+        return Image(data, azimuth, ranges, radar, options=chosen, formation=formation)
+
+    return Contents("image", shape, dtype, keys, load, {"stored": listed})
+
+
+def _centroids(file: h5py.File, settings: str, band: str, clock: str, grid: np.ndarray) -> np.ndarray | None:
+    from scipy.ndimage import map_coordinates
+
+    if not has_member(file, table := f"{settings}/frequency{band}/dopplerCentroid"):
+        return None
+    time, distance = (
+        nisar.first_of(file, f"{settings}/frequency{band}/{name}", f"{settings}/{name}")
+        for name in ("zeroDopplerTime", "slantRange")
+    )
+    axes = nisar.times(file, time, clock), read_array(file, distance)
+    places = [np.interp(grid[..., n], axis, np.arange(len(axis))) for n, axis in enumerate(axes)]
+    hertz = map_coordinates(
+        np.nan_to_num(read_array(file, table).astype(float)), np.nan_to_num(places), order=1, mode="nearest"
+    )
+    return np.dstack([grid, hertz])
+
+
+def _weighting(file: h5py.File, path: str) -> np.ndarray | None:
+    """Some products hold a placeholder."""
+    weights = read_array(file, path) if has_member(file, path) else np.zeros(0)
+    return weights if weights.ndim == 1 and weights.size > 1 and weights.max() > 0 else None

@@ -1,0 +1,88 @@
+"""NISAR L0B: raw echoes, in the older and the newer layout."""
+
+import warnings
+from itertools import product
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gpusar.backend.arrays import as_complex
+from gpusar.backend.memory import require_memory
+from gpusar.io import nisar, recording
+from gpusar.io.contents import Contents, refuse_layout
+from gpusar.io.datasets import has_member, member, read_array
+from gpusar.io.groups import nisar_product, opened
+from gpusar.io.source import Source
+from gpusar.model.echoes import Echoes
+from gpusar.model.errors import Error
+from gpusar.model.radar import SPEED_OF_LIGHT
+
+_FIELDS = {
+    "carrier_frequency": "centerFrequency",
+    "chirp_rate": "chirpSlope",
+    "pulse_duration": "chirpDuration",
+    "near_range": "slantRange",
+    "sample_rate": "slantRangeSpacing",
+}
+_MOST_SUBSWATHS = 16
+
+
+def contents(source: Source, stated: dict[str, Any]) -> Contents:
+    refuse_layout(stated, "a NISAR product")
+    with opened(source, "NISAR L0B file") as file:
+        root = str(nisar_product(file))
+        paths = {
+            (b, t + r): f"{root}/swaths/frequency{b}/tx{t}/rx{r}/{t}{r}" for b, t, r in product("AB", "HVLR", "HV")
+        }
+        chosen, path, listed = nisar.choose({k: path for k, path in paths.items() if has_member(file, path)}, stated)
+        sender, band = (path.rsplit("/", levels)[0] for levels in (2, 3))
+        clock = nisar.first_of(file, f"{sender}/UTCtime", f"{sender}/UTCTime")
+        keys: dict[str, Any] = {
+            key: nisar.number(file, f"{sender}/{name}", f"{band}/{name}") for key, name in _FIELDS.items()
+        }
+        times = read_array(file, clock).astype(float)
+        keys |= {"sample_rate": SPEED_OF_LIGHT / (2 * keys["sample_rate"]), "pulse_times": times}
+        keys |= {"prf": (len(times) - 1) / (times[-1] - times[0])} if len(times) > 1 else {}
+        keys |= nisar.flight(file, root, ["lowRateTelemetry", "telemetry"], clock) | stated | chosen
+        shape, dtype = member(file, path).shape, str(member(file, path).dtype)
+
+    def load() -> Echoes:
+        radar, chosen = recording.radar_from(keys), recording.options_from(keys)
+        with opened(source, "NISAR L0B file") as file:
+            data = _decoded(file, path)
+            valid = (
+                _valid(file, sender, data.shape[-2:]) if keys.get("valid") is None else recording.mask(keys["valid"])
+            )
+            if valid is not None:
+                np.copyto(data, 0, where=~valid)  # code 0 is not zero
+        return Echoes(data, radar, keys["pulse_times"], valid=valid, options=chosen)
+
+    return Contents("echoes", shape, dtype, keys, load, {"stored": listed})
+
+
+def _decoded(file: h5py.File, path: str) -> np.ndarray:
+    require_memory("reading it", 22 * member(file, path).size)
+    stored, table = read_array(file, path), f"{path.rsplit('/', 1)[0]}/BFPQLUT"
+    if not stored.dtype.names or stored.dtype[0].kind == "f":
+        return as_complex("the echoes", stored)
+    levels, samples = read_array(file, table).astype(np.float32), np.empty(stored.shape, np.complex64)
+    samples.real = levels[stored["r"]]
+    samples.imag = levels[stored["i"]]
+    return samples
+
+
+def _valid(file: h5py.File, sender: str, shape: tuple[int, ...]) -> np.ndarray | None:
+    """Intervals may reach past the samples of a cropped file."""
+    count = nisar.number(file, path) if has_member(file, path := f"{sender}/numberOfSubSwaths") else _MOST_SUBSWATHS
+    names = [f"{sender}/validSamplesSubSwath{n + 1}" for n in range(min(int(count), _MOST_SUBSWATHS))]
+    if not (intervals := [read_array(file, name) for name in names if has_member(file, name)]):
+        return None
+    valid, sample = np.zeros(shape, bool), np.arange(shape[1])
+    for bounds in intervals:
+        valid |= (sample >= bounds[:, :1]) & (sample < bounds[:, 1:])
+    if not valid.any():
+        raise Error("no pulse has any valid samples")
+    if empty := int((~valid.any(axis=1)).sum()):
+        warnings.warn(f"{empty} of the {shape[0]} pulses have no valid samples, and are taken as lost", stacklevel=2)
+    return None if valid.all() else valid

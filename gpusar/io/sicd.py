@@ -1,0 +1,176 @@
+"""SICD, through sarkit. Its rows are range and its columns may run against time, so the image is turned to our axes."""
+
+import contextlib
+import logging
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import sarkit.sicd
+from numpy.polynomial.polynomial import polyder, polyval, polyval2d
+
+from gpusar.backend.arrays import as_complex, phasor
+from gpusar.backend.memory import require_memory
+from gpusar.io import recording
+from gpusar.io.contents import Contents, refuse_layout
+from gpusar.io.source import Source, parsing, require_held
+from gpusar.io.weighting import named_weighting
+from gpusar.model import checks
+from gpusar.model.errors import Error
+from gpusar.model.image import Formation, Image, grid_over
+from gpusar.model.radar import SPEED_OF_LIGHT
+
+_READ_AS = {"urn:SICD:1.2.0": "urn:SICD:1.2.1"}
+_FASTEST_SHIP = 40.0  # m/s, whose true place the tie points still reach
+
+
+class _Metadata:
+    """Values by their path, such as "Grid/Row/SS"."""
+
+    def __init__(self, tree: Any) -> None:
+        self.tree, self._helper = tree, sarkit.sicd.XmlHelper(tree)
+
+    def get(self, path: str, default: Any = None) -> Any:
+        value = self._helper.load("{*}" + path.replace("/", "/{*}"))
+        return default if value is None else value
+
+    def __getitem__(self, path: str) -> Any:
+        if (value := self.get(path)) is None:
+            raise Error(f"its metadata lack {path}")
+        return value
+
+
+class _Frame(NamedTuple):
+    """SICD's x and y, in m from the scene's centre, are at `closest` + x and `time` + y / `sweep`."""
+
+    time: float
+    closest: float
+    sweep: float  # m/s; negative if the columns run against time
+    speed: float  # of the hyperbolic range history
+
+
+@contextlib.contextmanager
+def _opened(source: Source) -> Iterator[Any]:
+    with parsing("SICD file"), source.open() as file, warnings.catch_warnings(action="ignore"):
+        if (length := source.head(354)[342:]).isdigit() and length != b"9" * 12:
+            require_held(int(length), source.size)
+        try:
+            reader = sarkit.sicd.NitfReader(file)
+        except (ValueError, IndexError, KeyError) as error:
+            raise Error(
+                "this NITF file holds no readable SICD: other NITF images, SIDD among them, are not read"
+            ) from error
+        tree = reader.metadata.xmltree
+        version, known = tree.getroot().tag[1:].split("}")[0], sorted([*sarkit.sicd.VERSION_INFO, *_READ_AS])
+        if version not in known:
+            listed = ", ".join(name.rsplit(":", 1)[1] for name in known)
+            raise Error(f"SICD version {checks.shown(version.rsplit(':', 1)[-1])} is not read; these are: {listed}")
+        for element in tree.iter("{*}*") if version in _READ_AS else ():
+            element.tag = element.tag.replace(version, _READ_AS[version])
+        yield reader
+
+
+logging.getLogger("jbpy").addHandler(logging.NullHandler())  # or it prints what we report in one line
+
+
+def contents(source: Source, stated: dict[str, Any]) -> Contents:
+    refuse_layout(stated, "a SICD", focused=True)
+    with _opened(source) as reader:
+        data = _Metadata(reader.metadata.xmltree)
+        kind, frame = data["ImageData/PixelType"], _frame(data)
+        rows, columns = (checks.integer(name, data[f"ImageData/{name}"], 1) for name in ("NumRows", "NumCols"))
+        require_held(rows * columns * sarkit.sicd.PIXEL_TYPES[kind]["bytes"], source.size)
+        x, y = (
+            (np.arange(count) + data[f"ImageData/First{axis}"] - centre) * data[f"Grid/{axis}/SS"]
+            for axis, count, centre in zip(("Row", "Col"), (rows, columns), data["ImageData/SCPPixel"], strict=True)
+        )
+        order = 1 if frame.sweep > 0 else -1
+        azimuth, ranges = frame.time + y[::order] / frame.sweep, frame.closest + x
+        centroids = _centroids(data, frame, grid_over(azimuth, ranges))
+        keys = _keys(data, frame, azimuth) | {"near_range": ranges[0], "doppler_centroid": np.median(centroids[..., 2])}
+        keys = recording.with_only_polarization(keys, data.get("ImageFormation/TxRcvPolarizationProc", ""), stated)
+
+    def load() -> Image:
+        radar, chosen = recording.radar_from(keys), recording.options_from(keys)
+        require_memory("reading it", 24 * rows * columns)
+        with _opened(source) as reader:
+            pixels = _decoded(reader.read_image(), data)
+            # With the other sign of the transform, a point's phase rises with its range.
+            pixels = (pixels if data["Grid/Col/Sgn"] < 0 else pixels.conj()).T[::order]
+            formation = Formation(
+                weighting=_weighting(data, order),
+                centroids=centroids,
+                tie_points=_tie_points(data, frame, azimuth, ranges, radar.sea_height or 0),
+                spotlight=data.get("CollectionInfo/RadarMode/ModeType") == "SPOTLIGHT",
+            )
+        return Image(np.ascontiguousarray(pixels), azimuth, ranges, radar, options=chosen, formation=formation)
+
+    return Contents("image", (columns, rows), kind, keys, load)
+
+
+def _frame(data: _Metadata) -> _Frame:
+    velocity = data["SCPCOA/ARPVel"]
+    if (closest := data.get("RMA/INCA/TimeCAPoly")) is not None and len(closest) > 1:
+        speed = np.linalg.norm(velocity) * np.sqrt(abs(data["RMA/INCA/DRateSFPoly"][0, 0]))
+        return _Frame(closest[0], data["RMA/INCA/R_CA_SCP"], 1 / closest[1], float(speed))
+    # Any other grid is taken as the view from the middle of the aperture.
+    across = velocity @ data["Grid/Col/UVectECF"]
+    return _Frame(data["SCPCOA/SCPTime"], data["SCPCOA/SlantRange"], across, abs(across))
+
+
+def _keys(data: _Metadata, frame: _Frame, azimuth: np.ndarray) -> dict[str, Any]:
+    edges = [data.get(f"ImageFormation/TxFrequencyProc/{end}Proc") for end in ("Min", "Max")]
+    prf, half_light = abs(frame.sweep) / data["Grid/Col/SS"], SPEED_OF_LIGHT / 2
+    keys = {
+        "carrier_frequency": np.mean(edges) if all(edges) else half_light * data["Grid/Row/KCtr"],
+        "sample_rate": half_light / data["Grid/Row/SS"],
+        "range_bandwidth": half_light * data["Grid/Row/ImpRespBW"],
+        "prf": prf,
+        "velocity": frame.speed,
+        "range_compressed": True,
+        "doppler_bandwidth": min(abs(frame.sweep) * data["Grid/Col/ImpRespBW"], prf),
+        "look_side": {"L": "left", "R": "right"}[data["SCPCOA/SideOfTrack"]],
+        "sea_height": data["GeoData/SCP/LLH"][2],
+    }
+    if (track := data.get("Position/ARPPoly")) is not None and data.get("RMA/INCA/R_CA_SCP"):
+        time = azimuth.mean() + np.linspace(-1, 1, 5)
+        keys["orbit"] = np.column_stack([time, polyval(time, track).T, polyval(time, polyder(track)).T])
+    return keys
+
+
+def _in_metres(frame: _Frame, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return grid[..., 1] - frame.closest, (grid[..., 0] - frame.time) * frame.sweep
+
+
+def _centroids(data: _Metadata, frame: _Frame, grid: np.ndarray) -> np.ndarray:
+    skew = polyval2d(*_in_metres(frame, grid), data.get("Grid/Col/DeltaKCOAPoly", np.zeros((1, 1))))
+    return np.dstack([grid, skew * frame.sweep])
+
+
+def _tie_points(data: _Metadata, frame: _Frame, azimuth: np.ndarray, ranges: np.ndarray, height: float) -> Any:
+    margins = _FASTEST_SHIP * frame.closest / frame.speed**2, data["Grid/Row/SS"]
+    grid = grid_over(*(axis[[0, -1]] + np.array([-m, m]) for axis, m in zip((azimuth, ranges), margins, strict=True)))
+    try:
+        places, _, is_found = sarkit.sicd.image_to_constant_hae_surface(
+            data.tree, np.dstack(_in_metres(frame, grid)), height, delta_hae_max=1e-2, nlim=10
+        )
+    except (AttributeError, LookupError, TypeError, ValueError):  # metadata that are too sparse to project
+        return None
+    return np.dstack([grid, places]) if is_found and np.isfinite(places).all() else None
+
+
+def _weighting(data: _Metadata, order: int) -> np.ndarray | None:
+    if (samples := data.get("Grid/Col/WgtFunct")) is not None:
+        return samples[::order]
+    settings = {
+        entry.get("name", ""): entry.text for entry in data.tree.iterfind("{*}Grid/{*}Col/{*}WgtType/{*}Parameter")
+    }
+    return named_weighting(data.get("Grid/Col/WgtType/WindowName", ""), settings)
+
+
+def _decoded(stored: np.ndarray, data: _Metadata) -> np.ndarray:
+    if "amp" not in (stored.dtype.names or ()):
+        return as_complex("the image", stored)
+    amplitudes = np.asarray(data.get("ImageData/AmpTable", np.arange(256)), np.float32)
+    return amplitudes[stored["amp"]] * phasor(np.arange(256) / 256)[stored["phase"]]
