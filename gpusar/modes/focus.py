@@ -81,7 +81,9 @@ def focus_channels(recording: pulses.Recording, stated: dict[str, Any], baseline
         cube = namespace(cube).stack([even.data, *others])
     with stage("focus", cube):
         swath = lay_out(even.data.shape, even.radar, even.start, chosen["window"], chosen["pad"])
-        images, azimuth, ranges = focus_registered(cube, swath, even.gain, chosen["window"], baselines)
+        images, azimuth, ranges = focus_registered(
+            cube, replace(swath, spotlit=True), even.gain, chosen["window"], baselines
+        )
     return _image(images[0].copy(), azimuth, ranges, recording, even, stated), images
 
 

@@ -23,6 +23,7 @@ from gpusar.stages.imagers import SHORTEST_DWELL, range_doppler
 _OWN_DEFAULTS = {"method": "qcqp", "separation": 10.0, "pad": False}
 _USED = "method", "xi", "covariance", "compensate", "separation", "window", "pad"
 _MOST_CHANNELS = 256
+_LARGEST = 1e15  # amplitude, whose image still has a power in single precision
 _MOST_LEAKAGE = 1e-2  # that is discounted when targets are sought
 
 
@@ -98,7 +99,7 @@ def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, used:
         records = separation.separate(cube, design.weights, carrier * delays, compress)
         if radar.pulse_gain_db is not None:
             records.reshape(intervals, beams, *records.shape[1:])[...] *= gain
-        scale = np.float32(pulses.finite(float(abs(records).max())) or 1)
+        scale = np.float32(pulses.finite(float(abs(records).max()), _LARGEST) or 1)
 
     ranges = design.coverage(1)[..., :1].reshape(-1, 1) + np.arange(compress.gates) * SPEED_OF_LIGHT / (2 * sample_rate)
     to_image, images, found = partial(range_doppler, window=used["window"], pad=used["pad"]), [], []

@@ -80,9 +80,9 @@ def checked_cube(echoes: Echoes, mode: str, most_channels: int) -> Recording:
     return checked(replace(echoes, data=data[0]))._replace(data=data)
 
 
-def finite(figure: Any) -> Any:
+def finite(figure: Any, largest: float = 1e300) -> Any:
     """Something small on the host that every sample has a part in, if it is finite."""
-    if not np.isfinite(figure).all():
+    if not (np.abs(figure) <= largest).all():
         raise Error("data holds NaN or infinite samples, or values too large for single precision")
     return figure
 
@@ -121,7 +121,8 @@ def with_background_centroid(
     if radar.doppler_centroid is not None:
         return recording
     tapered = Compressor.of(radar, data.shape[1], "hann")(data)  # or their range sidelobes would pass for clutter
-    levels = to_host(power(tapered).sum(axis=0))
+    with np.errstate(over="ignore", invalid="ignore"):
+        levels = finite(to_host(power(tapered).sum(axis=0)))
     free = ((levels <= _OBJECT * np.median(levels)) | (objects is not None)).astype(np.float32)
     for gates in objects or ():
         free[gates] = 0

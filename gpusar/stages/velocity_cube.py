@@ -11,6 +11,7 @@ from gpusar.backend.results import pieces
 from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.model.samples import Array
 from gpusar.stages.detection import detect
+from gpusar.stages.ghosts import is_replica
 from gpusar.stages.grouping import Candidate, group
 from gpusar.stages.scene import FASTEST_SHIP, LONGEST_SHIP, Scene
 
@@ -61,9 +62,15 @@ def search(scene: Scene, cube: Array, searched: np.ndarray, spacing: float, pfa:
     found = [entry for entry in found if not _is_sidelobe(scene, entry[0], (other for other, _, _ in found))]
 
     objects, labels = _joined(scene, found, len(cube), excess.shape[1:])
-    sources = [_source(scene, one, plane, excess, spacing) / one.strongest_cell for one, plane in objects]
+    candidates = [one for one, _ in objects]
+    sources = [
+        math.inf
+        if is_replica(one, candidates, scene)
+        else _source(scene, one, plane, excess, spacing) / one.strongest_cell
+        for one, plane in objects
+    ]
     least = np.array([maps[plane].least_contrast for _, plane in objects])
-    return Movers([one for one, _ in objects], [plane for _, plane in objects], sources, labels, least)
+    return Movers(candidates, [plane for _, plane in objects], sources, labels, least)
 
 
 def _dominant(moving: np.ndarray, still: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import error
+from scenes import error, noise
 
 import gpusar
 from gpusar import sim
@@ -234,3 +234,42 @@ def test_a_marginal_prf_is_warned_of():
     echoes = sim.along_track([], shape=(4, 256, 64))
     with pytest.warns(UserWarning, match="too low for the beam"):
         gpusar.vsar(gpusar.Echoes(echoes.data, replace(echoes.radar, prf=200)))
+
+
+def lone_point(radar, shape, distance, away, along, times=None):
+    """Compressed echoes of a point that the beam's centre crosses at t = 0, and when the radar is abeam of it."""
+    wavelength, gate = 299_792_458 / radar.carrier_frequency, 299_792_458 / (2 * radar.sample_rate)
+    squint = np.arcsin(radar.doppler_centroid * wavelength / (2 * radar.velocity))
+    times = (np.arange(shape[1]) - shape[1] // 2) / radar.prf if times is None else times
+    ahead, aside = distance * np.tan(squint) + (along - radar.velocity) * times, distance + away * times
+    path = np.hypot(ahead, aside) + np.hypot(ahead - radar.channel_spacing * np.arange(shape[0])[:, None], aside)
+    lobe, near = radar.antenna_length / wavelength * np.sin(np.arctan2(ahead, aside) - squint), path[0].mean() / 2 - 50
+    echo = np.sinc(lobe) ** 2 * (np.abs(lobe) < 1) * np.exp(-2j * np.pi * path / wavelength)
+    data = echo[..., None] * np.sinc(0.8 * (np.arange(shape[2]) - (path[..., None] / 2 - near) / gate))
+    echoes = gpusar.Echoes(data + 0.1 * noise(0, *shape), replace(radar, near_range=near), times)
+    return echoes, away * np.cos(squint) + along * np.sin(squint), distance * np.tan(squint) / (radar.velocity - along)
+
+
+@pytest.mark.parametrize(
+    ("keys", "shape", "distance", "away", "times"),
+    [
+        ((1.5e9, 300, 384, 6, 4, -600), (10, 768, 160), 3050, -4, None),
+        (
+            (1.5e9, 300, 384, 6, 4, 0),
+            (10, 768, 128),
+            3050,
+            6,
+            (np.arange(-384, 384) + np.resize([0, 0.2, 0.3], 768)) / 384,
+        ),
+        ((9.6e9, 120, 1000, 1.5, 0.8, 0), (6, 4096, 96), 8000, -4.4, None),
+        ((5.4e9, 7100, 3000, 7.5, 10, 0), (4, 3072, 96), 8e5, 12, None),
+    ],
+    ids=["squinted", "uneven pulses", "drawn beyond the record", "from orbit"],
+)
+def test_other_radars(keys, shape, distance, away, times):
+    names = "carrier_frequency", "velocity", "prf", "channel_spacing", "antenna_length", "doppler_centroid"
+    radar = gpusar.Radar(**dict(zip(names, keys, strict=True)), sample_rate=180e6, range_compressed=True)
+    echoes, radial, abeam = lone_point(radar, shape, distance, away, 10, times)
+    (ship,) = gpusar.vsar(echoes, imager="rd").ships
+    assert (ship.radial_velocity, ship.along_track_velocity / 10) == pytest.approx((radial, 1), abs=0.03)
+    assert radar.velocity * (ship.relocated_azimuth - abeam) == pytest.approx(0, abs=2)
