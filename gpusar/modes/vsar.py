@@ -20,7 +20,7 @@ from gpusar.stages.calibration import Clutter, measure_clutter
 from gpusar.stages.relocation import relocated_ships
 from gpusar.stages.scene import survey
 
-_OWN_DEFAULTS = {"separation": 20.0}
+_OWN_DEFAULTS = {"separation": 20.0, "reconstruction": "least_squares"}  # BLU's phase errors bias the speeds
 _USED = "cancel", "blind", "calibrate", "pfa", "clutter", "separation", "imager"
 _MOST_CHANNELS = 64
 _LEAST_PRF, _CLEAN_PRF = 1.1, 2.0  # times the Doppler from the beam's centre to its first null
