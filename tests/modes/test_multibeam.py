@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from multibeam_scenes import CASES, GATE, SLOT, WAVELENGTH, aircraft, parts, scene
+from multibeam_scenes import GATE, SLOT, WAVELENGTH, aircraft, parts, scene
 from scenes import error
 
 import gpusar
@@ -79,7 +79,7 @@ def misses(result, target, *, shifted=False):
     return np.abs(found - shifted * (found.max(axis=0) + found.min(axis=0)) / 2).max(axis=0)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", ["IV", *(pytest.param(case, marks=pytest.mark.slow) for case in ("I", "II", "III"))])
 def test_m5_every_scatterer_is_in_its_place(case):
     result = gpusar.multibeam(together(case))
     assert sorted(target.beam for target in result.targets) == [0, 1, 2]
@@ -87,7 +87,7 @@ def test_m5_every_scatterer_is_in_its_place(case):
         assert (misses(result, target) < [0.5, 0.1]).all()
 
 
-@pytest.mark.parametrize(("speed", "acceleration"), [(150, 0), (-110, 3)])
+@pytest.mark.parametrize(("speed", "acceleration"), [(150, 0), pytest.param(-110, 3, marks=pytest.mark.slow)])
 def test_m5_in_flight(speed, acceleration):
     targets = aircraft("IV", radial_velocity=speed, acceleration=acceleration)
     result = gpusar.multibeam(scene("IV", targets, gates=1024))
