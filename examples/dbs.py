@@ -51,10 +51,8 @@ def maps(title: str, echoes: gpusar.Echoes, **options) -> tuple[Figure, list[flo
     figure.suptitle(title)
     for side, method in zip(figure.subplots(2, 2).flat, METHODS, strict=True):
         result = gpusar.dbs(echoes, method=method, **options)
-        level, edges = (
-            10 * np.log10(result.image / np.nanmax(result.image) + 1e-9),
-            [*result.x[[0, -1]], *result.y[[0, -1]]],
-        )
+        level = 10 * np.log10(result.image / np.nanmax(result.image) + 1e-9)
+        edges = [*result.x[[0, -1]], *result.y[[0, -1]]]
         side.imshow(level, vmin=-35, vmax=0, cmap="gray", origin="lower", extent=edges)
         entropies.append(entropy(result))
         side.set(title=f"{method}, entropy {entropies[-1]:.2f}")

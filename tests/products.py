@@ -61,7 +61,7 @@ def small_image(rows=12, columns=16):
     return gpusar.Image(noise(0, rows, columns), np.arange(rows) / 1250, 850e3 + C / 72e6 * np.arange(columns), RADAR)
 
 
-def sicd(image, side="right", *, sign=-1, skew=0.0, pixels=None, table=None, height=0.0, named=False):
+def sicd(image, side="right", *, sign=-1, skew=0.0, pixels=None, table=None, height=0.0, named=False, plane=False):
     """The file's bytes. `skew` is in Hz/s. `pixels` is a type's name and a stored array, in place of the image's."""
     time, closest = image.azimuth[len(image.azimuth) // 2], image.range[len(image.range) // 2]
     order, llh = 1 if side == "right" else -1, on_the_sea(time, closest, side, height)
@@ -138,6 +138,9 @@ def sicd(image, side="right", *, sign=-1, skew=0.0, pixels=None, table=None, hei
             },
         }
     )
+    if plane:  # from a straight track, the slant plane has the same grid
+        del tree["RMA"]
+        tree["Grid"]["Type"], tree["ImageFormation"]["ImageFormAlgo"] = "XRGYCR", "OTHER"
     tree["SCPCOA"] = sarkit.sicd.compute_scp_coa(root.getroottree())
     security = {"security": {"clas": "U"}}
     parts = {"file_header_part": {"ostaid": "test"} | security, "im_subheader_part": {"isorce": "test"} | security}

@@ -38,10 +38,8 @@ class Meter:
         finally:
             done.set()
             poller.join()
-        after, (milliwatts, sm, memory, used) = (
-            self._read("TotalEnergyConsumption"),
-            zip(*samples, self._sample(), strict=True),
-        )
+        after = self._read("TotalEnergyConsumption")
+        milliwatts, sm, memory, used = zip(*samples, self._sample(), strict=True)
         readings.update(
             power_watts=_summary(statistics.fmean, milliwatts, 1e-3),
             # A counter that stood still was not updated in time.

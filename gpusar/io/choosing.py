@@ -17,6 +17,7 @@ from gpusar.model.radar import RADAR_KEYS
 _SMALL = 0.05  # of the largest array: anything smaller is not the recording
 _LONGEST_OPTION = 16  # values; a longer "window" or "clutter" is something of the user's own
 _OF_THE_RECORDING = *RADAR_KEYS, "pulse_times", "valid"
+_NEVER_STORED = "dtype", "shape", "offset", "band", "polarization"
 _PAIRS = ("real", "imag"), ("re", "im"), ("i", "q"), ("r", "i")
 
 
@@ -28,9 +29,7 @@ def _key_of(name: str, entry: Variable) -> str | None:
     """Inside a struct or a group, only what describes the recording counts."""
     key, size = parameters.spelling(_parts(name)[-1]), math.prod(entry.shape)
     is_option = len(_parts(name)) == 1 and (size <= _LONGEST_OPTION or key == "frames")
-    is_known = key in _OF_THE_RECORDING or (
-        is_option and key in parameters.KEYS and key not in ("dtype", "shape", "offset")
-    )
+    is_known = key in _OF_THE_RECORDING or (is_option and key in parameters.KEYS and key not in _NEVER_STORED)
     return key if size and is_known else None
 
 

@@ -35,11 +35,9 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
             "PhoenixHeaderLength", number("PhoenixHeaderLength") + number("native_header_length", 0), 0
         )
         require_held(8 * rows * columns, source.size - start)
-        across, along, speed = (
-            number("RangePixelSpacing"),
-            number("CrossRangePixelSpacing"),
-            abs(number("X_Velocity", 0)) or 1,
-        )
+        across = number("RangePixelSpacing")
+        along = number("CrossRangePixelSpacing")
+        speed = abs(number("X_Velocity", 0)) or 1
         ranges = (number("MeasuredRange", 0) or number("DesiredRange")) + across * (np.arange(rows) - rows // 2)
         share = min(2 * number("Bandwidth") / SPEED_OF_LIGHT * across, 1)
         finer = number("RangeResolution", 1) / number("CrossRangeResolution", number("RangeResolution", 1))
@@ -67,11 +65,7 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
             # The rows are range, and the radar is beyond the last one unless the header says otherwise.
             data = (magnitude * np.exp(1j * phase))[:: 1 if header.get("RadarPosition") == "top" else -1].T
         axes = along / speed * (np.arange(columns) - columns // 2), ranges
-        settings = {
-            "radar": recording.radar_from(keys),
-            "options": recording.options_from(keys),
-            "formation": formation,
-        }
-        return Image(np.ascontiguousarray(data, np.complex64), *axes, **settings)  # type: ignore[arg-type]
+        radar, chosen = recording.radar_from(keys), recording.options_from(keys)
+        return Image(np.ascontiguousarray(data, np.complex64), *axes, radar, options=chosen, formation=formation)
 
     return Contents("image", (columns, rows), "magnitude and phase", keys, load)

@@ -149,15 +149,16 @@ def _centroids(data: _Metadata, frame: _Frame, grid: np.ndarray) -> np.ndarray:
 
 
 def _tie_points(data: _Metadata, frame: _Frame, azimuth: np.ndarray, ranges: np.ndarray, height: float) -> Any:
-    margins = _FASTEST_SHIP * frame.closest / frame.speed**2, data["Grid/Row/SS"]
-    grid = grid_over(*(axis[[0, -1]] + np.array([-m, m]) for axis, m in zip((azimuth, ranges), margins, strict=True)))
-    try:
-        places, _, is_found = sarkit.sicd.image_to_constant_hae_surface(
-            data.tree, np.dstack(_in_metres(frame, grid)), height, delta_hae_max=1e-2, nlim=10
-        )
-    except (AttributeError, LookupError, TypeError, ValueError):  # metadata that are too sparse to project
-        return None
-    return np.dstack([grid, places]) if is_found and np.isfinite(places).all() else None
+    """Reaching past the image to where its ships really are, if the product's geometry holds that far."""
+    for seconds in _FASTEST_SHIP * frame.closest / frame.speed**2, 0:
+        grid = grid_over(azimuth[[0, -1]] + np.array([-seconds, seconds]), ranges)
+        with contextlib.suppress(AttributeError, LookupError, TypeError, ValueError):  # too sparse to project
+            places, _, is_found = sarkit.sicd.image_to_constant_hae_surface(
+                data.tree, np.dstack(_in_metres(frame, grid)), height, delta_hae_max=1e-2, nlim=10
+            )
+            if is_found and np.isfinite(places).all():
+                return np.dstack([grid, places])
+    return None
 
 
 def _weighting(data: _Metadata, order: int) -> np.ndarray | None:

@@ -111,10 +111,8 @@ def _blind_zone(
     """Whether to cancel, the zone's half width (m/s), and which planes are left to search."""
     cancel = sea.is_present if chosen["cancel"] is None else chosen["cancel"]
     measured = sea.reach * blind_speed * (sea.reach > _STILL / planes)
-    blind, speeds = (
-        measured if chosen["blind"] is None else chosen["blind"],
-        np.abs(np.fft.fftfreq(planes)) * blind_speed,
-    )
+    blind = measured if chosen["blind"] is None else chosen["blind"]
+    speeds = np.abs(np.fft.fftfreq(planes)) * blind_speed
     if blind > speeds.max():
         problem = f"{blind:.3g} m/s leaves no speed to search, since speeds repeat every {blind_speed:.3g} m/s"
         if chosen["blind"] is not None:

@@ -96,11 +96,9 @@ def _hull(length: float) -> np.ndarray:
 
 def _add_vessel(data: np.ndarray, vessel: _Vessel, rng: np.random.Generator) -> dict[str, float]:
     prf, speed, near_range = require(RADAR, "prf", "velocity", "near_range")
-    abeam, distance, heading = (
-        vessel.along / speed,
-        near_range + vessel.across,
-        np.exp(1j * np.radians(vessel.heading_deg)),
-    )
+    abeam = vessel.along / speed
+    distance = near_range + vessel.across
+    heading = np.exp(1j * np.radians(vessel.heading_deg))
     elapsed = np.arange(len(data)) / prf - abeam
     roll = np.radians(vessel.roll_deg) * np.cos(2 * np.pi * elapsed / _ROLL_PERIOD)
     for bow, port, up in _hull(vessel.length):

@@ -78,10 +78,8 @@ def stacked(
     if not all(isinstance(entry, Structure) for entry in structures):
         raise Error("structures must be a list of sim.Structure")
     require_memory("the simulation", 8 * (channels + 16) * pulses * samples)
-    rng, data = (
-        np.random.default_rng(checks.integer("seed", seed, 0)),
-        np.zeros((channels, pulses, samples), np.complex64),
-    )
+    rng = np.random.default_rng(checks.integer("seed", seed, 0))
+    data = np.zeros((channels, pulses, samples), np.complex64)
     times = (np.arange(pulses) - pulses // 2 + np.resize(checks.vector("offsets", offsets), pulses)) / _PRF
     radar = Radar(
         carrier_frequency=_CARRIER,
@@ -113,10 +111,8 @@ def stacked(
         flight = Flight(times, _SPEED, antenna_length or _ANTENNA_LENGTH, _WAVELENGTH)
         _add_sea(data, places, flight, sea, rng, amplitude_of("sea_db", sea_db))
     if interference is not None:
-        heard, frequency = (
-            fft(speckle(rng, data.shape[1:])) * amplitude_of("interference", interference[1]),
-            _frequencies(samples),
-        )
+        heard = fft(speckle(rng, data.shape[1:])) * amplitude_of("interference", interference[1])
+        frequency = _frequencies(samples)
         for channel, place in zip(data, places, strict=True):
             channel += ifft(heard * phasor(place * np.sin(interference[0]) * (_CARRIER + frequency) / SPEED_OF_LIGHT))
     for channel in data if noise_db is not None else ():

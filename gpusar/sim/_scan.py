@@ -59,16 +59,12 @@ def scan(
         beam_width_deg=_WIDTH_DEG,
     )
     angles, places = np.radians(np.asarray(radar.beam_angles_deg)), _checked_points(points)
-    pulses, gates, length = (
-        checks.integer("pulses", pulses, 1),
-        checks.integer("gates", gates, 1),
-        round(duration * sample_rate) * bool(raw),
-    )
+    pulses = checks.integer("pulses", pulses, 1)
+    gates = checks.integer("gates", gates, 1)
+    length = round(duration * sample_rate) * bool(raw)
     require_memory("the simulation", 8 * (len(angles) + 40) * pulses * (gates + length))
-    rng, data = (
-        np.random.default_rng(checks.integer("seed", seed, 0)),
-        np.zeros((len(angles), pulses, gates + length), np.complex64),
-    )
+    rng = np.random.default_rng(checks.integer("seed", seed, 0))
+    data = np.zeros((len(angles), pulses, gates + length), np.complex64)
     amplitudes, gate = places[:, 2] * np.exp(2j * np.pi * rng.random(len(places))), SPEED_OF_LIGHT / (2 * sample_rate)
     flown = _SPEED / _PRF * (np.arange(len(angles) * pulses) - (len(angles) * pulses - 1) / 2).reshape(-1, pulses)
 
@@ -90,10 +86,8 @@ def scan(
             turn = amplitudes[point] * gains[point] * phasor(-2 * distance / _WAVELENGTH)
             dwell[:, first:last] += turn[:, None] * shape(np.arange(first, last) - arrival[:, None])
         if clutter is not None:
-            ground, size = (
-                _ground(clutter, near_range + gate * np.arange(gates), angle, platform, rng),
-                fast_size(gates + length + 2 * _TAILS),
-            )
+            ground = _ground(clutter, near_range + gate * np.arange(gates), angle, platform, rng)
+            size = fast_size(gates + length + 2 * _TAILS)
             response = fft(
                 shape(np.fft.ifftshift(np.arange(size) - size // 2) if not raw else np.arange(size)).astype(
                     np.complex64

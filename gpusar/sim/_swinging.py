@@ -46,10 +46,8 @@ def staggered(
     `truth` has each vessel's `azimuth` (s) and `range` (m) abeam, its `along_track_velocity` and `radial_velocity`.
     """
     bandwidth, sample_rate, duration, usual, longest, shortest = _SYSTEMS[checks.choice("system", system, _SYSTEMS)]
-    samples, intervals = (
-        checks.integer("samples", usual if samples is None else samples, 1),
-        np.linspace(longest, shortest, 24),
-    )
+    samples = checks.integer("samples", usual if samples is None else samples, 1)
+    intervals = np.linspace(longest, shortest, 24)
     if isinstance(vessels, str | Vessel) or not isinstance(vessels, Sequence):
         raise Error("vessels must be a list")
     fleet, rng = list(map(as_vessel, vessels)), np.random.default_rng(checks.integer("seed", seed, 0))
@@ -70,10 +68,8 @@ def staggered(
         orbit=satellite.state_vectors(),
     )
     times = schedule(intervals.mean(keepdims=True) if even else intervals, np.arange(_PULSES) - _PULSES // 2)
-    delays, data = (
-        2 * (radar.near_range or 0) / SPEED_OF_LIGHT + np.arange(samples) / sample_rate,
-        np.zeros((_PULSES, samples), np.complex64),
-    )
+    delays = 2 * (radar.near_range or 0) / SPEED_OF_LIGHT + np.arange(samples) / sample_rate
+    data = np.zeros((_PULSES, samples), np.complex64)
     for vessel in fleet:
         places, amplitudes = scatterers(vessel, rng)
         for track, amplitude in zip(tracks(vessel, places, times), amplitudes, strict=True):

@@ -58,10 +58,8 @@ def focus_registered(
     require_memory(
         "focusing", cube.itemsize * (len(cube) + 1) * rows * swath.gates + min(batch, len(cube)) * scratch, cube
     )
-    images, gains = (
-        output(None, (len(cube), rows, swath.gates), cube.dtype, cube),
-        _shared_aperture(swath, baselines),
-    )
+    images = output(None, (len(cube), rows, swath.gates), cube.dtype, cube)
+    gains = _shared_aperture(swath, baselines)
     plans = [
         (strip, plan_strip(spread, strip, window, pulse_gain, doppler, doppler_gain, swath.rows[0]))
         for strip in spread.strips()

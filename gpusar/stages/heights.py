@@ -21,10 +21,8 @@ def merge_layers(images: list[Array]) -> tuple[Array, np.ndarray]:
     from scipy.ndimage import uniform_filter
 
     xp, (rows, columns) = namespace(images[0]), images[0].shape
-    padding, shape = (
-        ((0, -rows % _CELL), (0, -columns % _CELL)),
-        (-(-rows // _CELL), _CELL, -(-columns // _CELL), _CELL),
-    )
+    padding = ((0, -rows % _CELL), (0, -columns % _CELL))
+    shape = (-(-rows // _CELL), _CELL, -(-columns // _CELL), _CELL)
     if len(images) == 1:
         return images[0], np.zeros(shape[::2], int)
     cells = to_host(xp.stack([xp.pad(power(image), padding).reshape(shape).mean(axis=(1, 3)) for image in images]))

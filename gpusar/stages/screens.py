@@ -66,10 +66,8 @@ def _phases(swath: Swath, strip: Strip, doppler: np.ndarray) -> np.ndarray:
     geometry, chirp = swath.geometry, swath.chirp
     sine, cosine = geometry.sine(doppler), geometry.cosine(doppler)
     stretch = geometry.cosine(geometry.centroid) / cosine
-    first_range, middle = (
-        swath.range[0] + strip.gates.start * swath.range_step,
-        (strip.gates.stop - strip.gates.start - 1) / 2,
-    )
+    first_range = swath.range[0] + strip.gates.start * swath.range_step
+    middle = (strip.gates.stop - strip.gates.start - 1) / 2
     reference = first_range + middle * swath.range_step
 
     # Times are in samples from here on, and rates in cycles per sample squared.

@@ -33,6 +33,7 @@ def metres_between(ship, truth):
     [
         (sicd, {}),
         (sicd, {"sign": 1, "skew": 3000, "height": 120, "named": True}),
+        (sicd, {"plane": True}),
         (rslc, {}),
         (rslc, {"group": "SLC", "skew": -2000}),
     ],
@@ -63,10 +64,8 @@ def test_the_command_line_writes_places_and_says_what_it_read(tmp_path, capsys):
     assert main(["ships", str(tmp_path / "<i>.dat"), "-o", str(tmp_path), "--device", "cpu", "--set", "method=rd"]) == 0
     assert "Read VV of" in capsys.readouterr().out
     assert "<i>.dat" not in (tmp_path / "report.html").read_text()
-    features, stored = (
-        json.loads((tmp_path / "ships.geojson").read_text())["features"],
-        gpusar.read(tmp_path / "result.h5"),
-    )
+    features = json.loads((tmp_path / "ships.geojson").read_text())["features"]
+    stored = gpusar.read(tmp_path / "result.h5")
     assert features[0]["geometry"]["coordinates"] == pytest.approx(on_the_sea(*SHIP, "left")[1::-1], abs=5e-5)
     assert gpusar.ships(stored.image).ships == stored.ships
 

@@ -73,10 +73,8 @@ def test_a_swath_of_150_km_is_sharp_at_both_edges(device, centroid, abeam):
     targets = turn.apply(6371e3 * np.column_stack([0 * angles, np.sin(angles), np.cos(angles)])) - [0, 0, 6371e3]
     echoes = echoes_of(satellite.position, targets, radar, (1280, 3200), 900)
     image = gpusar.focus(echoes.to(device.name), window="none")
-    image, closest = (
-        replace(image, data=device.get(image.data)),
-        np.linalg.norm(satellite.position(np.array([abeam])) - targets, axis=1),
-    )
+    image = replace(image, data=device.get(image.data))
+    closest = np.linalg.norm(satellite.position(np.array([abeam])) - targets, axis=1)
     assert np.ptp(closest) > 130e3
     for distance in closest:
         found, offset = response_at(image, abeam, distance)

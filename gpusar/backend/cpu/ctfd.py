@@ -107,10 +107,8 @@ def _add_part(
         forward = backward = lanes.constant(centre, 0)
         for q in range(1, widest + 1):
             right, left = lanes.constant(centre, q), lanes.constant(centre, -q)
-            grows, decays = (
-                v.load(entries, block * pitch + 4 * q * LANES),
-                v.load(entries, block * pitch + (4 * q + 1) * LANES),
-            )
+            grows = v.load(entries, block * pitch + 4 * q * LANES)
+            decays = v.load(entries, block * pitch + (4 * q + 1) * LANES)
             forward = lanes.add(forward, lanes.add_scaled(lanes.scale(right, grows), left, decays))
             backward = lanes.add(backward, lanes.add_scaled(lanes.scale(right, decays), left, grows))
         lanes.put(

@@ -21,11 +21,9 @@ _LEAST_SHARE = 16  # gates that are worth a thread
 
 
 def fit(residual: np.ndarray, plan: FitPlan, floors: np.ndarray, out: np.ndarray) -> None:
-    transform, blocks, groups = (
-        fft.plan(plan.size // 2),
-        lanes.whole_vectors(plan.pulses),
-        lanes.whole_vectors(len(plan.chirps)),
-    )
+    transform = fft.plan(plan.size // 2)
+    blocks = lanes.whole_vectors(plan.pulses)
+    groups = lanes.whole_vectors(len(plan.chirps))
     rates = (
         np.pad(plan.chirps, ((0, groups * LANES - len(plan.chirps)), (0, 0))).reshape(groups, LANES, -1).swapaxes(1, 2)
     )

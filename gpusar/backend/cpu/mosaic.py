@@ -78,10 +78,8 @@ def _rows(
                 i, gain = _cell(row, bins, _gain((ahead * cosine - aside * sine) / ground, falloff))
                 j, gain = _cell(gate, gates, gain)
                 upper, lower = v.load_pairs(source, i, pitch, j), v.load_pairs(v.advance(source, pitch), i, pitch, j)
-                above, below = (
-                    upper[0] + (upper[1] - upper[0]) * (gate - j),
-                    lower[0] + (lower[1] - lower[0]) * (gate - j),
-                )
+                above = upper[0] + (upper[1] - upper[0]) * (gate - j)
+                below = lower[0] + (lower[1] - lower[0]) * (gate - j)
                 v.store(line_of(parts, 0), column, gain * (above + (below - above) * (row - i)))
                 v.store(line_of(parts, 1), column, gain * gain)
             for column in range(0, count - LANES + 1, LANES):

@@ -41,9 +41,8 @@ def _tables(plan: NudftPlan) -> tuple[tuple, int]:
     factors = inverse[:, solver.bins] / solver.room if inverse.size else inverse
     spreading = fft.interleaved(plan.turn), plan.first, plan.weights.astype(np.float32)
     picking = np.argsort(transform.bins)[plan.picks], plan.scale.astype(np.float32), plan.rows
-    return (*spreading, plan.grid, transform.tables, *picking, fft.interleaved(factors), solver.tables), inverse.shape[
-        1
-    ]
+    tables = *spreading, plan.grid, transform.tables, *picking, fft.interleaved(factors), solver.tables
+    return tables, inverse.shape[1]
 
 
 @routine

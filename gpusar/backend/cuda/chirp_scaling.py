@@ -15,10 +15,8 @@ def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) ->
     """`raw` and the plan's tables may share one leading axis."""
     dopplers, bins, gates = plan.doppler_gain.shape[-1], plan.range_gain.shape[-1], shape[1]
     phases = upload(_fixed_point(np.moveaxis(plan.phases[..., :3, :], -3, 0)), np.uint64)
-    small, range_gain = (
-        upload(2 * plan.phases[..., 1, 3:, :], np.float32),
-        upload(plan.range_gain / (dopplers * bins), np.float32),
-    )
+    small = upload(2 * plan.phases[..., 1, 3:, :], np.float32)
+    range_gain = upload(plan.range_gain / (dopplers * bins), np.float32)
     pulse_gain, doppler_gain = upload(plan.pulse_gain, np.float32), upload(plan.doppler_gain, np.float32)
 
     data = fft_rows(_transposed("load", cupy.ascontiguousarray(raw), (raw.shape[-1], dopplers), pulse_gain))
