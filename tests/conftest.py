@@ -4,6 +4,7 @@ import functools
 import importlib.util
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -56,8 +57,13 @@ def pytest_report_header():
     return f"GPU tests: {find_gpu().kind or 'skipped, since ' + find_gpu().why_not}"
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    lines = Path(__file__).with_name("slow_cases.txt").read_text().splitlines()
+    slow = re.compile("|".join(line for line in lines if not line.startswith("#")))
     for item in items:
+        if slow.search(item.nodeid):
+            item.add_marker(pytest.mark.slow)
         if {"cupy", "emulator"} & set(item.fixturenames):
             item.add_marker(pytest.mark.cuda)
         if "recordings" in item.fixturenames:
