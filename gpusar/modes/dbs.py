@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,8 +30,7 @@ _PATCH_PIXELS, _PATCH_CELLS = 240, 24
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
-    own = (name for name in ("altitude", "beam_angles_deg", "beam_width_deg") if getattr(radar, name) is None)
-    return [*focus.missing_keys(replace(radar, orbit=None), has_times), *own]
+    return focus.missing_on_a_straight_track(radar, has_times, "altitude", "beam_angles_deg", "beam_width_deg")
 
 
 def dbs(

@@ -35,8 +35,7 @@ _MOST_CHANNELS = 256
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
-    own = (name for name in ("channel_spacing", "boresight_deg", "altitude") if getattr(radar, name) is None)
-    return [*focus.missing_keys(replace(radar, orbit=None), has_times), *own]
+    return focus.missing_on_a_straight_track(radar, has_times, "channel_spacing", "boresight_deg", "altitude")
 
 
 def elevation(

@@ -27,6 +27,12 @@ def missing_keys(radar: Radar, has_times: bool) -> list[str]:
     return [name for name in needed if getattr(radar, name) is None]
 
 
+def missing_on_a_straight_track(radar: Radar, has_times: bool, *more: str) -> list[str]:
+    """The same for a mode that takes no orbit, and needs `more`."""
+    own = (name for name in more if getattr(radar, name) is None)
+    return [*missing_keys(replace(radar, orbit=None), has_times), *own]
+
+
 def focus(
     echoes: Echoes,
     *,

@@ -28,8 +28,7 @@ _STILL = 0.25  # velocity cells: clutter that reaches less far is in the first p
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
-    own = ["channel_spacing"] * (radar.channel_spacing is None)
-    return [*focus.missing_keys(replace(radar, orbit=None), has_times), *own]
+    return focus.missing_on_a_straight_track(radar, has_times, "channel_spacing")
 
 
 def vsar(

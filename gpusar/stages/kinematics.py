@@ -12,6 +12,7 @@ import numpy as np
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power
 from gpusar.model.samples import Array
 from gpusar.stages import autofocus
+from gpusar.stages.alignment import vertex
 from gpusar.stages.chips import OVERSAMPLING, Chips, to_power
 from gpusar.stages.scene import FASTEST_SHIP, Scene
 
@@ -215,12 +216,8 @@ def peaks(spectra: Array, chips: Chips) -> Array:
     along = image[each, gate[:, None], (row[:, None] + around) % (OVERSAMPLING * bins)]
     across = image[each, (gate[:, None] + around).clip(0, gates - 1), row[:, None]]
 
-    def offset(three: Array) -> Array:
-        left, middle, right = xp.sqrt(three).T
-        return (right - left) / (2 * (2 * middle - left - right) + 1e-30)
-
-    fine_row = beside(spectra, chips.fine_rows)[row] + offset(along) / OVERSAMPLING
-    return xp.stack([along[:, 1].astype(float), fine_row, gate + offset(across)], axis=1)
+    fine_row = beside(spectra, chips.fine_rows)[row] + vertex(*xp.sqrt(along).T) / OVERSAMPLING
+    return xp.stack([along[:, 1].astype(float), fine_row, gate + vertex(*xp.sqrt(across).T)], axis=1)
 
 
 def abeam(matcher: Matcher, speeds: Speeds, time: Array, closest: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from gpusar.backend.results import pieces
 from gpusar.model.samples import Array
 from gpusar.ops.burg import extrapolate
 from gpusar.ops.periodogram import periodogram
+from gpusar.stages.alignment import vertex
 
 _MOST_TONES, _SWEEPS, _FALSE_TONE = 8, 6, 1e-4
 _LINE_WIDTH = 0.5  # cells: how RELAX's tones are drawn, which is no resolution
@@ -62,7 +63,7 @@ def _peak_frequency(rows: Array) -> Array:
     spectrum = abs(fft(rows, size))
     top = spectrum.argmax(axis=1)
     left, peak, right = xp.take_along_axis(spectrum, (top[:, None] + xp.arange(-1, 2)) % size, axis=1).T
-    return (top + (right - left) / (2 * (2 * peak - left - right) + 1e-30)) / size
+    return (top + vertex(left, peak, right)) / size
 
 
 def _apes(record: Array, size: int, bins: np.ndarray) -> Array:
