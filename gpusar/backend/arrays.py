@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.threads import thread_count
-from gpusar.model.errors import Error, reason
-from gpusar.model.samples import Array, quadrature_fields
+from gpusar.model.errors import Error, NoRoom, reason
+from gpusar.model.samples import Array, InFile, quadrature_fields
 
 _DLPACK_CUDA = (2, 13)  # device and managed memory
 
 
 def is_cuda(array: Any) -> bool:
     # A CuPy array can only exist once its owner has imported CuPy.
-    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
+    return isinstance(
+        array.like if isinstance(array, InFile) else array, getattr(sys.modules.get("cupy"), "ndarray", ())
+    )
 
 
 def namespace(array: Array) -> Any:
@@ -36,7 +38,7 @@ def working_on(array: Array) -> Iterator[Any]:
         with array.device if is_cuda(array) else contextlib.nullcontext(), np.errstate(under="ignore"):
             yield namespace(array)
     except MemoryError as error:
-        raise Error(f"out of memory on {device_name(array)}: {reason(error)}") from error
+        raise NoRoom(f"out of memory on {device_name(array)}: {reason(error)}") from error
 
 
 def as_array(name: str, value: Any) -> Array:
@@ -57,6 +59,8 @@ def as_array(name: str, value: Any) -> Array:
 
 def as_complex(name: str, value: Any, *, keep_double: bool = False) -> Array:
     """C-contiguous, aligned, native complex64 samples; the input itself if it already is."""
+    if isinstance(value, InFile):
+        return value
     array = as_array(name, value)
     with working_on(array) as xp, np.errstate(over="ignore"):
         if fields := quadrature_fields(array.dtype):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import aligned, device_name, is_cuda, namespace
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory import available, counted, fits, require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 
@@ -19,7 +19,7 @@ def output(out: Any, shape: tuple[int, ...], dtype: Any, *inputs: Array) -> Arra
     xp, dtype = namespace(inputs[0]), np.dtype(dtype)
     if out is None:
         require_memory("the result", math.prod(shape) * dtype.itemsize, inputs[0])
-        return aligned(shape, dtype) if xp is np else xp.empty(shape, dtype)
+        return counted(aligned(shape, dtype)) if xp is np else xp.empty(shape, dtype)
     if not isinstance(out, xp.ndarray) or device_name(out) != device_name(inputs[0]):
         raise Error(f"out must be a {'NumPy' if xp is np else 'CuPy'} array on {device_name(inputs[0])}")
     if out.shape != shape or out.dtype != dtype:
@@ -31,13 +31,13 @@ def output(out: Any, shape: tuple[int, ...], dtype: Any, *inputs: Array) -> Arra
     return out
 
 
-def pieces(array: Array, bytes_per_gate: float, *, whole_on_gpu: bool = False) -> Iterator[slice]:
-    """Runs along the last axis, so that scratch memory does not grow with the gates."""
-    gates = array.shape[-1]
-    step = (
-        max(int(_GPU_PIECE / bytes_per_gate) // 32 * 32, 32)
-        if is_cuda(array)
-        else int(_HOST_PIECE / bytes_per_gate) + 1
-    )
-    step = gates if whole_on_gpu and is_cuda(array) else step
-    return (slice(first, min(first + step, gates)) for first in range(0, gates, step))
+def pieces(array: Array, bytes_each: float, *, axis: int = -1, whole_on_gpu: bool = False) -> Iterator[slice]:
+    """Runs along an axis, so that scratch memory does not grow with it. They shrink further if memory is short."""
+    count = array.shape[axis]
+    if not is_cuda(array):
+        step = int(_HOST_PIECE / bytes_each) + 1
+    else:
+        step = count if whole_on_gpu else max(int(_GPU_PIECE / bytes_each) // 32 * 32, 32)
+    if step > 1 and not fits(2 * min(step, count) * bytes_each, array):
+        step = max(int(available(array) / (2 * bytes_each)), 1)
+    return (slice(first, min(first + step, count)) for first in range(0, count, step))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusar.backend.arrays import as_complex, is_cuda, to_host
 from gpusar.backend.devices import choose
-from gpusar.model.errors import Error, reason
+from gpusar.model.errors import NoRoom, reason
 from gpusar.model.samples import Array
 
 Result = TypeVar("Result")
@@ -25,7 +25,7 @@ def move_samples(data: Array, request: str) -> Array:
         with cupy.cuda.Device(device.index):
             return cupy.asarray(samples)
     except MemoryError as error:
-        raise Error(f"out of memory on {device}: {reason(error)}") from error
+        raise NoRoom(f"out of memory on {device}: {reason(error)}") from error
 
 
 def on_host(result: Result) -> Result:

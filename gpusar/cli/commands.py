@@ -1,44 +1,46 @@
 """What each command does."""
 
-import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gpusar.backend import devices, memory
-from gpusar.backend.stopwatch import stage, watching
-from gpusar.backend.transfer import move_samples
-from gpusar.cli import info, outputs
+from gpusar.backend.stopwatch import stage
+from gpusar.cli import info
 from gpusar.cli.progress import say, status_line
 from gpusar.cli.scenes import SCENES
 from gpusar.io import atomic, files, parameters, recording
-from gpusar.model import checks, options
+from gpusar.job import outputs, running
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
-from gpusar.model.results import Finished
-from gpusar.model.ships import ShipScene
-from gpusar.modes.focus import focus_scene
-from gpusar.modes.ships import search_scene
-from gpusar.modes.table import MODES
 
 
 def run(chosen: Namespace) -> None:
-    assignments = map(parameters.assignment, getattr(chosen, "set", []))
-    keys = parameters.normalised({parameters.spelling(key): value for key, value in assignments}.items())
+    keys = _keys(chosen)
     if chosen.command == "info":
         info.show(chosen.input, chosen.params, keys)
     elif chosen.command == "simulate":
         _simulate(chosen.mode, chosen.output, chosen.seed)
     elif chosen.command == "demo":
-        _process(*SCENES[chosen.mode][:2], lambda: _demo_scene(chosen.mode, keys), chosen)
+        mode, title, _ = SCENES[chosen.mode]
+        _process(lambda: _demo_scene(chosen.mode, keys), title, chosen.output, settings_of(chosen, mode))
     else:
         if outputs.would_replace(chosen.output, chosen.input):
             raise Error(f"{chosen.input} would be replaced by the results: choose another folder with -o")
-        _process(chosen.command, chosen.input.name, lambda: _load(chosen, keys), chosen)
+        settings = settings_of(chosen, chosen.command)
+        _process(lambda: running.load(chosen.input, settings), chosen.input.name, chosen.output, settings)
+
+
+def settings_of(chosen: Namespace, mode: str) -> running.Settings:
+    params = getattr(chosen, "params", None)
+    return running.Settings(mode, params, _keys(chosen), chosen.device, chosen.max_memory, not chosen.no_report)
+
+
+def _keys(chosen: Namespace) -> dict[str, Any]:
+    assignments = map(parameters.assignment, getattr(chosen, "set", []))
+    return parameters.normalised({parameters.spelling(key): value for key, value in assignments}.items())
 
 
 def _simulate(scene: str, path: Path, seed: int) -> None:
@@ -53,50 +55,18 @@ def _demo_scene(scene: str, keys: dict[str, Any]) -> Echoes:
         return recording.with_parameters(SCENES[scene][2](0), keys)
 
 
-def _load(chosen: Namespace, keys: dict[str, Any]) -> Echoes | Image:
-    with stage("read"):
-        source = files.read(chosen.input, chosen.params, **keys)
-    if not isinstance(source, Echoes):
-        if chosen.command != "ships" or isinstance(source, Finished):
-            raise Error(f"{chosen.input} holds an image that is already focused")
-        return source.image if isinstance(source, ShipScene) else source
-    if missing := MODES[chosen.command].missing_keys(source.radar, source.times is not None):
-        place = chosen.params or chosen.input.with_suffix(".toml")
-        raise Error(f"{chosen.input}: missing {', '.join(missing)}: give each in {place} or with --set KEY=VALUE")
-    return source
-
-
-def _process(mode: str, title: str, load: Callable[[], Echoes | Image], chosen: Namespace) -> None:
-    with (
-        atomic.output_folder(chosen.output),
-        memory.limited_to(chosen.max_memory or math.inf),
-        status_line() as begin,
-        watching(begin) as seconds,
-    ):
-        device = devices.choose(chosen.device)
-        source: Any = load()
-        if device.index is not None:
-            with stage("upload"):
-                source = replace(source, data=move_samples(source.data, str(device)))
-        if mode not in ("focus", "ships"):
-            result = MODES[mode].run(source)
-        else:
-            imager = options.resolve(source.options)["method"]
-            if mode == "ships":
-                checks.choice("method", imager, options.IMAGERS)
-            # In two steps, so that even echoes are freed before the search.
-            source, raw = focus_scene(source) if isinstance(source, Echoes) else (source, None)
-            result = search_scene(source, raw, imager) if mode == "ships" else source
-        summary = outputs.write_all(chosen.output, result, title, str(device), seconds, report=not chosen.no_report)
-
+def _process(get_source: Callable[[], Echoes | Image], title: str, folder: Path, settings: running.Settings) -> None:
+    with status_line() as begin:
+        summary, device = running.run(get_source, title, folder, settings, begin)
     if device.why_not_gpu:
         say(f"Ran on the CPU: {device.why_not_gpu}", sys.stderr)
     if choice := " ".join(summary["parameters"].get(key, "") for key in ("band", "polarization")).strip():
         say(f"Read {choice} of {title}")
-    nouns = {"ships": "target" if mode == "multibeam" else "ship", "ghosts": "ghost"}
+    nouns = {"ships": "target" if settings.mode == "multibeam" else "ship", "ghosts": "ghost"}
     found = "".join(f", {_count(summary[key], noun)}" for key, noun in nouns.items() if key in summary)
-    say(f"{' x '.join(map(str, summary['shape']))} image{found}, in {sum(seconds.values()):.1f} s on {device}")
-    say(f"Results: {chosen.output}" if chosen.no_report else f"Report: {(chosen.output / outputs.REPORT).absolute()}")
+    size, seconds = " x ".join(map(str, summary["shape"])), sum(summary["seconds"].values())
+    say(f"{size} image{found}, in {seconds:.1f} s on {device}")
+    say(f"Report: {(folder / outputs.REPORT).absolute()}" if settings.report else f"Results: {folder}")
 
 
 def _count(things: list, noun: str) -> str:

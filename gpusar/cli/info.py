@@ -12,7 +12,7 @@ from gpusar.model import checks
 from gpusar.model.radar import LIMITS, Radar, given
 from gpusar.modes.focus import missing_keys
 from gpusar.modes.table import MODES
-from gpusar.stages.blindness import from_timing
+from gpusar.stages.blindness import from_timing, require_some
 from gpusar.stages.clock import read_clock
 
 
@@ -56,7 +56,7 @@ def _timing(keys: dict[str, Any], radar: Radar, shape: tuple[int, ...]) -> dict[
     if len(times) < 2 or len(shape) != 2 or len(times) not in shape or (np.diff(times) <= 0).any():
         return {}
     clock, intervals = read_clock(times, radar)[0], 1e6 * np.diff(times)
-    gaps = from_timing(clock, radar, shape[0] * shape[1] // len(times))
+    gaps = require_some(from_timing(clock, radar, shape[0] * shape[1] // len(times)), is_masked=False)
     cycle = "even" if clock.is_even else f"a cycle of {clock.cycle}" if clock.cycle < len(times) else "no cycle"
     share = gaps.lost_share
     doubles = np.diff(gaps.edges) @ (~gaps.valid[1:] & ~gaps.valid[:-1]).any(axis=0)

@@ -65,7 +65,9 @@ def _add_parameters(parser: argparse.ArgumentParser, *, file: bool = True) -> No
 
 def _add_running(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--device", default="auto", metavar="auto|cpu|cuda[:N]", help="default: auto")
-    parser.add_argument("--max-memory", type=_size, metavar="SIZE", help="refuse a step that needs more, such as 8GB")
+    parser.add_argument(
+        "--max-memory", type=_size, metavar="SIZE", help="for arrays, such as 8GB (default: 80%% of what is free)"
+    )
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
 
 

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.memory import require_memory
 from gpusar.io import parameters
-from gpusar.io.variables import Variable
+from gpusar.io.variables import Variable, as_quadrature
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.radar import RADAR_KEYS
@@ -80,14 +79,5 @@ def _are_i_and_q(first: str, second: str) -> bool:
 def _joined(variables: Mapping[str, Variable], names: list[str]) -> tuple[str, Variable]:
     if len(names) == 1:
         return names[0], variables[names[0]]
-    both, label = [variables[name] for name in names], " and ".join(names)
-
-    def load() -> np.ndarray:
-        require_memory("reading it", 24 * math.prod(both[0].shape))
-        real, imaginary = (part.load() for part in both)
-        if real.shape != imaginary.shape or {real.dtype.kind, imaginary.dtype.kind} - set("iuf"):
-            raise Error(f"as I and Q, {checks.shown(label)} must be real arrays of one shape")
-        with np.errstate(over="ignore"):
-            return np.stack([real, imaginary], axis=-1, dtype=np.float32).view(np.complex64)[..., 0]
-
-    return label, Variable(both[0].shape, f"{both[0].kind} I and Q", load)
+    label = " and ".join(names)
+    return label, as_quadrature(label, *(variables[name] for name in names))

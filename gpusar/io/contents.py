@@ -14,7 +14,7 @@ class Contents:
     shape: tuple[int, ...]
     dtype: str
     keys: dict[str, Any]  # the file's parameters, overridden by those that were stated
-    load: Callable[[], Any]
+    load: Callable[[], Any]  # its samples may be `Stored`
     notes: Mapping[str, str] = field(default_factory=dict)
 
 

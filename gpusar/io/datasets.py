@@ -37,10 +37,11 @@ _UNITS = {
 def write_arrays(
     group: h5py.Group, arrays: Mapping[str, Any], axes: Mapping[str, tuple[str, ...]] | None = None
 ) -> None:
-    """`axes` names, per array, the its dimension scales: other arrays, or else plain counts. None is left out."""
+    """`axes` names, per array, its dimension scales: other arrays, or else plain counts. None is left out."""
     arrays = {name: array for name, array in arrays.items() if array is not None}
     for name, array in arrays.items():
-        group[name] = np.ascontiguousarray(to_host(as_array(name, array)))
+        if not isinstance(array, h5py.Dataset):  # which was filled in its place
+            group[name] = np.ascontiguousarray(to_host(as_array(name, array)))
         if name in _UNITS:
             group[name].attrs["units"] = _UNITS[name]
     for name, scales in (entry for entry in (axes or {}).items() if entry[0] in arrays):
@@ -71,12 +72,19 @@ def member(group: h5py.Group, name: str) -> Any:
     return group[name]
 
 
-def read_array(group: h5py.Group, name: str) -> np.ndarray:
+def readable(group: h5py.Group, name: str) -> h5py.Dataset:
     dataset = member(group, name)
+    if dataset.shape is None:
+        raise Error(f"{dataset.name} is empty")
     if dataset.is_virtual or dataset.external:
         raise Error(f"{dataset.name} keeps its values in another file")
     if dataset.nbytes > _UNCHECKED + _BEST_PACKING * min(dataset.id.get_storage_size(), dataset.file.id.get_filesize()):
         raise Error(f"{dataset.name} claims {dataset.nbytes:,} bytes, which the file does not hold")
+    return dataset
+
+
+def read_array(group: h5py.Group, name: str) -> np.ndarray:
+    dataset = readable(group, name)
     require_memory(f"reading {dataset.name}", dataset.nbytes)
     return dataset[...]
 

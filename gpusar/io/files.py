@@ -1,17 +1,21 @@
 """`read` and `write`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from gpusar.backend.stored import Stored, in_memory
 from gpusar.backend.transfer import on_host
 from gpusar.io import atomic, formats, parameters
 from gpusar.io.contents import Contents
 from gpusar.io.source import Source, as_path
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
+from gpusar.model.image import Image
 from gpusar.model.results import Result
+from gpusar.model.ships import ShipScene
 
 
 class Inspection(NamedTuple):
@@ -29,10 +33,26 @@ def read(
     params: a TOML file or a mapping. Without it a bare array's parameters come from the .toml of the same stem.
     keys: single parameters. They override `params`, which overrides what the file itself holds. None removes one.
     """
-    source = Source.of(path)
+    return _with_arrays(open_lazily(Source.of(path), params, keys), in_memory)
+
+
+def open_lazily(source: Source, params: Any, keys: Mapping[str, Any]) -> Any:
+    """The same, but the samples may still be `Stored`."""
+
+    def named(array: Any) -> Any:
+        return replace(array, take=source.naming()(array.take)) if isinstance(array, Stored) else array
+
     found = inspect(source, params, keys)
     with source.naming():
-        return found.contents.load()
+        return _with_arrays(found.contents.load(), named)
+
+
+def _with_arrays(held: Any, change: Callable[[Any], Any]) -> Any:
+    if isinstance(held, ShipScene):
+        return replace(held, image=_with_arrays(held.image, change))
+    if isinstance(held, Echoes):
+        return replace(held, data=change(held.data), valid=change(held.valid))
+    return replace(held, data=change(held.data)) if isinstance(held, Image) else held
 
 
 def inspect(source: Source, params: Any, keys: Mapping[str, Any]) -> Inspection:
@@ -54,5 +74,5 @@ def write(path: str | os.PathLike, result: Echoes | Result) -> None:
 
     if not isinstance(result, Echoes | Result):
         raise Error(f"write takes Echoes, an Image or the result of a mode, not {type(result).__name__}")
-    with atomic.staged() as temporary:
-        hdf5.write(temporary(as_path(path)), on_host(result))
+    with atomic.staged() as temporary, hdf5.created(temporary(as_path(path))) as file:
+        hdf5.write(file, on_host(result))

@@ -1,20 +1,25 @@
 """Any HDF5 file: which layout it has, and the named arrays of a plain one or of MATLAB v7.3."""
 
 import contextlib
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import h5py
 import numpy as np
 
-from gpusar.io.datasets import attributes, has_member, member, read_array
+from gpusar.backend.memory import require_memory
+from gpusar.backend.raw import Raw
+from gpusar.backend.scratch import Scratch
+from gpusar.backend.stored import Box
+from gpusar.io.datasets import attributes, has_member, member, read_array, readable
 from gpusar.io.source import Source, parsing
 from gpusar.io.variables import MOST_VARIABLES, Variable, held
 from gpusar.model.errors import Error
-from gpusar.model.samples import quadrature_fields
 
 _NISAR = {"RRSD": "NISAR L0B", "RSLC": "NISAR RSLC", "SLC": "NISAR RSLC"}
+_MOST_WASTE = 3
 _OTHER_NISAR = "GSLC", "GCOV", "RIFG", "RUNW", "GUNW", "ROFF", "GOFF"
 
 
@@ -52,12 +57,52 @@ def variables_in(source: Source) -> dict[str, Variable]:
             is_matlab = "MATLAB_class" in item.attrs
             shape = (0,) if "MATLAB_empty" in item.attrs else item.shape[:: -1 if is_matlab else 1]
             found[path.replace("/", "." if is_matlab else "/")] = Variable(
-                shape, str(item.dtype), partial(_load, source, path)
+                shape, str(item.dtype), partial(_load, source, path), _parts(source, path, item), is_matlab
             )
 
     with opened(source) as file:
         file.visititems(note)
         return {name: held(_text(np.asarray(value))) for name, value in attributes(file).items()} | found
+
+
+def boxes_of(source: Source, path: str, what: str = "HDF5 file") -> Callable[[Box], np.ndarray]:
+    """Reads boxes of a dataset as it is stored. Chunks that lie across the boxes are unpacked once, not for each."""
+    plain: Raw | None = None
+
+    def take(box: Box) -> np.ndarray:
+        nonlocal plain
+        if plain is None:
+            with opened(source, what) as file:
+                dataset = readable(file, path)
+                if not dataset.chunks or _waste(box, dataset.chunks) < _MOST_WASTE:
+                    return dataset[box]
+                plain = _unpacked(dataset)
+        return plain.take(box)
+
+    return take
+
+
+def _waste(box: Box, chunks: tuple[int, ...]) -> float:
+    """What the chunks that a box touches hold, over the box. A small one is let off, being only a look."""
+    touched = math.prod(
+        (-(-side.stop // size) - side.start // size) * size for side, size in zip(box, chunks, strict=True)
+    )
+    return touched / wanted if (wanted := math.prod(side.stop - side.start for side in box)) > 1 else 0
+
+
+def _unpacked(dataset: h5py.Dataset) -> Raw:
+    require_memory(f"a chunk of {dataset.name}", 2 * math.prod(dataset.chunks) * dataset.dtype.itemsize)
+    raw = Raw(Scratch(dataset.nbytes).open, 0, dataset.shape, dataset.dtype)
+    for box in dataset.iter_chunks():
+        raw.put(box, dataset[box])
+    return raw
+
+
+def _parts(source: Source, path: str, dataset: h5py.Dataset) -> Callable[[Box], np.ndarray] | None:
+    if dataset.dtype.kind not in "iufcV" or "MATLAB_empty" in dataset.attrs:
+        return None
+    take = boxes_of(source, path)
+    return (lambda box: take(box[::-1]).T) if "MATLAB_class" in dataset.attrs else take
 
 
 def _load(source: Source, path: str) -> np.ndarray:
@@ -72,10 +117,6 @@ def _from_matlab(file: h5py.File, stored: np.ndarray, kind: str) -> np.ndarray:
         return np.array(["".join(map(chr, row)) for row in np.atleast_2d(stored.T)])
     if kind == "cell":
         return np.concatenate([_from_matlab(file, read_array(file, file[entry].name), "char") for entry in stored.flat])
-    if fields := quadrature_fields(stored.dtype):
-        samples = np.empty(stored.shape, np.result_type(stored.dtype[0], np.complex64))
-        samples.real, samples.imag = (stored[name] for name in fields)
-        return samples.T
     return stored.T
 
 

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from gpusar.backend.arrays import as_complex
+from gpusar.backend.stored import Stored
 from gpusar.io import recording
 from gpusar.io.contents import Contents, refuse_layout
 from gpusar.io.datasets import (
@@ -19,10 +20,11 @@ from gpusar.io.datasets import (
     read_array,
     read_arrays,
     read_table,
+    readable,
     write_arrays,
     write_table,
 )
-from gpusar.io.groups import opened
+from gpusar.io.groups import boxes_of, opened
 from gpusar.io.source import Source
 from gpusar.model import options
 from gpusar.model.echoes import Echoes
@@ -93,18 +95,28 @@ _FLAT = {
 }
 
 
-def write(path: Path, result: Echoes | Result) -> None:
+@contextlib.contextmanager
+def created(path: Path) -> Iterator[h5py.File]:
     # Through a Python file, a full disk is an ordinary OSError. Through its own driver, HDF5 can crash on closing.
     with open(path, "w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
-        if isinstance(result, Echoes):
-            _write_echoes(file, result)
-        elif isinstance(result, Image):
-            _write_image(file, result)
-        elif isinstance(result, ShipScene):
-            _write_ships(file, result)
-        else:
-            _write_flat(file, result)
+        yield file
+
+
+def empty_image(file: h5py.File, shape: tuple[int, ...]) -> h5py.Dataset:
+    """Pixels to be filled in their place, before `write` is given an image that has them as its data."""
+    return file.create_dataset("image", shape, np.complex64)
+
+
+def write(file: h5py.File, result: Echoes | Result) -> None:
+    if isinstance(result, Echoes):
+        _write_echoes(file, result)
+    elif isinstance(result, Image):
+        _write_image(file, result)
+    elif isinstance(result, ShipScene):
+        _write_ships(file, result)
+    else:
+        _write_flat(file, result)
 
 
 def _write_parameters(file: h5py.File, source: Echoes | Image | Finished) -> None:
@@ -131,7 +143,8 @@ def _write_echoes(file: h5py.File, echoes: Echoes) -> None:
 
 def _write_image(file: h5py.File, image: Image) -> None:
     file.attrs["content"] = "image"
-    arrays = {"image": as_complex("data", image.data, keep_double=True), "azimuth": image.azimuth, "range": image.range}
+    pixels = file["image"] if "image" in file else as_complex("data", image.data, keep_double=True)
+    arrays = {"image": pixels, "azimuth": image.azimuth, "range": image.range}
     write_arrays(file, arrays | {"blind": image.blind}, {"image": ("azimuth", "range"), "blind": ("range",)})
     file["image"].attrs.update({name: span for name in _SPANS if (span := getattr(image, name))})
     if image.formation:
@@ -196,18 +209,26 @@ def _read(source: Source, stated: dict[str, Any]) -> Echoes | Result:
         keys = _read_parameters(file) | stated
         radar, chosen = recording.radar_from(keys), recording.options_from(keys)
         if file.attrs["content"] == "echoes":
-            times, valid = (read_array(file, name) if name in file else None for name in ("pulse_times", "valid"))
-            stored = Echoes(read_array(file, "echoes"), radar, times, valid=valid, truth=read_arrays(file, "truth"))
+            times = read_array(file, "pulse_times") if "pulse_times" in file else None
+            valid = _stored(source, file, "valid") if "valid" in file else None
+            stored = Echoes(
+                _stored(source, file, "echoes"), radar, times, valid=valid, truth=read_arrays(file, "truth")
+            )
             return recording.with_parameters(stored, keys)
         if flat := _FLAT.get(file.attrs["content"]):
             return _read_flat(file, flat, radar=radar, options=chosen)
         spans = {name: _plain(span) for name, span in member(file, "image").attrs.items() if name in _SPANS}
-        data, azimuth, ranges = (read_array(file, name) for name in ("image", "azimuth", "range"))
+        data, azimuth, ranges = _stored(source, file, "image"), read_array(file, "azimuth"), read_array(file, "range")
         blind = read_array(file, "blind") if "blind" in file else None
         image = Image(
             data, azimuth, ranges, radar, options=chosen, blind=blind, formation=_read_formation(file), **spans
         )
         return image if file.attrs["content"] == "image" else _read_ships(file, image)
+
+
+def _stored(source: Source, file: h5py.File, name: str) -> Stored:
+    dataset = readable(file, name)
+    return Stored(dataset.shape, boxes_of(source, name), dataset.dtype, is_plain=True)
 
 
 def contents(source: Source, stated: dict[str, Any]) -> Contents:

@@ -4,20 +4,25 @@ import io
 import math
 import struct
 import zlib
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import scipy.io
 
 from gpusar.backend.memory import require_memory
+from gpusar.backend.raw import Opener
+from gpusar.backend.scratch import Scratch
+from gpusar.backend.stored import Box
 from gpusar.io.source import Source, parsing, require_held
-from gpusar.io.variables import Variable, held
+from gpusar.io.variables import PIECE, Variable, as_quadrature, held, in_order, parts_of
 from gpusar.model.errors import Error
 
 _HEADER = 128  # bytes
 _MATRIX, _COMPRESSED, _PLAIN_TYPES = 14, 15, {*range(1, 8), 9, 12, 13, 16, 17, 18}
+_NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_NUMERIC = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 _CONTAINERS, _SPARSE, _COMPLEX = {1, 2, 3, 16, 17}, 5, 0x800
 
 
@@ -47,8 +52,58 @@ def in_mat(source: Source) -> dict[str, Variable]:
             if kind == "struct" and math.prod(shape) == 1:
                 found |= _fields(name, stored(name, place))
             else:
-                found[name] = Variable(shape, kind, partial(load, name, shape, kind, place))
+                parts = _parts(source, order, shape, *place) if kind in _NUMERIC and len(shape) > 1 else None
+                found[name] = Variable(shape, kind, partial(load, name, shape, kind, place), parts, is_fortran=True)
     return found
+
+
+def _parts(
+    source: Source, order: str, shape: tuple[int, ...], kind: int, start: int, length: int
+) -> Callable[[Box], np.ndarray]:
+    """A numeric array is its tag, flags, sizes and name, then its real parts, then any imaginary ones."""
+
+    @cache
+    def located() -> Callable[[Box], np.ndarray]:
+        opener, at, end = source.open, start, start + length
+        if kind == _COMPRESSED:
+            copy = Scratch(16 * math.prod(shape))
+            opener, at, end = copy.open, 0, copy.append(_inflated(source, start, length, 16 * math.prod(shape) + PIECE))
+        with opener() as file:
+            file.seek(at + 16)
+            (flags,), elements, at = struct.unpack(f"{order}I", file.read(4)), [], at + 8
+            for _ in range(5 if flags & _COMPLEX else 4):
+                file.seek(at)
+                code, size = struct.unpack(f"{order}II", file.read(8))
+                code, size, at = (code & 0xFFFF, code >> 16, at + 4) if code >> 16 else (code, size, at + 8)
+                require_held(size, end - at)
+                elements.append((code, size, at))
+                at += size + (elements[0][2] - at - size) % 8
+        sides = [side(opener, *element) for element in elements[3:]]
+        return parts_of(sides[0] if len(sides) == 1 else as_quadrature("its parts", *sides))
+
+    def side(opener: Opener, code: int, size: int, at: int) -> Variable:
+        if code not in _NUMBERS or size != (dtype := np.dtype(order + _NUMBERS[code])).itemsize * math.prod(shape):
+            raise ValueError("an element has a wrong type or length")
+        return in_order(shape, dtype, lambda: (opener, at), "MATLAB file", is_fortran=True)
+
+    def part(box: Box) -> np.ndarray:
+        with parsing("MATLAB file"):
+            return located()(box)
+
+    return part
+
+
+def _inflated(source: Source, start: int, length: int, most: int) -> Iterator[bytes]:
+    inflater, left = zlib.decompressobj(), length - 8
+    with source.open() as file:
+        file.seek(start + 8)
+        while not inflater.eof:
+            if not (packed := inflater.unconsumed_tail):
+                left -= len(packed := file.read(min(PIECE, left)))
+            most -= len(piece := inflater.decompress(packed, PIECE))
+            if most < 0 or not (packed or piece):
+                raise ValueError("a compressed array has a wrong length")
+            yield piece
 
 
 def _places(file: Any, size: int, order: str) -> Iterator[tuple[int, int, int]]:

@@ -6,11 +6,11 @@ import h5py
 import numpy as np
 
 from gpusar.backend.arrays import as_complex
-from gpusar.backend.memory import require_memory
+from gpusar.backend.stored import Stored
 from gpusar.io import nisar, recording
 from gpusar.io.contents import Contents, refuse_layout
-from gpusar.io.datasets import has_member, member, read_array
-from gpusar.io.groups import nisar_product, opened
+from gpusar.io.datasets import has_member, member, read_array, readable
+from gpusar.io.groups import boxes_of, nisar_product, opened
 from gpusar.io.source import Source
 from gpusar.model.image import Formation, Image, grid_over
 from gpusar.model.orbit import OrbitState
@@ -54,13 +54,12 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
             state = OrbitState.of(recording.radar_from(keys), float(azimuth.mean()))
             keys["velocity"] = float(state.series(ranges.mean()).speed)
         formation = Formation(weighting=_weighting(file, f"{settings}/azimuthChirpWeighting"), centroids=centroids)
-        shape, dtype = member(file, path).shape, str(member(file, path).dtype)
+        shape, dtype = readable(file, path).shape, str(member(file, path).dtype)
 
     def load() -> Image:
         radar, chosen = recording.radar_from(keys), recording.options_from(keys)
-        with opened(source, "NISAR RSLC file") as file:
-            require_memory("reading it", 12 * member(file, path).size)
-            data = as_complex("the image", read_array(file, path))
+        boxes = boxes_of(source, path, "NISAR RSLC file")
+        data = Stored(shape, lambda box: as_complex("the image", boxes(box)))
         return Image(data, azimuth, ranges, radar, options=chosen, formation=formation)
 
     return Contents("image", shape, dtype, keys, load, {"stored": listed})

@@ -8,12 +8,12 @@ import h5py
 import numpy as np
 
 from gpusar.backend.arrays import as_complex
-from gpusar.backend.memory import require_memory
+from gpusar.backend.stored import Box, Stored
 from gpusar.io import nisar, recording
 from gpusar.io.contents import Contents, refuse_layout
-from gpusar.io.datasets import has_member, member, read_array
-from gpusar.io.groups import nisar_product, opened
-from gpusar.io.source import Source
+from gpusar.io.datasets import has_member, member, read_array, readable
+from gpusar.io.groups import boxes_of, nisar_product, opened
+from gpusar.io.source import Source, parsing
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT
@@ -50,39 +50,48 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
     def load() -> Echoes:
         radar, chosen = recording.radar_from(keys), recording.options_from(keys)
         with opened(source, "NISAR L0B file") as file:
-            data = _decoded(file, path)
-            valid = (
-                _valid(file, sender, data.shape[-2:]) if keys.get("valid") is None else recording.mask(keys["valid"])
-            )
-            if valid is not None:
-                np.copyto(data, 0, where=~valid)  # code 0 is not zero
-        return Echoes(data, radar, keys["pulse_times"], valid=valid, options=chosen)
+            kind, table = readable(file, path).dtype, f"{path.rsplit('/', 1)[0]}/BFPQLUT"
+            levels = read_array(file, table).astype(np.float32) if kind.names and kind[0].kind != "f" else None
+            valid = _valid(file, sender, shape[-2:]) if keys.get("valid") is None else recording.mask(keys["valid"])
+        boxes = boxes_of(source, path, "NISAR L0B file")
+
+        def take(box: Box) -> np.ndarray:
+            with parsing("NISAR L0B file"):
+                samples = _decoded(boxes(box), levels)
+                if valid is not None:
+                    np.copyto(samples, 0, where=~valid[box[-2:]])  # code 0 is not zero
+            return samples
+
+        return Echoes(Stored(shape, take), radar, keys["pulse_times"], valid=valid, options=chosen)
 
     return Contents("echoes", shape, dtype, keys, load, {"stored": listed})
 
 
-def _decoded(file: h5py.File, path: str) -> np.ndarray:
-    require_memory("reading it", 22 * member(file, path).size)
-    stored, table = read_array(file, path), f"{path.rsplit('/', 1)[0]}/BFPQLUT"
-    if not stored.dtype.names or stored.dtype[0].kind == "f":
+def _decoded(stored: np.ndarray, levels: np.ndarray | None) -> np.ndarray:
+    if levels is None:
         return as_complex("the echoes", stored)
-    levels, samples = read_array(file, table).astype(np.float32), np.empty(stored.shape, np.complex64)
+    samples = np.empty(stored.shape, np.complex64)
     samples.real = levels[stored["r"]]
     samples.imag = levels[stored["i"]]
     return samples
 
 
-def _valid(file: h5py.File, sender: str, shape: tuple[int, ...]) -> np.ndarray | None:
+def _valid(file: h5py.File, sender: str, shape: tuple[int, ...]) -> Stored | None:
     """Intervals may reach past the samples of a cropped file."""
     count = nisar.number(file, path) if has_member(file, path := f"{sender}/numberOfSubSwaths") else _MOST_SUBSWATHS
     names = [f"{sender}/validSamplesSubSwath{n + 1}" for n in range(min(int(count), _MOST_SUBSWATHS))]
     if not (intervals := [read_array(file, name) for name in names if has_member(file, name)]):
         return None
-    valid, sample = np.zeros(shape, bool), np.arange(shape[1])
-    for bounds in intervals:
-        valid |= (sample >= bounds[:, :1]) & (sample < bounds[:, 1:])
-    if not valid.any():
+    starts, stops = np.broadcast_to(intervals, (len(intervals), shape[0], 2)).astype(np.int64).clip(0, shape[1]).T
+    if not (is_heard := (stops > starts).any(axis=1)).any():
         raise Error("no pulse has any valid samples")
-    if empty := int((~valid.any(axis=1)).sum()):
+    if empty := int((~is_heard).sum()):
         warnings.warn(f"{empty} of the {shape[0]} pulses have no valid samples, and are taken as lost", stacklevel=2)
-    return None if valid.all() else valid
+    if (stops - starts == shape[1]).any(axis=1).all():
+        return None
+
+    def take(box: Box) -> np.ndarray:
+        sample = np.arange(box[1].start, box[1].stop)
+        return ((sample >= starts[box[0], :, None]) & (sample < stops[box[0], :, None])).any(axis=1)
+
+    return Stored(shape, take, np.dtype(bool))

@@ -3,14 +3,16 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from gpusar.backend.arrays import as_complex, ifft
+from gpusar.backend.stored import Box, Stored
 from gpusar.io import choosing, parameters
 from gpusar.io.contents import Contents
-from gpusar.io.variables import Variable
+from gpusar.io.variables import Variable, parts_of
 from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
@@ -48,23 +50,38 @@ def options_from(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 def _assemble(name: str, samples: Variable, keys: Mapping[str, Any]) -> Echoes:
     radar, chosen = radar_from(keys), options_from(keys)  # first, so that a typing error is reported at once
-    stored = samples.load()
-    stored = stored[:, None] if stored.ndim == 1 and stored.dtype.kind == "c" else stored  # one gate
-    order = axis_order(keys.get("axes"), len(complex_shape(name, stored)))
-    data = as_complex(name, stored.transpose(*order, *range(len(order), stored.ndim)))
-    valid = keys.get("valid")
+    shape, part = samples.shape, parts_of(samples)
+    dtype = part(tuple(slice(0, min(size, 1)) for size in shape)).dtype
+    if len(shape) == 1 and dtype.kind == "c":  # one gate
+        shape, part = (*shape, 1), lambda box, whole=part: whole(box[:1])[:, None]  # type: ignore[misc]
+    sizes = complex_shape(name, SimpleNamespace(shape=shape, dtype=dtype))
+    order, valid = axis_order(keys.get("axes"), len(sizes)), keys.get("valid")
+    is_turned, sizes = order[-1] < order[-2], tuple(sizes[axis] for axis in order)
+
+    def take(box: Box) -> np.ndarray:
+        stored = part((*(box[order.index(axis)] for axis in range(len(order))), slice(0, 2))[: len(shape)])
+        return (stored if dtype.kind == "c" else as_complex(name, stored)).transpose(order)
+
+    is_plain = dtype == np.complex64 and order == sorted(order) and not samples.is_fortran and bool(samples.part)
+    data = Stored(sizes, take, by_columns=is_turned != samples.is_fortran, is_plain=is_plain)
     if valid is not None:
-        valid = mask(valid).T if order[-1] < order[-2] else mask(valid)
+        valid = mask(valid).T if is_turned else mask(valid)
     if "frequency" in axis_names(keys.get("axes")):
         data, radar, valid = _profiles(data, valid), replace(radar, range_compressed=True), None
     return Echoes(data, radar, keys.get("pulse_times"), valid=valid, options=chosen)
 
 
-def _profiles(spectra: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
+def _profiles(spectra: Stored, valid: np.ndarray | None) -> Stored:
     """From rising stepped frequencies, with the middle one as the carrier."""
     if valid is not None and valid.shape != spectra.shape[-2:]:
         raise Error(f"valid must be an array of shape {spectra.shape[-2:]}, one flag per sample")
-    return ifft(np.fft.ifftshift(spectra if valid is None else np.where(valid, spectra, 0), axes=-1), overwrite=True)
+
+    def take(box: Box) -> np.ndarray:
+        steps = spectra.read(box[:-1])
+        steps = steps if valid is None else np.where(valid[box[-2]], steps, 0)
+        return ifft(np.fft.ifftshift(steps, axes=-1), overwrite=True)[..., box[-1]]
+
+    return Stored(spectra.shape, take)
 
 
 def mask(value: Any) -> np.ndarray:

@@ -11,7 +11,8 @@ import sarkit.sicd
 from numpy.polynomial.polynomial import polyder, polyval, polyval2d
 
 from gpusar.backend.arrays import as_complex, phasor
-from gpusar.backend.memory import require_memory
+from gpusar.backend.raw import Raw
+from gpusar.backend.stored import Box, Stored
 from gpusar.io import recording
 from gpusar.io.contents import Contents, refuse_layout
 from gpusar.io.source import Source, parsing, require_held
@@ -93,18 +94,15 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
 
     def load() -> Image:
         radar, chosen = recording.radar_from(keys), recording.options_from(keys)
-        require_memory("reading it", 24 * rows * columns)
         with _opened(source) as reader:
-            pixels = _decoded(reader.read_image(), data)
-            # With the other sign of the transform, a point's phase rises with its range.
-            pixels = (pixels if data["Grid/Col/Sgn"] < 0 else pixels.conj()).T[::order]
+            pixels = _pixels(source, reader, data, order)
             formation = Formation(
                 weighting=_weighting(data, order),
                 centroids=centroids,
                 tie_points=_tie_points(data, frame, azimuth, ranges, radar.sea_height or 0),
                 spotlight=data.get("CollectionInfo/RadarMode/ModeType") == "SPOTLIGHT",
             )
-        return Image(np.ascontiguousarray(pixels), azimuth, ranges, radar, options=chosen, formation=formation)
+        return Image(pixels, azimuth, ranges, radar, options=chosen, formation=formation)
 
     return Contents("image", (columns, rows), kind, keys, load)
 
@@ -170,8 +168,35 @@ def _weighting(data: _Metadata, order: int) -> np.ndarray | None:
     return named_weighting(data.get("Grid/Col/WgtType/WindowName", ""), settings)
 
 
-def _decoded(stored: np.ndarray, data: _Metadata) -> np.ndarray:
+def _pixels(source: Source, reader: Any, data: _Metadata, order: int) -> Stored:
+    """On our axes. A large image is stored as several segments of whole rows."""
+    rows, columns, segments = data["ImageData/NumRows"], data["ImageData/NumCols"], []
+    dtype = sarkit.sicd.PIXEL_TYPES[data["ImageData/PixelType"]]["dtype"].newbyteorder(">")
+    for segment in sorted(reader.jbp["ImageSegments"], key=lambda segment: segment["subheader"]["IID1"].value):
+        if segment["subheader"]["IID1"].value.startswith("SICD"):
+            if segment["subheader"]["IC"].value != "NC":
+                raise Error("a compressed or masked SICD is not read")
+            shape = segment["Data"].size // (columns * dtype.itemsize), columns
+            segments.append(Raw(source.open, segment["Data"].get_offset(), shape, dtype))
+    edges = np.cumsum([0, *(segment.shape[0] for segment in segments)]).tolist()
+    require_held(rows * columns * dtype.itemsize, edges[-1] * columns * dtype.itemsize)
+    amplitudes = np.asarray(data.get("ImageData/AmpTable", np.arange(256)), np.float32)
+    is_conjugated = data["Grid/Col/Sgn"] >= 0  # with that sign of the transform, a point's phase rises with its range
+
+    def take(box: Box) -> np.ndarray:
+        times, ranges = box[0] if order > 0 else slice(columns - box[0].stop, columns - box[0].start), box[1]
+        with parsing("SICD file"):
+            parts = [
+                segment.take((slice(*np.clip([ranges.start - top, ranges.stop - top], 0, segment.shape[0])), times))
+                for segment, top in zip(segments, edges, strict=False)
+            ]
+            pixels = _decoded(np.concatenate(parts), amplitudes)
+        return (pixels.conj() if is_conjugated else pixels).T[::order]
+
+    return Stored((columns, rows), take, by_columns=True)
+
+
+def _decoded(stored: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
     if "amp" not in (stored.dtype.names or ()):
         return as_complex("the image", stored)
-    amplitudes = np.asarray(data.get("ImageData/AmpTable", np.arange(256)), np.float32)
     return amplitudes[stored["amp"]] * phasor(np.arange(256) / 256)[stored["phase"]]

@@ -7,6 +7,10 @@ class Error(Exception):
     __module__ = "gpusar"
 
 
+class NoRoom(Error):
+    """Not enough memory. The same job may fit if it is split."""
+
+
 def reason(error: BaseException) -> str:
     """Another library's exception as a short phrase that fits in one of our messages."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -182,3 +182,10 @@ def require(radar: Radar, *names: str) -> tuple[float, ...]:
     if missing := [name for name in names if getattr(radar, name) is None]:
         raise Error(f"missing parameter{'s' * (len(missing) > 1)}: {', '.join(missing)}")
     return tuple(getattr(radar, name) for name in names)
+
+
+def lacking(radar: Radar, has_times: bool, *more: str) -> list[str]:
+    """Which are missing of the keys that describe any pulses, and of `more`."""
+    chirp = () if radar.range_compressed else ("chirp_rate", "pulse_duration")
+    needed = "carrier_frequency", "sample_rate", *chirp, *(() if has_times else ("prf",)), "near_range", *more
+    return [name for name in needed if getattr(radar, name) is None]

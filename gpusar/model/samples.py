@@ -11,6 +11,12 @@ Array: TypeAlias = Any  # a NumPy or a CuPy array
 _FIELD_PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
+class InFile:
+    """The base of arrays that stay in a file. They count as being on the device of `like`."""
+
+    like: Array
+
+
 def quadrature_fields(dtype: np.dtype) -> tuple[str, str] | None:
     """The names of a record type's I and Q fields."""
     names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}

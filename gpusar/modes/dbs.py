@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import as_complex, beside, namespace, working_on
+from gpusar.backend.arrays import as_complex, namespace, working_on
 from gpusar.backend.memory import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model import checks, options
@@ -15,8 +15,7 @@ from gpusar.model.errors import Error
 from gpusar.model.geometry import range_bandwidth
 from gpusar.model.ground import GroundMap
 from gpusar.model.plans import MOSAIC_REACH
-from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
-from gpusar.modes import focus
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar, lacking, require
 from gpusar.stages import blindness, dwells
 from gpusar.stages.clock import read_clock
 from gpusar.stages.compression import Compressor
@@ -25,12 +24,13 @@ from gpusar.stages.imagers import SHORTEST_DWELL
 from gpusar.stages.mapping import Estimator, footprint, ground_map
 
 _OWN_DEFAULTS = {"method": "burg"}
+_PLAIN = Estimator("fft")
 _WIDEST_BEAM_DEG = 45
 _PATCH_PIXELS, _PATCH_CELLS = 240, 24
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
-    return focus.missing_on_a_straight_track(radar, has_times, "altitude", "beam_angles_deg", "beam_width_deg")
+    return lacking(radar, has_times, "velocity", "altitude", "beam_angles_deg", "beam_width_deg")
 
 
 def dbs(
@@ -60,7 +60,7 @@ def dbs(
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
     cube = as_complex("data", echoes.data)
     with working_on(cube), np.errstate(invalid="ignore", over="ignore"):  # bad samples are refused further on
-        scan, radar = _checked(echoes, cube if cube.ndim == 3 else cube[None], chosen["window"])
+        scan, radar = _checked(echoes, cube if cube.ndim == 3 else cube[:][None], chosen["window"])
         estimator, is_measured = _estimator(scan, chosen), np.zeros(0, bool)
         if chosen["refine"]:
             with stage("centroid", cube):
@@ -72,13 +72,13 @@ def dbs(
 
         across = cell * _PATCH_CELLS * np.linspace(-0.5, 0.5, _PATCH_PIXELS + 1)
         patch_x, patch_y = x[brightest % len(x)] + across, y[brightest // len(x)] + across
-        patches = [ground_map(scan, each, patch_x, patch_y)[0] for each in (estimator, Estimator("fft"))]
+        patches = {each: ground_map(scan, each, patch_x, patch_y)[0] for each in dict.fromkeys([estimator, _PLAIN])}
         used = {name: chosen[name] for name in keywords} | {"pixel_size": step, "order": estimator.order}
         return GroundMap(
             image=image,
             x=x,
             y=y,
-            patch=namespace(cube).stack(patches),
+            patch=namespace(cube).stack([patches[estimator], patches[_PLAIN]]),
             patch_x=patch_x,
             patch_y=patch_y,
             doppler_centroid=scan.centroid,
@@ -102,12 +102,12 @@ def _checked(echoes: Echoes, cube: Any, window: str) -> tuple[Scan, Radar]:
     keys = "carrier_frequency", "velocity", "prf", "altitude", "near_range", "sample_rate"
     carrier, speed, prf, altitude, near, sample_rate = require(radar, *keys)
     if echoes.valid is not None:
-        cube = blindness.blanked(cube, blindness.from_mask(echoes.valid))
-    if radar.pulse_gain_db is not None:
-        cube = cube * beside(cube, 10 ** (radar.pulse_gain_db.reshape(-1, count, 1) / 20), np.float32)
+        cube = blindness.blanked(cube, blindness.require_some(blindness.from_mask(echoes.valid), is_masked=True))
+    decibels = radar.pulse_gain_db
+    gain = None if decibels is None else np.broadcast_to(10 ** (decibels.reshape(-1, count) / 20), (beams, count))
     places = np.radians(angles), speed * (middles - (middles[0] + middles[-1]) / 2), math.radians(width)
     flight = SPEED_OF_LIGHT / carrier, speed, prf, altitude, near, SPEED_OF_LIGHT / (2 * sample_rate)
-    scan = Scan(cube, Compressor.matched(radar, samples, window), *places, *flight)
+    scan = Scan(cube, Compressor.matched(radar, samples, window), *places, *flight, gain)
     _warn_of_masks(scan)
     return scan, radar
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import working_on
-from gpusar.backend.memory import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model import checks, options
 from gpusar.model.antenna import ElevationArray
@@ -14,7 +13,7 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.gaps import Gaps
 from gpusar.model.image import Image
-from gpusar.model.radar import Radar, require
+from gpusar.model.radar import Radar, lacking, require
 from gpusar.model.samples import Array
 from gpusar.model.ships import Beams, ShipScene
 from gpusar.modes import focus
@@ -35,7 +34,7 @@ _MOST_CHANNELS = 256
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
-    return focus.missing_on_a_straight_track(radar, has_times, "channel_spacing", "boresight_deg", "altitude")
+    return lacking(radar, has_times, "velocity", "channel_spacing", "boresight_deg", "altitude")
 
 
 def elevation(
@@ -130,7 +129,6 @@ def _checked(echoes: Echoes, true_delays: bool | None) -> tuple[Cube, pulses.Rec
         raise Error(
             f"near_range = {near_range:g} m is not beyond altitude = {altitude:g} m, so the first gates hold no ground"
         )
-    require_memory("beamforming", 24 * data[0].nbytes + 8 * len(data) * 400 * data.shape[2], data)
     array = ElevationArray.of(echoes.radar, len(data))
     if np.abs(array.angle(near_range)) > np.radians(75):
         raise Error("the array faces away from the swath: boresight_deg is its normal's angle from nadir")

@@ -1,36 +1,33 @@
 """Echoes -> [Doppler centroid] -> [reconstruction of uneven pulses] -> chirp scaling -> image."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import namespace, working_on
+from gpusar.backend.arrays import working_on
+from gpusar.backend.memory import counted
+from gpusar.backend.scratch import empty_like
 from gpusar.backend.stopwatch import stage
 from gpusar.model import options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
+from gpusar.model.gaps import Gaps
 from gpusar.model.image import Image
-from gpusar.model.radar import Radar, require
+from gpusar.model.radar import Radar, lacking, require
 from gpusar.model.samples import Array
 from gpusar.stages import pulses
 from gpusar.stages.blindness import blind_share
+from gpusar.stages.clock import Clock
 from gpusar.stages.focuser import focus_pulses, focus_registered, lay_out, with_effective_speed
 from gpusar.stages.reconstruction import Reconstruction
+from gpusar.stages.swath import Swath
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
     """What focusing needs and the radar lacks."""
-    chirp = () if radar.range_compressed else ("chirp_rate", "pulse_duration")
-    motion = "velocity" if radar.orbit is None else "look_side"
-    needed = "carrier_frequency", "sample_rate", *chirp, *(() if has_times else ("prf",)), motion, "near_range"
-    return [name for name in needed if getattr(radar, name) is None]
-
-
-def missing_on_a_straight_track(radar: Radar, has_times: bool, *more: str) -> list[str]:
-    """The same for a mode that takes no orbit, and needs `more`."""
-    own = (name for name in more if getattr(radar, name) is None)
-    return [*missing_keys(replace(radar, orbit=None), has_times), *own]
+    return lacking(radar, has_times, "velocity" if radar.orbit is None else "look_side")
 
 
 def focus(
@@ -71,47 +68,46 @@ def focus_recording(
         radar = with_effective_speed(recording.radar, times, recording.data.shape)
         even = pulses.evened(pulses.with_centroid(recording._replace(radar=radar), chosen), chosen)
         with stage("focus", even.data):
-            swath = lay_out(even.data.shape, even.radar, even.start, chosen["window"], chosen["pad"])
-            data, azimuth, ranges = focus_pulses(
-                even.data, replace(swath, spotlit=spotlit), even.gain, chosen["window"]
-            )
-    return _image(data, azimuth, ranges, recording, even, stated), even.reconstruction
+            swath = _swath(even, chosen, spotlit)
+            data = focus_pulses(even.data, swath, even.gain, chosen["window"])
+    return image_of(data, swath, even.start, even.radar, recording.clock, recording.gaps, stated), even.reconstruction
 
 
 def focus_channels(recording: pulses.Recording, stated: dict[str, Any], baselines: np.ndarray) -> tuple[Image, Array]:
     """For a cube of along-track channels, with its centroid known: the first one's image, and all, registered."""
     chosen, cube = options.resolve(stated), recording.data
     even = pulses.evened(recording._replace(data=cube[0]), chosen)
+    swath, gain, start, radar = _swath(even, chosen, spotlit=True), even.gain, even.start, even.radar
     if not (recording.is_even and recording.gaps.valid.all()):
-        others = (pulses.evened(recording._replace(data=channel), chosen).data for channel in cube[1:])
-        cube = namespace(cube).stack([even.data, *others])
+        cube = empty_like(cube, (len(cube), *even.data.shape))
+        cube[0] = even.data
+        for channel in range(1, len(cube)):
+            cube[channel] = pulses.evened(recording._replace(data=recording.data[channel]), chosen).data
+    del even
     with stage("focus", cube):
-        swath = lay_out(even.data.shape, even.radar, even.start, chosen["window"], chosen["pad"])
-        images, azimuth, ranges = focus_registered(
-            cube, replace(swath, spotlit=True), even.gain, chosen["window"], baselines
-        )
-    return _image(images[0].copy(), azimuth, ranges, recording, even, stated), images
+        images = focus_registered(cube, swath, gain, chosen["window"], baselines)
+    return image_of(counted(images[0].copy()), swath, start, radar, recording.clock, recording.gaps, stated), images
 
 
-def _image(
-    data: Array,
-    azimuth: np.ndarray,
-    ranges: np.ndarray,
-    recording: pulses.Recording,
-    even: pulses.Pulses,
-    stated: dict[str, Any],
+def _swath(even: pulses.Pulses, chosen: dict[str, Any], spotlit: bool) -> Swath:
+    return replace(lay_out(even.data.shape, even.radar, even.start, chosen["window"], chosen["pad"]), spotlit=spotlit)
+
+
+def image_of(
+    data: Array, swath: Swath, start: float, radar: Radar, clock: Clock | None, gaps: Gaps, stated: Mapping[str, Any]
 ) -> Image:
-    chosen = options.resolve(stated)
-    used = "window", "pad", *(() if recording.is_even else ("reconstruction", "snr_db"))
+    """`start` is the time of the first even pulse."""
+    chosen, uneven = options.resolve(stated), None if clock is None or clock.is_even else clock
+    used = "window", "pad", *(("reconstruction", "snr_db") if uneven else ())
     kept = {name: value for name, value in stated.items() if name not in ("reconstruction", "snr_db")}
     return Image(
         data,
-        even.start + azimuth,
-        ranges,
-        even.radar,
+        start + swath.azimuth,
+        swath.range,
+        radar,
         options=kept | {name: chosen[name] for name in used},
-        pulse_span=(even.start, even.start + (len(even.data) - 1) / require(even.radar, "prf")[0]),
-        range_span=(float(ranges[0]), float(ranges[-1])),
-        pulse_cycle=recording.clock.period if recording.clock and not recording.is_even else None,
-        blind=blind_share(recording.gaps, even.radar),
+        pulse_span=(start, start + (swath.pulses - 1) / swath.geometry.prf),
+        range_span=(float(swath.range[0]), float(swath.range[-1])),
+        pulse_cycle=uneven.period if uneven else None,
+        blind=blind_share(gaps, radar),
     )

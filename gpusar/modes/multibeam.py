@@ -1,6 +1,7 @@
 """Cube -> weights -> one record per beam -> range compression -> the ISAR chain for each target."""
 
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -9,11 +10,12 @@ import numpy as np
 from gpusar import sectors
 from gpusar.backend.arrays import beside, namespace, power, working_on
 from gpusar.backend.memory import require_memory
+from gpusar.backend.results import output
 from gpusar.backend.stopwatch import stage
 from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
-from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar, lacking, require
 from gpusar.model.samples import Array
 from gpusar.model.sectors import BeamImages, Sighting
 from gpusar.stages import blindness, pulses, separation, sighting
@@ -28,10 +30,7 @@ _MOST_LEAKAGE = 1e-2  # that is discounted when targets are sought
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
-    chirp = () if radar.range_compressed else ("chirp_rate", "pulse_duration")
-    array = "channel_spacing", "beam_angles_deg", "subpulse_delays"
-    needed = "carrier_frequency", "sample_rate", *chirp, *(() if has_times else ("prf",)), "near_range", *array
-    return [name for name in needed if getattr(radar, name) is None]
+    return lacking(radar, has_times, "channel_spacing", "beam_angles_deg", "subpulse_delays")
 
 
 def multibeam(
@@ -82,6 +81,11 @@ def _checked(echoes: Echoes) -> tuple[pulses.Recording, np.ndarray]:
     return recording, delays
 
 
+def memory(cube: Array, beams: int, intervals: int, gates: int, pad: bool) -> float:
+    """Bytes: every beam's record and image, and the work on one record."""
+    return 8 * cube.shape[1] * gates * (beams * (2 + pad) + (1.5 * beams + 11) / intervals)
+
+
 def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, used: dict[str, Any]) -> BeamImages:
     radar, (intervals, beams), cube = recording.radar, delays.shape, blindness.blanked(recording.data, recording.gaps)
     xp, (carrier, sample_rate, prf) = namespace(cube), require(radar, "carrier_frequency", "sample_rate", "prf")
@@ -94,7 +98,7 @@ def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, used:
             warnings.warn(f"these weights raise the noise {-worst:.0f} dB over one channel's", stacklevel=3)
 
     with stage("separate", cube):
-        require_memory("imaging the beams", 8 * cube.shape[1] * compress.gates * (5 * beams + 16), cube)
+        require_memory("imaging the beams", memory(cube, beams, intervals, compress.gates, used["pad"]), cube)
         gain = beside(cube, recording.gain.reshape(intervals, 1, -1, 1), np.float32)
         records = separation.separate(cube, design.weights, carrier * delays, compress)
         if radar.pulse_gain_db is not None:
@@ -102,18 +106,17 @@ def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, used:
         scale = np.float32(pulses.finite(float(abs(records).max()), _LARGEST) or 1)
 
     ranges = design.coverage(1)[..., :1].reshape(-1, 1) + np.arange(compress.gates) * SPEED_OF_LIGHT / (2 * sample_rate)
-    to_image, images, found = partial(range_doppler, window=used["window"], pad=used["pad"]), [], []
+    to_image, found = partial(range_doppler, window=used["window"], pad=used["pad"]), []
+    images = output(None, (len(records), records.shape[1] * (1 + used["pad"]), compress.gates), np.complex64, records)
     with stage("compensate", cube):
-        for number in range(len(records)):
-            together = records[number - number % beams :][:beams] / scale
-            courses = _courses(together, number % beams, design, used, sample_rate)
-            image, targets = sighting.image_targets(together[number % beams], courses, carrier / sample_rate, to_image)
-            images.append(image * scale)
+        for number, courses in enumerate(_courses(records, scale, design, used, sample_rate)):
+            image, targets = sighting.image_targets(records[number] / scale, courses, carrier / sample_rate, to_image)
+            images[number] = image * scale
             found += [(t.energy, _sighting(t, number, beams, len(image), ranges[number], radar)) for t in targets]
         plain = compress(cube[len(cube) // 2]).reshape(intervals, -1, compress.gates) * gain[:, 0]
     return BeamImages(
         separated=records,
-        image=xp.stack(images),
+        image=images,
         unseparated=xp.stack([to_image(part) for part in plain]),
         range=ranges,
         doppler=np.fft.fftshift(np.fft.fftfreq(len(images[0]), 1 / prf)),
@@ -127,14 +130,17 @@ def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, used:
 
 
 def _courses(
-    records: Array, beam: int, design: sectors.Design, used: dict[str, Any], sample_rate: float
-) -> list[sighting.Course]:
-    """Of one beam's targets. What the other beams are expected to leak into it is no target."""
-    if not used["compensate"]:
-        return []
-    shares = np.where(np.arange(len(records)) == beam, 1, -np.minimum(4 * design.leakage[beam], _MOST_LEAKAGE))
-    strength = (power(records) * beside(records, shares[:, None, None], np.float32)).sum(axis=0)
-    return list(sighting.courses(strength, max(round(2 * used["separation"] / SPEED_OF_LIGHT * sample_rate), 8)))
+    records: Array, scale: np.float32, design: sectors.Design, used: dict[str, Any], sample_rate: float
+) -> Iterator[list[sighting.Course]]:
+    """Of each record's targets. What the other beams are expected to leak into it is no target."""
+    beams, gap = len(design.leakage), max(round(2 * used["separation"] / SPEED_OF_LIGHT * sample_rate), 8)
+    shares = np.where(np.eye(beams), 1, -np.minimum(4 * design.leakage, _MOST_LEAKAGE))
+    for together in records.reshape(-1, beams, *records.shape[1:]):
+        if not used["compensate"]:
+            yield from [[]] * beams
+            continue
+        strengths = beside(records, shares, np.float32) @ power(together / scale).reshape(beams, -1)
+        yield from [list(sighting.courses(strength, gap)) for strength in strengths.reshape(together.shape)]
 
 
 def _sighting(

@@ -1,7 +1,9 @@
 """[Echoes -> focus ->] CFAR -> land and ghost tests -> chips -> Doppler rate -> PGA -> [own BLU pass] -> frames."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 from gpusar.backend.arrays import as_complex, working_on
 from gpusar.backend.stopwatch import stage
@@ -9,16 +11,16 @@ from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
-from gpusar.model.ships import Detection, ShipScene
+from gpusar.model.ships import Detection, Ship, ShipScene
 from gpusar.modes.focus import focus_scene
 from gpusar.stages import products
-from gpusar.stages.chips import cut_chips
+from gpusar.stages.chips import batches, cut_chips
 from gpusar.stages.detection import CellMaps, detect
 from gpusar.stages.ghosts import has_bright_source, is_ghost, is_replica, without_tails
 from gpusar.stages.grouping import Candidate, group
 from gpusar.stages.land import on_water
 from gpusar.stages.listing import detection_at, list_ships
-from gpusar.stages.pasting import pasted
+from gpusar.stages.pasting import Edit, edited, pastings
 from gpusar.stages.reconstruction import Reconstruction
 from gpusar.stages.refocus import Measures, refocus
 from gpusar.stages.scene import Scene, survey
@@ -82,45 +84,66 @@ def _as_focused(image: Image, focusing: dict[str, Any]) -> Image:
     return replace(image, options=stated | dict(image.options))
 
 
+class Findings(NamedTuple):
+    ships: list[Ship]
+    energies: list[float]  # of each
+    ghosts: list[Detection]
+    edits: list[Edit]  # that paste the chips, to be made in this order
+
+
+def search_options(image: Image, imager: str, **keywords: Any) -> dict[str, Any]:
+    chosen = options.resolve(image.options, **keywords)
+    return {"method": imager} | {name: chosen[name] for name in _SEARCH_OPTIONS}
+
+
 def search_scene(
     image: Image, raw: Reconstruction | None, imager: str, *, assumes_position: bool = False, **keywords: Any
 ) -> ShipScene:
     """All that follows `focus_scene`."""
-    chosen, image = options.resolve(image.options, **keywords), replace(image, data=as_complex("data", image.data))
-    used: dict[str, Any] = {"method": imager} | {name: chosen[name] for name in _SEARCH_OPTIONS}
+    used, image = search_options(image, imager, **keywords), replace(image, data=as_complex("data", image.data))
     with working_on(image.data):
         with stage("detect", image.data):
             scene = survey(products.deskewed(image), used["separation"], assumes_position)
-            maps = detect(scene, used["pfa"], used["clutter"])
-            groups = group(scene, maps)
-            afloat = without_tails(on_water(scene, maps, groups) if used["reject_land"] else groups.candidates)
-            candidates, ghosts = _without_plain_ghosts(scene, maps, afloat)
-        if not candidates:
-            return ShipScene(image, [], ghosts, used)
+        found = search(scene, lambda: raw, used, slice(0, len(image.data)))
+        return ShipScene(edited(image, found.edits), found.ships, found.ghosts, used)
 
-        with stage("refocus", image.data):
-            chips = cut_chips(scene, candidates, groups.labels)
+
+def search(scene: Scene, raw: Callable[[], Reconstruction | None], used: dict[str, Any], own: slice) -> Findings:
+    """What has its centre in the rows `own`. `raw` gives the uneven pulses, if there were any."""
+    data, raw = scene.image.data, cache(raw)
+    with stage("detect", data):
+        maps = detect(scene, used["pfa"], used["clutter"])
+        groups = group(scene, maps)
+        afloat = without_tails(on_water(scene, maps, groups) if used["reject_land"] else groups.candidates)
+        candidates, ghosts = _without_plain_ghosts(scene, maps, afloat, own)
+    found = Findings([], [], ghosts, [])
+    for batch in batches(scene, candidates):
+        with stage("refocus", data):
+            chips = cut_chips(scene, batch, groups.labels)
             sharp = refocus(scene, chips, used["autofocus"])
-            listed, more_ghosts = _judge(scene, maps, candidates, sharp.measures)
+            listed, more_ghosts = _judge(scene, maps, batch, sharp.measures)
+        found.ghosts.extend(more_ghosts)
         if not listed:
-            return ShipScene(image, [], ghosts + more_ghosts, used)
-
+            continue
         chips, sharp = chips.only(listed), sharp.only(listed)
-        if raw:
-            with stage("second pass", image.data):
-                chips, sharp = second_pass(scene, raw, chips, sharp.measures, used["autofocus"])
-        with stage("frames", image.data):
-            found = products.placed(image, list_ships(scene, chips, sharp, used["method"]))
+        if pulses := raw():
+            with stage("second pass", data):
+                chips, sharp = second_pass(scene, pulses, chips, sharp.measures, used["autofocus"])
+        with stage("frames", data):
+            ships = products.placed(scene.image, list_ships(scene, chips, sharp, used["method"]))
+        found.ships.extend(ships)
+        found.energies.extend(batch[index].energy for index in listed)
         if used["paste"] or used["relocate"]:
-            image = products.deskewed(pasted(scene, chips, sharp, found if used["relocate"] else None), -1)
-        return ShipScene(image, found, ghosts + more_ghosts, used)
+            found.edits[:0] = pastings(scene, chips, sharp, ships if used["relocate"] else None)
+        del chips, sharp
+    return found
 
 
 def _without_plain_ghosts(
-    scene: Scene, maps: CellMaps, afloat: list[Candidate]
+    scene: Scene, maps: CellMaps, afloat: list[Candidate], own: slice
 ) -> tuple[list[Candidate], list[Detection]]:
     candidates, ghosts = [], []
-    for found in afloat:
+    for found in (found for found in afloat if own.start - 1 < found.centre[0] < own.stop):
         if not has_bright_source(found, scene, maps) and not is_replica(found, afloat, scene):
             candidates.append(found)
         elif found.peak >= maps.least_contrast * found.sea:

@@ -12,7 +12,7 @@ from gpusar.backend.stopwatch import stage
 from gpusar.model import options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
-from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar, lacking, require
 from gpusar.model.ships import ShipScene
 from gpusar.modes import focus
 from gpusar.stages import pulses, velocity_cube
@@ -28,7 +28,7 @@ _STILL = 0.25  # velocity cells: clutter that reaches less far is in the first p
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
-    return focus.missing_on_a_straight_track(radar, has_times, "channel_spacing")
+    return lacking(radar, has_times, "velocity", "channel_spacing")
 
 
 def vsar(

@@ -10,12 +10,14 @@ from gpusar.model.plans import ChirpScalingPlan
 from gpusar.model.samples import Array
 
 
-def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) -> Array:
+def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int], *, overwrite: bool = False) -> Array:
     """Run `plan` on `raw` (pulses, samples), and return the result's first rows and columns as `shape`.
 
-    `raw` is C-contiguous, or a run of columns of such an array.
+    `raw` is C-contiguous, or a run of columns of such an array. With `overwrite` the CPU may work in it.
     """
     fast = kernels("chirp_scaling", raw, suitable=raw.dtype == np.complex64)
+    if fast and overwrite and not is_cuda(raw):
+        return fast.chirp_scaling(raw, plan, shape, overwrite=True)
     return (fast.chirp_scaling if fast else portable)(raw, plan, shape)
 
 

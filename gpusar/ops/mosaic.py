@@ -21,7 +21,7 @@ def mosaic(dwells: Array, plan: MosaicPlan, total: Array, weight: Array) -> None
 def portable(dwells: Array, plan: MosaicPlan, total: Array, weight: Array) -> None:
     xp, (bins, _, gates) = namespace(dwells), dwells.shape
     for beam, (angle, spans) in enumerate(zip(plan.angles, plan.spans, strict=True)):
-        for rows in pieces(total.T, 8 * len(plan.x)):
+        for rows in pieces(total, 8 * len(plan.x), axis=0):
             if not len(lit := spans[rows][spans[rows, 0] < spans[rows, 1]]):
                 continue
             columns, own = slice(lit.min(), lit.max()), beside(total, spans[rows])

@@ -66,7 +66,7 @@ def _row(number: int, ship: Ship, columns: tuple) -> str:
 
 
 def _card(number: int, ship: Ship, scene: ShipScene) -> str:
-    chip, before, after = ship.chip, power(ship.chip.before), power(ship.chip.after)
+    chip, before, after = ship.chip, power(ship.chip.before[...]), power(ship.chip.after[...])
     peak, range_db = max(before.max(), after.max()), float(np.clip(ship.contrast_db, 20, 40))
     width = extent(chip.range)
     bar = round_step(width / 2.5)
@@ -78,5 +78,5 @@ def _card(number: int, ship: Ship, scene: ShipScene) -> str:
 <figcaption>Before <small>entropy {ship.entropy_before:.2f}</small></figcaption></figure>
 <figure><div class="chip"><img src="{pictures.chip(after, peak, range_db)}" alt="After"></div>
 <figcaption>After <small>entropy {ship.entropy_after:.2f}</small></figcaption></figure>
-{film(chip.frames, labels, scene.options.get("imager") or scene.options["method"], range_db, f"ship {number}")}
+{film(chip.frames[...], labels, scene.options.get("imager") or scene.options["method"], range_db, f"ship {number}")}
 {spectrum_figure(ship)}</article>"""

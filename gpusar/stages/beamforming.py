@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from gpusar.backend.arrays import beside, is_cuda, namespace, phasor
+from gpusar.backend.memory import available, require_memory
+from gpusar.backend.results import output
+from gpusar.backend.stored import Stored
 from gpusar.model.antenna import ElevationArray
 from gpusar.model.gaps import Gaps
 from gpusar.model.geometry import range_bandwidth
@@ -40,6 +43,11 @@ class Cube:
     def range(self) -> np.ndarray:
         near_range, sample_rate = require(self.radar, "near_range", "sample_rate")
         return near_range + SPEED_OF_LIGHT / (2 * sample_rate) * np.arange(self.compress.gates)
+
+    @property
+    def copies_pulses(self) -> bool:
+        """Whether `pulses` gives more than a view."""
+        return isinstance(self.data, Stored) or len(self.live) < len(self.data) or not self.gaps.valid.all()
 
     def steering(self, angle: np.ndarray) -> np.ndarray:
         """(channels, gates), for one angle per gate."""
@@ -78,24 +86,25 @@ def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
     The second half weights each channel by its position, in m: over the first, it is j 2 pi / wavelength times the mean
     square of the positions, times a point's offset in sine. With `loading`, the first half uses MVDR weights.
     """
-    xp, channels, pulses = namespace(cube.data), len(cube.live), cube.data.shape[1]
+    channels, pulses = len(cube.live), cube.data.shape[1]
     steering = np.stack([cube.steering(angle) for angle in angles])
     weights = np.stack([steering, steering * cube.array.positions[:, None]]).conj().astype(np.complex64) / channels
     delayed = any(map(cube.needs_delays, angles))
-    out = xp.empty((*weights.shape[:2], pulses, angles.shape[1]), np.complex64)
+    out = output(None, (*weights.shape[:2], pulses, angles.shape[1]), np.complex64, cube.data)
     if loading is None and not delayed:
         basis, mixed = _beam_space(weights)
         basis, mixed = beside(out, basis), beside(out, mixed)
-        for block in _blocks(cube, None):
+        for block in _blocks(cube, 1 + cube.copies_pulses + 4 * len(basis) / channels):
             raw = cube.pulses(block)
             with np.errstate(invalid="ignore", over="ignore"):
                 few = cube.compress((basis @ raw.reshape(channels, -1)).reshape(len(basis), *raw.shape[1:]))
                 for half, beam in np.ndindex(weights.shape[:2]):
                     out[half, beam, block] = (few * mixed[half, beam, :, None]).sum(axis=0)
+            del raw, few
         return out
 
     fixed = beside(out, weights)
-    for block in _blocks(cube, None if loading is None else max(_MVDR_PULSES * channels, 128)):
+    for block in _blocks(cube, 3 + 3 * delayed, None if loading is None else max(_MVDR_PULSES * channels, 128)):
         with np.errstate(invalid="ignore", over="ignore"):
             compressed = cube.compress(cube.pulses(block))
             for beam, angle in enumerate(angles):
@@ -104,6 +113,7 @@ def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
                 out[0, beam, block], out[1, beam, block] = (
                     (x * w[:, None]).sum(axis=0) for w in (main, fixed[1, beam])
                 )
+        del compressed, x
     return out
 
 
@@ -118,9 +128,14 @@ def _beam_space(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return kept.T, kept.conj().T @ weights
 
 
-def _blocks(cube: Cube, size: int | None) -> Iterator[slice]:
-    """Of nearly equal length, so that none has too few snapshots."""
+def _blocks(cube: Cube, copies: float, size: int | None = None) -> Iterator[slice]:
+    """Of nearly equal length, so that none has too few snapshots. The work on each holds `copies` of it."""
     channels, pulses, samples = cube.data.shape
-    size = size or max((_GPU_BLOCK if is_cuda(cube.data) else _HOST_BLOCK) // (channels * samples), 1)
-    edges = np.linspace(0, pulses, max(round(pulses / size), 1) + 1).astype(int).tolist()
+    if size is None:
+        most = min(_GPU_BLOCK if is_cuda(cube.data) else _HOST_BLOCK, 0.9 * available(cube.data) / (8 * copies))
+        count = -(-pulses // max(int(most / (channels * samples)), 1))
+    else:
+        count = max(round(pulses / size), 1)
+    require_memory("beamforming", 8 * copies * channels * -(-pulses // count) * samples, cube.data)
+    edges = np.linspace(0, pulses, count + 1).astype(int).tolist()
     return map(slice, edges[:-1], edges[1:])

@@ -1,10 +1,13 @@
 """Finding the samples that were not recorded, from a mask or from the timing."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from gpusar.backend.arrays import as_array, beside, namespace, to_host, working_on
+from gpusar.backend.memory import counted
+from gpusar.backend.stored import Box, Stored
 from gpusar.model.errors import Error
 from gpusar.model.gaps import Gaps
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar
@@ -21,19 +24,16 @@ def from_mask(valid: Array) -> Gaps:
     with working_on(valid):
         valid = valid.astype(bool, copy=False)
         starts = np.append(0, np.flatnonzero(to_host((valid[:, 1:] != valid[:, :-1]).any(axis=0))) + 1)
-        gaps = Gaps(np.append(starts, valid.shape[1]), to_host(valid[:, beside(valid, starts)]))
-    if not gaps.valid.any():
-        raise Error("valid marks no sample as recorded")
-    return gaps
+        return Gaps(np.append(starts, valid.shape[1]), to_host(valid[:, beside(valid, starts)]))
 
 
-def from_timing(clock: Clock, radar: Radar, gates: int) -> Gaps:
+def from_timing(clock: Clock, radar: Radar, gates: int, pulses: slice = slice(None)) -> Gaps:
     """What arrived during a transmission. A compressed echo is lost if any part of it did."""
     if radar.near_range is None or radar.sample_rate is None or radar.pulse_duration is None:
-        return Gaps.none(len(clock.times), gates)
+        return Gaps.none(len(clock.times[pulses]), gates)
     delay, duration = 2 * radar.near_range / SPEED_OF_LIGHT, radar.pulse_duration
     lead, window = duration * radar.range_compressed, gates / radar.sample_rate
-    sent, opens = clock.transmissions(delay + window + lead), clock.times - clock.times[0] + delay
+    sent, opens = clock.transmissions(delay + window + lead), clock.times[pulses] - clock.times[0] + delay
     first, last = np.searchsorted(sent, opens - duration), np.searchsorted(sent, opens + window + lead)
     pulse, later = np.nonzero(np.arange((last - first).max()) < (last - first)[:, None])
     start = (sent[first[pulse] + later] - opens[pulse] - lead) * radar.sample_rate
@@ -44,18 +44,39 @@ def from_timing(clock: Clock, radar: Radar, gates: int) -> Gaps:
     edges = np.union1d(bounds, [0, gates])
     depth = np.zeros((len(opens), len(edges)), np.int8)
     np.add.at(depth, (pulse, np.searchsorted(edges, bounds)), np.array([[1], [-1]], np.int8))
-    gaps = Gaps(edges, np.cumsum(depth[:, :-1], axis=1, dtype=np.int8) == 0)
-    if not gaps.valid.any():
-        raise Error("by pulse_times, near_range and pulse_duration, every sample arrives during a transmission")
-    return gaps
+    return Gaps(edges, np.cumsum(depth[:, :-1], axis=1, dtype=np.int8) == 0)
+
+
+def require_some(gaps: Gaps, *, is_masked: bool) -> Gaps:
+    if gaps.valid.any():
+        return gaps
+    if is_masked:
+        raise Error("valid marks no sample as recorded")
+    raise Error("by pulse_times, near_range and pulse_duration, every sample arrives during a transmission")
 
 
 def blanked(data: Array, gaps: Gaps) -> Array:
     """Zeros in place of the lost samples."""
     if gaps.valid.all():
         return data
-    valid = beside(data, gaps.valid)[:, beside(data, gaps.run_of(np.arange(data.shape[-1])))]
-    return namespace(data).where(valid, data, data.dtype.type(0))
+    if isinstance(data, Stored):
+        return replace(data, take=lambda box: _masked(data.take(box), gaps, box), is_plain=False)
+    return counted(_masked(data, gaps))
+
+
+def blank(data: Array, gaps: Gaps) -> None:
+    """The same in place."""
+    if not gaps.valid.all():
+        namespace(data).copyto(data, data.dtype.type(0), where=_is_lost(data, gaps))
+
+
+def _masked(data: Array, gaps: Gaps, box: Box | None = None) -> Array:
+    return namespace(data).where(_is_lost(data, gaps, box), data.dtype.type(0), data)
+
+
+def _is_lost(data: Array, gaps: Gaps, box: Box | None = None) -> Array:
+    pulses, gates = box[-2:] if box else (slice(None), slice(None))
+    return beside(data, ~gaps.valid[pulses])[:, beside(data, gaps.run_of(np.arange(gaps.edges[-1])[gates]))]
 
 
 def blind_share(gaps: Gaps, radar: Radar) -> np.ndarray | None:

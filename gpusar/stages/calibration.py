@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusar.backend.arrays import namespace, power, to_host
+from gpusar.backend.memory import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.stages.scene import Scene
 
 _PIXELS = 60_000
+_BYTES = 28  # for each of those in each channel
 _OUTLIER = 8.0  # times the upper quartile of the power: a ship, not clutter
 _LEAST_COHERENCE = 0.15  # between neighbouring channels
 _WIDTHS = 3.5  # of the clutter's speeds, that are blind
@@ -35,7 +37,7 @@ class Clutter:
 
 
 def measure_clutter(scene: Scene, images: Array, calibrate: bool) -> Clutter:
-    has_speckle, (covariance, directions) = scene.has_speckle, _covariances(images[..., : _whole_gates(scene)])
+    has_speckle, (covariance, directions) = scene.has_speckle, _covariances(images, _whole_gates(scene))
     channels, levels = len(images), covariance.diagonal().real
     if has_speckle and (silent := np.flatnonzero(levels < _SILENT * np.median(levels))).size:
         raise Error(f"channel {silent[0]} is silent, and the velocity transform needs every channel")
@@ -44,7 +46,7 @@ def measure_clutter(scene: Scene, images: Array, calibrate: bool) -> Clutter:
         return Clutter(ones, False)
     # A ship's sidelobes are coherent too, but they light few of the pixels.
     widespread = np.abs(directions.diagonal(-1)).mean() / (directions.diagonal().real.mean() + 1e-30)
-    if widespread < max(_LEAST_COHERENCE, 8 / math.sqrt(images[0].size)):
+    if widespread < max(_LEAST_COHERENCE, 8 / math.sqrt(images.size / channels)):
         return Clutter(ones, False)
     coherence = covariance / np.sqrt(np.outer(levels, levels))
     near, far = (float(np.abs(coherence.diagonal(-min(lag, channels - 1))).mean()) for lag in (1, 2))
@@ -73,13 +75,14 @@ def _whole_gates(scene: Scene) -> int:
     return max(gates - int(cut), min(gates, 32))
 
 
-def _covariances(images: Array) -> np.ndarray:
+def _covariances(images: Array, gates: int) -> np.ndarray:
     """Of a sample of pixels: without the brightest, and with all scaled alike.
 
     The second is zero for a noise-free scene, whose background is nothing but sidelobes.
     """
-    xp, step = namespace(images), max(round(math.sqrt(images[0].size / _PIXELS)), 1)
-    sample = images[:, ::step, ::step].reshape(len(images), -1)
+    xp, step = namespace(images), max(round(math.sqrt(images.shape[1] * gates / _PIXELS)), 1)
+    require_memory("measuring the clutter", _BYTES * len(images) * images.shape[1] * gates / step**2, images)
+    sample = images[:, ::step, :gates:step].reshape(len(images), -1)
     sample = sample / xp.maximum(abs(sample).max(), np.float32(1e-30))
     strength = power(sample).sum(axis=0)
     ordered = xp.sort(strength[::5])

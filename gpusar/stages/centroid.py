@@ -6,10 +6,11 @@ scene's detail or, where it has none, from the way the centroid grows with radio
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, ifft, phasor, power, to_host
+from gpusar.backend.arrays import beside, fft, ifft, is_cuda, phasor, power, to_host
 from gpusar.backend.memory import require_memory
 from gpusar.model.geometry import Geometry, range_bandwidth
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
@@ -21,39 +22,74 @@ _STEEPEST_SINE = 0.7
 _SIGNIFICANT = 6.0  # standard deviations
 
 
-def estimate_centroid(data: Array, radar: Radar, pulse_gain: np.ndarray) -> float:
-    """Hz, for even pulses (pulses, samples). Warns if the echoes leave it in doubt."""
-    require_memory("estimating doppler_centroid", 2 * data.nbytes, data)
-    geometry, (sample_rate,) = Geometry.of(radar), require(radar, "sample_rate")
-    frequency = np.fft.fftfreq(data.shape[1], 1 / sample_rate)
-    in_band = np.abs(frequency) <= range_bandwidth(radar) / 2
+class CentroidEstimate:
+    """Takes even pulses (pulses, samples), in as many pieces as they come."""
 
-    spectrum = _compressed_spectrum(data, radar, pulse_gain, frequency, in_band)
-    pulse_pairs = _pulse_pairs(spectrum)[in_band]
-    if not np.isfinite(pulse_pairs).all():
-        return 0.0  # the focuser names the bad samples
-    if abs(pulse_pairs.sum()) <= _SIGNIFICANT / 2 * np.linalg.norm(pulse_pairs):
-        warnings.warn("the echoes show no Doppler centroid, so 0 Hz is used: set doppler_centroid", stacklevel=4)
-        return 0.0
-    baseband = float(np.angle(pulse_pairs.sum())) / (2 * np.pi) * geometry.prf
-    candidates = baseband + geometry.prf * np.arange(-_MOST_AMBIGUITIES, _MOST_AMBIGUITIES + 1)
-    candidates = candidates[(np.abs(geometry.sine(candidates)) < _STEEPEST_SINE) | (candidates == baseband)]
-    if len(candidates) == 1:
-        return baseband
+    def __init__(self, radar: Radar) -> None:
+        self._radar, self._pieces = radar, 0
+        self._pairs: Any = 0  # by range frequency
+        self._candidates = self._scores = np.zeros(0)
 
-    walk = _walk_scores(spectrum, radar, replace(geometry, centroid=baseband), candidates)
-    second, best = np.sort(walk)[-2:]
-    if best > 2 * _SIGNIFICANT and best - second > 1:
-        return float(candidates[walk.argmax()])
-    centroid, error = _from_slope(pulse_pairs, frequency[in_band] * geometry.wavelength / SPEED_OF_LIGHT, geometry.prf)
-    if error < geometry.prf / 4:
-        return float(candidates[np.abs(candidates - centroid).argmin()])
-    guess = float(candidates[walk.argmax()]) if best > _SIGNIFICANT else baseband
-    warnings.warn(
-        f"the echoes fix the Doppler centroid only to within whole PRFs; {guess:.0f} Hz is used: set doppler_centroid",
-        stacklevel=4,
-    )
-    return guess
+    def add(self, data: Array, pulse_gain: np.ndarray) -> None:
+        require_memory("estimating doppler_centroid", memory(data), data)
+        radar, geometry = self._radar, Geometry.of(self._radar)
+        frequency = np.fft.fftfreq(data.shape[1], 1 / require(radar, "sample_rate")[0])
+        in_band = np.abs(frequency) <= range_bandwidth(radar) / 2
+        spectrum = _compressed_spectrum(data, radar, pulse_gain, frequency, in_band)
+        self._pairs = self._pairs + _pulse_pairs(spectrum)[in_band]
+        self._relative_frequency = frequency[in_band] * geometry.wavelength / SPEED_OF_LIGHT
+        if (baseband := self._baseband()) is None or self._is_settled():
+            return
+        if not self._pieces:
+            trials = baseband + geometry.prf * np.arange(-_MOST_AMBIGUITIES, _MOST_AMBIGUITIES + 1)
+            self._candidates = trials[(np.abs(geometry.sine(trials)) < _STEEPEST_SINE) | (trials == baseband)]
+            self._scores = np.zeros(len(self._candidates))
+        self._pieces += 1
+        if len(self._candidates) > 1:
+            self._scores += _walk_scores(spectrum, radar, replace(geometry, centroid=baseband), self._candidates)
+
+    def hertz(self) -> float:
+        """Warns if the echoes leave it in doubt."""
+        if not np.isfinite(self._pairs).all():
+            return 0.0  # the focuser names the bad samples
+        if (baseband := self._baseband()) is None:
+            warnings.warn("the echoes show no Doppler centroid, so 0 Hz is used: set doppler_centroid", stacklevel=5)
+            return 0.0
+        prf, guess = Geometry.of(self._radar).prf, self._candidates[self._scores.argmax()]
+
+        def nearest(rough: float) -> float:
+            return baseband + prf * round((np.clip(rough, *self._candidates[[0, -1]]) - baseband) / prf)
+
+        if self._is_settled():
+            return nearest(guess)
+        centroid, error = _from_slope(self._pairs, self._relative_frequency, prf)
+        if error < prf / 4:
+            return nearest(centroid)
+        guess = nearest(guess) if self._scores.max() > _SIGNIFICANT * self._pieces**0.5 else baseband
+        warnings.warn(
+            f"the echoes fix the Doppler centroid only to within whole PRFs; {guess:.0f} Hz is used: "
+            "set doppler_centroid",
+            stacklevel=5,
+        )
+        return guess
+
+    def _baseband(self) -> float | None:
+        if not np.isfinite(self._pairs).all() or abs(self._pairs.sum()) <= _SIGNIFICANT / 2 * np.linalg.norm(
+            self._pairs
+        ):
+            return None
+        return float(np.angle(self._pairs.sum())) / (2 * np.pi) * Geometry.of(self._radar).prf
+
+    def _is_settled(self) -> bool:
+        if len(self._scores) < 2:
+            return len(self._scores) == 1
+        second, best = np.sort(self._scores)[-2:] / self._pieces**0.5
+        return bool(best > 2 * _SIGNIFICANT and best - second > 1)
+
+
+def memory(data: Array) -> float:
+    """Bytes: a spectrum and its power. On a GPU a transposed copy and cuFFT's work space as well."""
+    return (3.6 if is_cuda(data) else 1.6) * data.nbytes
 
 
 def _compressed_spectrum(
@@ -65,7 +101,7 @@ def _compressed_spectrum(
             fft(data * beside(data, pulse_gain[:, None], np.float32), overwrite=True), axis=0, overwrite=True
         )
         spectrum[0] = 0  # offsets and leakage repeat in every pulse, and would pull the centroid to zero
-        spectrum *= beside(data, matched / data.size, np.complex64)
+        spectrum *= beside(data, matched / (data.shape[1] * len(data) ** 0.5), np.complex64)
     return spectrum
 
 

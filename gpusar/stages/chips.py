@@ -7,17 +7,20 @@ its circular frame, and is zero outside its own box.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory import fits, require_memory
+from gpusar.backend.stored import Stored
 from gpusar.model.samples import Array
 from gpusar.stages.grouping import Candidate
 from gpusar.stages.scene import Scene
 
 OVERSAMPLING = 2  # in azimuth: a sub-pixel shift then cannot pass for a change of focus
+_BYTES, _BYTES_PER_LAYER = 280, 40  # per pixel of a frame
 
 
 @dataclass(frozen=True)
@@ -49,15 +52,38 @@ class Chips:
         return ((offset > -0.25) & (offset < self.boxes[:, 1, None] - 0.25))[:, None]
 
 
+def memory(boxes: np.ndarray, layers: int = 1) -> float:
+    """Bytes that it takes to refocus these chips and draw their frames."""
+    return (_BYTES + _BYTES_PER_LAYER * layers) * len(boxes) * math.prod(_frame(boxes))
+
+
+def batches(scene: Scene, candidates: list[Candidate]) -> Iterator[list[Candidate]]:
+    """All at once if that fits in memory; else halves, and so on."""
+    if len(candidates) > 1 and not fits(memory(_boxes(scene, candidates)), scene.image.data):
+        yield from batches(scene, candidates[: len(candidates) // 2])
+        yield from batches(scene, candidates[len(candidates) // 2 :])
+    elif candidates:
+        yield candidates
+
+
+def _boxes(scene: Scene, candidates: list[Candidate]) -> np.ndarray:
+    return np.array([[*_span(c.rows, scene, 0), *_span(c.columns, scene, 1)] for c in candidates])
+
+
+def _frame(boxes: np.ndarray) -> tuple[int, int]:
+    """The bins and the gates that hold any of them."""
+    return fast_size(boxes[:, 1].max() * 9 // 8), int(boxes[:, 3].max())
+
+
 def cut_chips(scene: Scene, candidates: list[Candidate], labels: np.ndarray, layers: Array | None = None) -> Chips:
     """Each box is its candidate's cells and a margin, less any cell of another object. The azimuth window is undone.
 
     Given `layers` (layers, rows, columns) on the image's grid, they are cut instead, and lead the spectra's axes.
     """
     data = scene.image.data if layers is None else layers
-    boxes = np.array([[*_span(c.rows, scene, 0), *_span(c.columns, scene, 1)] for c in candidates])
-    bins, gates = fast_size(boxes[:, 1].max() * 9 // 8), boxes[:, 3].max()
-    require_memory("refocusing", (90 + 40 * math.prod(data.shape[:-2])) * len(boxes) * bins * gates, data)
+    boxes = _boxes(scene, candidates)
+    bins, gates = _frame(boxes)
+    require_memory("refocusing", memory(boxes, math.prod(data.shape[:-2])), data)
 
     (top, height, left, width), (line, gate) = boxes.T[..., None, None], _in_boxes(boxes, bins, gates)
     row, column = np.clip(top + line, 0, data.shape[-2] - 1), np.minimum(left + gate, data.shape[-1] - 1)
@@ -66,7 +92,11 @@ def cut_chips(scene: Scene, candidates: list[Candidate], labels: np.ndarray, lay
     owned &= (line >= 0) & (line < height) & (gate < width)
 
     scale, centroids = np.sqrt([found.peak for found in candidates]), np.full(len(boxes), scene.geometry.centroid)
-    spectra, doppler = _spectra(scene, data[..., beside(data, row), beside(data, column)], owned, scale, centroids)
+    places = beside(data, row), beside(data, column)
+    samples = (
+        namespace(data).stack([layer[places] for layer in data]) if isinstance(data, Stored) else data[..., *places]
+    )
+    spectra, doppler = _spectra(scene, samples, owned, scale, centroids)
     spectra *= beside(data, scene.unweighting(doppler[0]), np.float32)
     sea = np.array([found.sea for found in candidates]) * scene.flat_doppler.density.sum() / scene.doppler.density.sum()
     return Chips(spectra, doppler, boxes, scale, sea / scale**2, owned)

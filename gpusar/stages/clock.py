@@ -20,10 +20,13 @@ class Clock:
     prf: float
     is_even: bool
     cycle: int  # the pulses after which the intervals repeat; all of them if they do not
+    stands_for: np.ndarray | None = None  # the grid, if these times are a part of a longer recording
 
     @property
     def grid(self) -> np.ndarray:
         """Even times over the same span. If that includes t = 0, they fall on it, and in the same row if they can."""
+        if self.stands_for is not None:
+            return self.stands_for
         first, last, count = self.times[0], self.times[-1], len(self.times)
         if not self.is_even:
             if first <= 0 <= last:

@@ -39,6 +39,12 @@ def pulse_pairs(data: Array, times: np.ndarray, gaps: Gaps, gain: np.ndarray, mo
     )
 
 
+def joined(pieces: list[PulsePairs]) -> PulsePairs:
+    return PulsePairs(
+        *([np.concatenate(parts) for parts in zip(*field, strict=True)] for field in zip(*pieces, strict=True))
+    )
+
+
 def coherence(data: Array, gain: np.ndarray) -> float:
     """Between neighbouring pulses, in the median gate that holds anything: near 0 for noise, 1 for a slow echo."""
     with np.errstate(invalid="ignore", over="ignore"):

@@ -43,6 +43,22 @@ def streak_cells(scene: Scene) -> int:
     return max(1, round(min(looks * scene.resolution[0], scene.longest_smear / 2) / scene.cell[0]))
 
 
+def memory(scene: Scene, data: Array) -> float:
+    """Bytes: maps with a value per column of each cell, and on the host those with one per cell."""
+    height, width = scene.cell
+    return data.size * (max(4 + 16 / height, 32 / height) if is_cuda(data) else 24 / height + 100 / (height * width))
+
+
+def grid_period(scene: Scene) -> int:
+    """Rows after which the cells, and the blocks of them that give the background, repeat."""
+    return scene.cell[0] * _background_block(scene)[0]
+
+
+def _background_block(scene: Scene) -> tuple[int, int]:
+    rows, columns = scene.in_cells(LONGEST_SHIP / 3)
+    return max(rows, 3), max(columns, 3)
+
+
 def detect(scene: Scene, pfa: float, clutter: str, layer: Array | None = None) -> CellMaps:
     """Two CFARs: on single pixels for what is sharp, and on runs of pixels in azimuth for what is smeared.
 
@@ -50,7 +66,7 @@ def detect(scene: Scene, pfa: float, clutter: str, layer: Array | None = None) -
     """
     data, (height, width) = scene.image.data if layer is None else layer, scene.cell
     xp = namespace(data)
-    require_memory("detection", (4 * is_cuda(data) + 24 / height) * data.size, data)
+    require_memory("detection", memory(scene, data), data)
     with np.errstate(over="ignore", invalid="ignore"):
         runs, tops = _runs(data, scene.cell)
         mean, peak = to_host(xp.stack([_across(runs, width).mean(axis=1), _across(tops, width).max(axis=1)]))
@@ -61,9 +77,7 @@ def detect(scene: Scene, pfa: float, clutter: str, layer: Array | None = None) -
     searched = coverage >= _LEAST_COVERAGE * coverage.max()
     least = max(_DYNAMIC_RANGE * float(peak.max()), 1e-35)
     evened = np.where(searched, mean / np.maximum(coverage, 1e-9), np.nan)
-    background = np.fmax(
-        _local_median(evened, scene.in_cells(LONGEST_SHIP / 3)) * coverage, np.where(searched, 0, mean)
-    )
+    background = np.fmax(_local_median(evened, _background_block(scene)) * coverage, np.where(searched, 0, mean))
     background = np.maximum(background, least)
 
     shape = (
@@ -99,7 +113,7 @@ def _runs(data: Array, cell: tuple[int, int]) -> Array:
     """(2, cell rows, columns): the mean and the most power down each cell. The image is mirrored out to whole cells."""
     xp, (height, width), (rows, columns) = namespace(data), cell, data.shape
     both = xp.empty((2, -(-rows // height), columns + -columns % width), np.float32)
-    for piece in pieces(both[0].T, 48 * height * columns, whole_on_gpu=True):
+    for piece in pieces(both, 48 * height * columns, axis=1, whole_on_gpu=True):
         pixels = power(data[height * piece.start : height * piece.stop])
         if missing := -len(pixels) % height:
             pixels = xp.concatenate([pixels, power(data[rows - missing :][::-1])])
@@ -143,7 +157,7 @@ def _ring(scene: Scene, shape: tuple[int, ...], pixels: tuple[int, int], thresho
 
 def _local_median(cells: np.ndarray, block: tuple[int, int]) -> np.ndarray:
     """The median of each block of cells, then of each 3 x 3 of those. NaN cells do not count."""
-    height, width = (max(size, 3) for size in block)
+    height, width = block
     padded = np.pad(cells, ((0, -len(cells) % height), (0, -cells.shape[1] % width)), constant_values=np.nan)
     blocks = padded.reshape(len(padded) // height, height, -1, width).swapaxes(1, 2)
     neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(_median(blocks), 1, constant_values=np.nan), (3, 3))

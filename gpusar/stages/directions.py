@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import beside, namespace, power, to_host
+from gpusar.backend.memory import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.ops.capon import capon
 from gpusar.stages.beamforming import Cube
 from gpusar.stages.compression import Compressor
+from gpusar.stages.pulses import NOT_FINITE
 
 _SNAPSHOTS = 192
 _DEAD = 0.2  # of the median channel's power
@@ -43,17 +45,30 @@ class Source:
     layer: int
 
 
+def memory(cube: Cube) -> float:
+    """Bytes that `survey` takes."""
+    (channels, pulses, samples), is_delayed = cube.data.shape, cube.needs_delays(cube.array.angle(cube.range))
+    copies = 4 if is_delayed else 2 if cube.copies_pulses else 1.25
+    return 8 * (copies * channels + 14) * -(-pulses // _stride(pulses)) * samples
+
+
+def _stride(pulses: int) -> int:
+    return max(round(pulses / _SNAPSHOTS), 1)
+
+
 def survey(cube: Cube) -> tuple[Cube, Survey]:
     """From pulses spread over the record. The cube comes back without its dead channels."""
     xp, (channels, pulses, samples) = namespace(cube.data), cube.data.shape
     compress = Compressor.of(cube.radar, samples, "hann")  # so that an object's sidelobes do not pass for more of it
-    raw = cube.pulses(slice(None, None, max(round(pulses / _SNAPSHOTS), 1)))
+    require_memory("the Capon spectrum", memory(cube), cube.data)
+    raw = cube.pulses(slice(None, None, _stride(pulses)))
     snapshots = xp.empty((channels, raw.shape[1], compress.gates), np.complex64)
     with np.errstate(invalid="ignore", over="ignore"):
         levels = []
         for first in range(0, channels, 4):
             snapshots[first : first + 4] = compress(raw[first : first + 4])
             levels.append(power(snapshots[first : first + 4]).mean(axis=1))
+    del raw
     live = _live_channels(to_host(xp.concatenate(levels)))
     if len(live) < channels:
         cube = replace(cube, live=live, array=replace(cube.array, positions=cube.array.positions[live]))
@@ -74,7 +89,7 @@ def _live_channels(levels: np.ndarray) -> np.ndarray:
     """A dead channel is silent, or holds NaN, or has only noise where the others hear an object."""
     finite = np.isfinite(levels).all(axis=1)
     if not finite.any():
-        raise Error("data holds NaN or infinite samples, or values too large for single precision")
+        raise Error(NOT_FINITE)
     heard = levels[:, np.argsort(levels[finite].mean(axis=0))[-_STRONGEST_GATES:]].mean(axis=1)
     usual = np.median(heard[finite & (heard > 0)]) if (heard[finite] > 0).any() else 0
     live = finite & (heard > _DEAD * usual)

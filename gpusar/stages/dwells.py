@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpusar.backend.arrays import fast_size, namespace, power, to_host
+from gpusar.backend.arrays import beside, fast_size, namespace, power, to_host
 from gpusar.backend.results import output, pieces
 from gpusar.model.plans import MOSAIC_REACH, CompressPlan
 from gpusar.model.samples import Array
@@ -35,6 +35,7 @@ class Scan:
     altitude: float
     near: float
     gate: float  # m
+    gain: np.ndarray | None = None  # (beams, pulses), still to be applied
 
     @cached_property
     def range(self) -> np.ndarray:
@@ -66,6 +67,8 @@ class Scan:
         whole, gates = self.cube.shape[1], self.compressor.gates
         kept = slice((whole - (pulses or whole)) // 2, (whole + (pulses or whole)) // 2)
         cube = namespace(self.cube).ascontiguousarray(self.cube[beams, kept])
+        if self.gain is not None:
+            cube = cube * beside(cube, self.gain[beams, kept, None], np.float32)
         time, sine = (
             values.ravel()
             for values in np.meshgrid((np.arange(whole)[kept] - (whole - 1) / 2) / self.prf, np.sin(self.angles[beams]))
@@ -90,12 +93,13 @@ def with_measured_angles(scan: Scan) -> tuple[Scan, np.ndarray]:
     level = float(scan.level[ground].mean())
     spread = scan.hertz_per_sine * level * scan.width * np.median(np.cos(scan.angles[scan.is_usable]))
     lags, sums = (1, int(np.clip(1.5 * scan.prf / spread, 2, max(pulses // 2, 2)))), []
-    for batch in pieces(scan.cube.T, 8 * pulses * scan.cube.shape[2]):
+    for batch in pieces(scan.cube, 24 * pulses * scan.cube.shape[2], axis=0):
         record = scan.steadied(batch, pulses)[..., ground]
         energy, conjugate = power(record).sum(axis=1) + np.float32(1e-30), record.conj()
         # Every gate has the same say, so that a few bright points have next to none.
         products = [(record[:, lag:] * conjugate[:, :-lag]).sum(axis=1) / (1 - lag / pulses) for lag in lags]
         sums.append((xp.stack(products) / energy).mean(axis=2))
+        del record, conjugate
     near, far = finite(to_host(xp.concatenate(sums, axis=1)))
     # Clutter fills the beam, and so loses its coherence with time. The sidelobes of a point do not.
     least = max(_LEAST_COHERENCE, 6 / math.sqrt(pulses * len(scan.level[ground])))

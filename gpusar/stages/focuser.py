@@ -7,8 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, is_cuda, namespace, phasor, to_host
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory import available, counted, require_memory
 from gpusar.backend.results import output
+from gpusar.backend.scratch import empty_like
+from gpusar.backend.stored import Stored
+from gpusar.backend.threads import thread_count
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
 from gpusar.model.orbit import OrbitState
@@ -16,49 +19,69 @@ from gpusar.model.plans import ChirpScalingPlan
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.model.samples import Array
 from gpusar.ops.chirp_scaling import chirp_scaling, chirp_scaling_each
+from gpusar.stages.pulses import finite
 from gpusar.stages.screens import plan_strip, registered
-from gpusar.stages.swath import Chirp, Strip, Swath
+from gpusar.stages.swath import NARROWEST_STRIP, Chirp, Strip, Swath
 from gpusar.stages.windows import azimuth_weights, taper
 
 LARGEST_SQUINT_DEG = 45
 _SPREAD_SAMPLES = 256  # the length of the chirp that compressed pulses are given
 _LARGEST_COUPLING = 0.3  # of 1 / chirp rate
 _RAMP = 16  # pulses
+_TABLES, _TILES = 64, 40  # samples' worth: per Doppler bin, and per range bin and CPU thread
 _SMALL_BATCH = 256e6  # bytes of scratch that any GPU can spare
 
 
-def focus_pulses(
-    data: Array, swath: Swath, pulse_gain: np.ndarray, window: str
-) -> tuple[Array, np.ndarray, np.ndarray]:
-    """Even pulses (pulses, samples) -> the image, its rows' times from the first pulse (s), its columns' ranges (m)."""
+def focus_pulses(data: Array, swath: Swath, pulse_gain: np.ndarray, window: str, *, overwrite: bool = False) -> Array:
+    """Even pulses (pulses, samples) -> the image on the swath's grid. With `overwrite` it may take their place."""
+    require_memory("focusing", memory(swath, data, overwrite=overwrite), data)
     data, swath = _with_usable_chirp(data, swath)
     strips, (first_row, rows), (doppler, doppler_gain) = swath.strips(), swath.rows, _doppler_gain(swath, window)
-    require_memory("focusing", data.itemsize * rows * swath.gates + _scratch(swath, data), data)
 
     def focused(strip: Strip) -> Array:
         plan = plan_strip(swath, strip, window, pulse_gain, doppler, doppler_gain, first_row)
-        return chirp_scaling(data[:, strip.samples], plan, (rows, strip.gates.stop - strip.gates.start))
+        shape = rows, strip.gates.stop - strip.gates.start
+        return chirp_scaling(data[:, strip.samples], plan, shape, overwrite=overwrite and len(strips) == 1)
 
     if len(strips) == 1:
-        image = focused(strips[0])
+        return _checked(counted(focused(strips[0])))
+    image = output(None, (rows, swath.gates), data.dtype, data)
+    for strip in strips:
+        image[:, strip.gates] = focused(strip)
+    return _checked(image)
+
+
+def memory(swath: Swath, data: Array, *, overwrite: bool = False) -> float:
+    """Bytes that `focus_pulses` takes beside its input, the image and cuFFT's work space included."""
+    spread, pulses = _spread(swath), swath.block.pulses if swath.block else swath.pulses
+    copy = 0 if spread is swath else pulses * spread.samples
+    strips, dopplers, rows = spread.strips(), spread.doppler_size, spread.rows[1]
+    widest = max(strip.samples.stop - strip.samples.start for strip in strips)
+    padded, image = max(strip.fft_size for strip in strips), rows * swath.gates
+    if is_cuda(data):  # two steps of the chain, and the work space of the largest transform
+        chain = dopplers * (widest + padded) + max(dopplers * padded, copy) + image * (len(strips) > 1)
+    elif len(strips) > 1:
+        chain = (dopplers + rows) * widest + image
     else:
-        image = namespace(data).empty((rows, swath.gates), data.dtype)
-        for strip in strips:
-            image[:, strip.gates] = focused(strip)
-    return _with_axes(image, swath)
+        in_place = overwrite and pulses == dopplers
+        chain = dopplers * widest * (not in_place) + image * (
+            widest != swath.gates or (dopplers > 1.5 * rows and not in_place)
+        )
+    return 8 * (copy + chain + _TABLES * dopplers + (0 if is_cuda(data) else _TILES * padded * thread_count()))
 
 
-def focus_registered(
-    cube: Array, swath: Swath, pulse_gain: np.ndarray, window: str, baselines: np.ndarray
-) -> tuple[Array, np.ndarray, np.ndarray]:
-    """The same for (channels, pulses, samples), heard `baselines` m ahead of the transmitter. Still ground is alike."""
-    spread, rows = _with_usable_chirp(cube[0, :1], swath)[1], swath.rows[1]
-    scratch, (doppler, doppler_gain) = _scratch(spread, cube), _doppler_gain(spread, window)
-    batch = max(int(max(0.7 * cube.nbytes, _SMALL_BATCH) / scratch), 1) if is_cuda(cube) else 1
-    require_memory(
-        "focusing", cube.itemsize * (len(cube) + 1) * rows * swath.gates + min(batch, len(cube)) * scratch, cube
-    )
-    images = output(None, (len(cube), rows, swath.gates), cube.dtype, cube)
+def focus_registered(cube: Array, swath: Swath, pulse_gain: np.ndarray, window: str, baselines: np.ndarray) -> Array:
+    """The same for (channels, pulses, samples), heard `baselines` m ahead of the transmitter. Still ground is alike.
+
+    The images of a `Stored` cube are stored too.
+    """
+    spread, shape = _spread(swath), (len(cube), swath.rows[1], swath.gates)
+    scratch, (doppler, doppler_gain) = memory(swath, cube), _doppler_gain(spread, window)
+    images, is_stored = empty_like(cube, shape), isinstance(cube, Stored)
+    scratch += 8 * (shape[1] + swath.pulses) * shape[2] * is_stored
+    room = min(max(0.7 * cube.nbytes, _SMALL_BATCH), available(cube))
+    batch = min(max(int(room / scratch), 1), len(cube)) if is_cuda(cube) else 1
+    require_memory("focusing", batch * scratch, cube)
     gains = _shared_aperture(swath, baselines)
     plans = [
         (strip, plan_strip(spread, strip, window, pulse_gain, doppler, doppler_gain, swath.rows[0]))
@@ -66,11 +89,15 @@ def focus_registered(
     ]
     for channels in (slice(first, first + batch) for first in range(0, len(cube), batch)):
         data = _with_usable_chirp(cube[channels], swath)[0]
+        part = output(None, (len(data), *shape[1:]), cube.dtype, data) if is_stored else images[channels]
         for strip, plan in plans:
             each = zip(baselines[channels], gains[channels] * pulse_gain, strict=True)
             own = [registered(plan, spread, strip, doppler, *channel) for channel in each]
-            chirp_scaling_each(data[..., strip.samples], own, images[channels, :, strip.gates])
-    return _with_axes(images, swath)
+            chirp_scaling_each(data[..., strip.samples], own, part[..., strip.gates])
+        if is_stored:
+            images[channels] = part
+        del data, part
+    return _checked(images)
 
 
 def _shared_aperture(swath: Swath, baselines: np.ndarray) -> np.ndarray:
@@ -80,12 +107,6 @@ def _shared_aperture(swath: Swath, baselines: np.ndarray) -> np.ndarray:
     return np.sin(np.pi / 2 * np.clip(room / min(_RAMP, swath.pulses / 8), 0, 1)) ** 2
 
 
-def _scratch(swath: Swath, data: Array) -> int:
-    """Bytes. The CPU holds one array of Doppler rows. The GPU also holds them padded in range, and cuFFT as much."""
-    widest, padded = np.max([(strip.samples.stop - strip.samples.start, strip.fft_size) for strip in swath.strips()], 0)
-    return int(data.itemsize * swath.doppler_size * (widest + 2 * padded * is_cuda(data) + 64))
-
-
 def _doppler_gain(swath: Swath, window: str) -> tuple[np.ndarray, np.ndarray]:
     """Each bin's Doppler, and its weight."""
     geometry, doppler = swath.geometry, swath.geometry.doppler_bins(swath.doppler_size)
@@ -93,12 +114,9 @@ def _doppler_gain(swath: Swath, window: str) -> tuple[np.ndarray, np.ndarray]:
     return doppler, kept * azimuth_weights(geometry, window, doppler - geometry.centroid)
 
 
-def _with_axes(image: Array, swath: Swath) -> tuple[Array, np.ndarray, np.ndarray]:
-    first_row, rows = swath.rows
-    # One bad sample reaches every pixel of its strip.
-    if not to_host(namespace(image).isfinite(image[..., 0, :]).all()):
-        raise Error("data holds NaN or infinite samples, or values too large for single precision")
-    return image, (first_row + np.arange(rows)) / swath.geometry.prf, swath.range
+def _checked(image: Array) -> Array:
+    finite(to_host(image[..., 0, :: NARROWEST_STRIP // 2]))  # one bad sample reaches every pixel of its strip
+    return image
 
 
 def focus_patches(
@@ -156,32 +174,41 @@ def lay_out(shape: tuple[int, int], radar: Radar, start: float, window: str, pad
         passband = min(bandwidth + 6 * math.sqrt(abs(rate)), sample_rate) if window == "none" else bandwidth
         chirp = Chirp(rate, bandwidth, sample_rate, near_range - duration * SPEED_OF_LIGHT / 4, passband)
     swath = Swath(geometry, chirp, radar.range_compressed, near_range, shape[0], shape[1], shape[1], pad)
-    if radar.orbit is None:
+    return on_orbit(swath, radar, start + (swath.rows[0] + swath.rows[1] / 2) / geometry.prf)
+
+
+def on_orbit(swath: Swath, radar: Radar, time: float) -> Swath:
+    """With the curve of any orbit as it is at this zero-Doppler time."""
+    return swath if radar.orbit is None else replace(swath, orbit=OrbitState.of(radar, time))
+
+
+def _spread(swath: Swath) -> Swath:
+    """The scaling needs a chirp to work on, and coupling shortens a rising one. It only lengthens a falling one."""
+    chirp = swath.chirp
+    if (
+        not swath.is_compressed
+        and swath.coupling(swath.lit_band(), swath.range[-1]).max() * chirp.rate <= _LARGEST_COUPLING
+    ):
         return swath
-    return replace(swath, orbit=OrbitState.of(radar, start + (swath.rows[0] + swath.rows[1] / 2) / geometry.prf))
+    lead = _spreading(swath)[1]
+    start = chirp.start - lead * SPEED_OF_LIGHT / (2 * chirp.sample_rate)
+    falling = replace(chirp, rate=-abs(chirp.rate), start=start)
+    return replace(swath, chirp=falling, samples=fast_size(swath.samples + 2 * lead))
+
+
+def _spreading(swath: Swath) -> tuple[float, int]:
+    """The filter's cycles per Hz squared, and the samples that it adds at each end."""
+    curvature = (0 if swath.is_compressed else 1 / (2 * swath.chirp.rate)) + 1 / abs(2 * swath.chirp.rate)
+    return curvature, math.ceil(curvature * swath.chirp.sample_rate**2) + 16
 
 
 def _with_usable_chirp(data: Array, swath: Swath) -> tuple[Array, Swath]:
-    return _respread(data, swath) if swath.is_compressed or _coupling_undoes_chirp(swath) else (data, swath)
-
-
-def _coupling_undoes_chirp(swath: Swath) -> bool:
-    """Coupling shortens a rising chirp, and the scaling needs a chirp to work on."""
-    return swath.coupling(swath.lit_band(), swath.range[-1]).max() * swath.chirp.rate > _LARGEST_COUPLING
-
-
-def _respread(data: Array, swath: Swath) -> tuple[Array, Swath]:
-    """Turn compressed pulses, or rising chirps, into falling chirps, which coupling only lengthens."""
-    chirp, compressed = swath.chirp, swath.is_compressed
-    rate = -abs(chirp.rate)
-    cycles_per_hz2 = (0 if compressed else 1 / (2 * chirp.rate)) - 1 / (2 * rate)
-    lead = math.ceil(cycles_per_hz2 * chirp.sample_rate**2) + 16
-    size = fast_size(data.shape[-1] + 2 * lead)
-    require_memory("spreading the pulses", 2 * data.nbytes * size / data.shape[-1], data)
-
-    frequency = np.fft.fftfreq(size, 1 / chirp.sample_rate)
-    cycles = cycles_per_hz2 * frequency**2 - frequency * lead / chirp.sample_rate - (1 if compressed else 2) / 8
+    """Turns compressed pulses, or rising chirps that coupling would undo, into falling chirps."""
+    if (spread := _spread(swath)) is swath:
+        return data, swath
+    (curvature, lead), sample_rate = _spreading(swath), swath.chirp.sample_rate
+    frequency = np.fft.fftfreq(size := fast_size(data.shape[-1] + 2 * lead), 1 / sample_rate)
+    cycles = curvature * frequency**2 - frequency * lead / sample_rate - (1 if swath.is_compressed else 2) / 8
     spectrum = fft(data, size)
     spectrum *= beside(data, phasor(cycles, data.dtype))
-    start = chirp.start - lead * SPEED_OF_LIGHT / (2 * chirp.sample_rate)
-    return ifft(spectrum, overwrite=True), replace(swath, chirp=replace(chirp, rate=rate, start=start), samples=size)
+    return ifft(spectrum, overwrite=True), replace(spread, samples=size)

@@ -13,6 +13,7 @@ from gpusar.stages.refocus import Measures
 from gpusar.stages.scene import Scene
 
 _SURELY = {1: 50, -1: 50, 2: 350, -2: 350}  # by order: a source this many times brighter settles it
+FARTHEST_ORDER = max(_SURELY)
 _OVER_REPLICAS = 1000  # the same for a copy that uneven pulses leave, wherever it lies
 _AT_BAND_EDGE = 0.15  # of the recorded band, from its middle
 _SOURCE_UNSEEN = 0.25  # the same, where nothing is known of the source
@@ -75,7 +76,7 @@ def _source_cells(found: Candidate, order: int, scene: Scene, blur: float) -> It
         slack = (side.stop - side.start + 1) * cell / 2
         centre = found.centre[axis] - (0 if axis else order * blur * scene.geometry.prf**2)
         first, last = centre + least * pixels - slack, centre + most * pixels + slack
-        turns = {first // size, last // size} if scene.wraps else {0}
+        turns = {first // size, last // size} if scene.wraps and (axis or scene.is_whole) else {0}
         spans = ((max(first - turn * size, 0), min(last - turn * size, size - 1)) for turn in turns)
         choices.append([slice(int(start // cell), int(stop // cell) + 1) for start, stop in spans if start <= stop])
     yield from ((rows, columns) for rows in choices[0] for columns in choices[1])

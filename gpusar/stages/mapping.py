@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import contiguous, fast_size, is_cuda, namespace
-from gpusar.backend.memory import available, require_memory
+from gpusar.backend.memory import available, counted, require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model.plans import MOSAIC_REACH, MosaicPlan
 from gpusar.model.samples import Array
@@ -45,8 +45,8 @@ def ground_map(scan: Scan, estimator: Estimator, x: np.ndarray, y: np.ndarray) -
 
     scratch = 8 * (4 * pulses * scan.cube.shape[2] + (size + 3 * halves.max()) * len(scan.range))
     require_memory("the map, with pixels of this pixel_size,", 9 * len(x) * len(y) + scratch, scan.cube)
-    total, weight = (xp.zeros((len(y), len(x)), np.float32) for _ in range(2))
-    budget = min(_GPU_BATCH if is_cuda(total) else _HOST_BATCH, (available(total) - 2 * total.nbytes) / 2)
+    total, weight = (counted(xp.zeros((len(y), len(x)), np.float32)) for _ in range(2))
+    budget = min(_GPU_BATCH if is_cuda(total) else _HOST_BATCH, 0.8 * available(total))
     for beams in _batches(wanted, max(int(budget / scratch), 1)):
         gates, half = _gates_for(scan, beams, x, y), int(halves[beams].max())
         with stage("compress", total):
@@ -58,6 +58,7 @@ def ground_map(scan: Scan, estimator: Estimator, x: np.ndarray, y: np.ndarray) -
             where = x, y, scan.platform[beams], scan.angles[beams], scan.width, scan.altitude, near, scan.gate
             spectra = contiguous(spectra, np.float32).reshape(-1, *dwells.shape[1:])
             mosaic(spectra, MosaicPlan(*where, per_sine, far), total, weight)
+        del dwells, spectra
     with stage("mosaic", total), np.errstate(invalid="ignore", divide="ignore"):
         brightest = int(total.argmax())
         finite(float(total.reshape(-1)[brightest]))

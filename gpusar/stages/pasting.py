@@ -5,19 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, phasor, power
+from gpusar.backend.memory import require_memory
 from gpusar.model.image import Image
 from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
 from gpusar.stages.chips import OVERSAMPLING, Chips, to_images
+from gpusar.stages.products import reskewed
 from gpusar.stages.refocus import Refocused
 from gpusar.stages.scene import Scene
 from gpusar.stages.windows import azimuth_weights
 
+Edit = tuple[np.ndarray, np.ndarray, Array]  # rows, columns and their new pixels
 _HARMONICS = 1.5  # of the frame, that the smoothing keeps
 
 
-def pasted(scene: Scene, chips: Chips, sharp: Refocused, relocated: list[Ship] | None) -> Image:
-    """A copy of the image. The chips get its azimuth window back; where two overlap, the brighter ship's is on top.
+def edited(image: Image, edits: list[Edit]) -> Image:
+    """A copy, unless there is nothing to change."""
+    if not edits:
+        return image
+    require_memory("pasting the chips", image.data.nbytes, image.data)
+    data = image.data.copy()
+    for rows, columns, values in edits:
+        data.reshape(-1)[beside(data, rows * data.shape[1] + columns)] = values
+    return replace(image, data=data)
+
+
+def pastings(scene: Scene, chips: Chips, sharp: Refocused, relocated: list[Ship] | None) -> list[Edit]:
+    """The chips get its azimuth window back; where two overlap, the brighter ship's is on top.
 
     Given `relocated`, each goes to the time at which the radar was really abeam, and changes places with the sea there.
     """
@@ -30,8 +44,7 @@ def pasted(scene: Scene, chips: Chips, sharp: Refocused, relocated: list[Ship] |
 
     ship, gate, line = np.nonzero(chips.owned)
     row, column = chips.middle[ship] + chips.fine_rows[OVERSAMPLING * line].astype(int), chips.boxes[ship, 2] + gate
-    data = scene.image.data.copy()
-    flat, original = data.reshape(-1), scene.image.data.reshape(-1)
+    data, changes = scene.image.data, []
     if relocated:
         moves = np.array(
             [(s.azimuth if s.relocated_azimuth is None else s.relocated_azimuth) - s.azimuth for s in relocated]
@@ -40,15 +53,15 @@ def pasted(scene: Scene, chips: Chips, sharp: Refocused, relocated: list[Ship] |
         # What a chip leaves is filled with the rows that it comes to cover.
         filling = row + np.sign(move) * np.maximum(np.abs(move), chips.boxes[ship, 1])
         left, first = np.unique(row * columns + column, return_index=True)
-        sea = original[beside(data, filling[first].clip(0, rows - 1) * columns + column[first])]
-        flat[beside(data, left)] = sea * beside(data, (filling[first] >= 0) & (filling[first] < rows))
+        sea = data.reshape(-1)[beside(data, filling[first].clip(0, rows - 1) * columns + column[first])]
+        changes.append((left, sea * beside(data, (filling[first] >= 0) & (filling[first] < rows))))
         row = row + move
     inside = np.flatnonzero((row >= 0) & (row < rows))
     places, first = np.unique(row[inside] * columns + column[inside], return_index=True)
-    flat[beside(data, places)] = pixels[
-        tuple(beside(data, np.stack([ship, gate, OVERSAMPLING * line])[:, inside[first]]))
-    ]
-    return replace(scene.image, data=data)
+    chosen = np.stack([ship, gate, OVERSAMPLING * line])[:, inside[first]]
+    changes.append((places, pixels[tuple(beside(data, chosen))]))
+    edits = [(flat // columns, flat % columns, values) for flat, values in changes]
+    return [(row, column, reskewed(scene.image, row, column, values)) for row, column, values in edits]
 
 
 def _drift(sharp: Refocused) -> Array:

@@ -9,28 +9,43 @@ from gpusar.backend.arrays import beside, phasor
 from gpusar.backend.results import output, pieces
 from gpusar.model.image import Image
 from gpusar.model.orbit import OrbitState, geodetic
+from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
 
 _NEGLIGIBLE_SKEW = 0.005  # of the rows' rate
 
 
-def deskewed(image: Image, sign: int = 1) -> Image:
-    """With every pixel's Doppler band round the radar's one centroid. A `sign` of -1 puts the skew back."""
-    from scipy.interpolate import make_interp_spline
+def deskewed(image: Image) -> Image:
+    """With every pixel's Doppler band round the radar's one centroid."""
+    if (skew := _skew(image)) is None:
+        return image
+    cycles, across = skew[0], beside(image.data, skew[1].T)
+    data = output(None, image.data.shape, np.complex64, image.data)
+    for rows in pieces(data, 32 * len(image.range), axis=0):
+        data[rows] = image.data[rows] * phasor(beside(data, -cycles[rows]) @ across)
+    return replace(image, data=data)
 
+
+def reskewed(image: Image, rows: np.ndarray, columns: np.ndarray, pixels: Array) -> Array:
+    """These pixels of a deskewed image, as the product would hold them."""
+    if (skew := _skew(image)) is None:
+        return pixels
+    return pixels * beside(pixels, phasor((skew[0][rows] * skew[1][columns]).sum(axis=1)))
+
+
+def _skew(image: Image) -> tuple[np.ndarray, np.ndarray] | None:
+    """(rows, terms) and (columns, terms), whose product is the cycles that it has added up to."""
     table = image.formation.centroids if image.formation else None
     if table is None or min(image.data.shape) < 2:
-        return image
+        return None
     excess = table[..., 2] - (image.radar.doppler_centroid or 0)
     if np.abs(excess).max() * (image.azimuth[1] - image.azimuth[0]) < _NEGLIGIBLE_SKEW:
-        return image
+        return None
+    from scipy.interpolate import make_interp_spline
+
     integral = make_interp_spline(table[:, 0, 0], excess).antiderivative()
-    cycles = integral(image.azimuth) - integral(image.azimuth.mean())
-    across = beside(image.data, make_interp_spline(table[0, :, 1], np.eye(table.shape[1]))(image.range).T)
-    data = output(None, image.data.shape, np.complex64, image.data)
-    for rows in pieces(data.T, 32 * len(image.range)):
-        data[rows] = image.data[rows] * phasor(beside(data, -sign * cycles[rows]) @ across)
-    return replace(image, data=data)
+    across = make_interp_spline(table[0, :, 1], np.eye(table.shape[1]))(image.range)
+    return integral(image.azimuth) - integral(table[:, 0, 0].mean()), across
 
 
 def is_on_the_earth(image: Image) -> bool:

@@ -1,26 +1,30 @@
 """From a recording as stored to the even, complex64 pulses that the other stages take."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusar.backend.arrays import as_complex, beside, contiguous, ifft, power, to_host
+from gpusar.backend.memory import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.gaps import Gaps
 from gpusar.model.geometry import platform_speed
+from gpusar.model.options import NUDFT_RECONSTRUCTIONS
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.model.samples import Array
 from gpusar.ops.nudft import noise_gain_db, nudft
 from gpusar.stages import blindness, correlation
-from gpusar.stages.centroid import estimate_centroid
+from gpusar.stages.centroid import CentroidEstimate
 from gpusar.stages.clock import Clock, read_clock, refuse_gaps
 from gpusar.stages.compression import Compressor
 from gpusar.stages.reconstruction import Reconstruction
+
+NOT_FINITE = "data holds NaN or infinite samples, or values too large for single precision"
 
 _SAMPLED_GATES = 64
 _CLUTTER_COHERENCE = 0.15
@@ -55,20 +59,19 @@ class Pulses(NamedTuple):
     reconstruction: Reconstruction | None  # what made them, if they were uneven
 
 
+def require_one_channel(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or min(shape) < 2:
+        raise Error(f"data must be one channel of at least 2 pulses by 2 gates, not of shape {shape}")
+
+
 def checked(echoes: Echoes) -> Recording:
-    data, radar, clock = as_complex("data", echoes.data), echoes.radar, None
-    if data.ndim != 2 or min(data.shape) < 2:
-        raise Error(f"data must be one channel of at least 2 pulses by 2 gates, not of shape {data.shape}")
-    if echoes.times is not None:
-        clock, radar = read_clock(echoes.times, radar)
-    if echoes.valid is not None:
-        return Recording(data, radar, clock, blindness.from_mask(echoes.valid))
-    gaps = Gaps.none(*data.shape) if clock is None else blindness.from_timing(clock, radar, data.shape[1])
-    return Recording(data, radar, clock, gaps)
+    data = as_complex("data", echoes.data)
+    require_one_channel(data.shape)
+    return _recording(echoes, data)
 
 
 def checked_cube(echoes: Echoes, mode: str, most_channels: int) -> Recording:
-    """The same for (channels, pulses, samples)."""
+    """The same for (channels, pulses, samples), which may be `Stored`."""
     data = as_complex("data", echoes.data)
     if data.ndim != 3 or len(data) < 2:
         raise Error(f"{mode} needs at least 2 channels, as (channels, pulses, samples); data has shape {data.shape}")
@@ -77,37 +80,60 @@ def checked_cube(echoes: Echoes, mode: str, most_channels: int) -> Recording:
             f"data of shape {data.shape} is not (channels, pulses, samples), with the channels fewest and at most "
             f"{most_channels}: give the file's order with axes"
         )
-    return checked(replace(echoes, data=data[0]))._replace(data=data)
+    return _recording(echoes, data)
+
+
+def _recording(echoes: Echoes, data: Array) -> Recording:
+    clock, radar = (None, echoes.radar) if echoes.times is None else read_clock(echoes.times, echoes.radar)
+    for name, values in ("pulse_times", echoes.times), ("pulse_gain_db", radar.pulse_gain_db):
+        if values is not None and len(values) != data.shape[-2]:
+            raise Error(f"{name} has {len(values)} values for {data.shape[-2]} pulses: check it and the order of axes")
+    if echoes.valid is not None:
+        gaps = blindness.from_mask(echoes.valid)
+    else:
+        gaps = Gaps.none(*data.shape[-2:]) if clock is None else blindness.from_timing(clock, radar, data.shape[-1])
+    return Recording(data, radar, clock, blindness.require_some(gaps, is_masked=echoes.valid is not None))
 
 
 def finite(figure: Any, largest: float = 1e300) -> Any:
     """Something small on the host that every sample has a part in, if it is finite."""
-    if not (np.abs(figure) <= largest).all():
-        raise Error("data holds NaN or infinite samples, or values too large for single precision")
+    if not (np.abs(figure) <= np.float64(largest)).all():
+        raise Error(NOT_FINITE)
     return figure
 
 
 def with_centroid(recording: Recording, options: Mapping[str, Any]) -> Recording:
     """With the absolute Doppler centroid estimated, if the radar has none."""
-    data, radar, clock, gaps = recording
+    return recording._replace(radar=centred_radar(lambda: [recording], recording.radar, recording.clock, options))
+
+
+def centred_radar(
+    pieces: Callable[[], Iterable[Recording]], radar: Radar, clock: Clock | None, options: Mapping[str, Any]
+) -> Radar:
+    """The same for a recording that comes in pieces, which may be gone through twice."""
     if radar.doppler_centroid is not None:
-        return recording
-
-    def centred_on(centroid: float) -> Recording:
-        return recording._replace(radar=replace(radar, doppler_centroid=centroid))
-
-    guess = None
+        return radar
+    guess, estimate = None, CentroidEstimate(radar)
     if clock and not clock.is_even:
-        with stage("centroid", data):
+        with stage("centroid"):
             steepest = 1.4 * (radar.velocity or np.inf) * (radar.carrier_frequency or np.inf) / SPEED_OF_LIGHT
-            pairs = correlation.pulse_pairs(data, clock.times, gaps, recording.gain, data.shape[1])
+            pairs = correlation.joined([_pulse_pairs(piece, piece.data.shape[1]) for piece in pieces()])
             guess, is_settled = correlation.centroid(pairs, clock.prf, steepest)
         if guess is not None and is_settled:
-            return centred_on(guess)
+            return replace(radar, doppler_centroid=guess)
     # An ambiguity that the pulses cannot tell from the guess does not spoil their reconstruction either.
-    even = evened(centred_on(guess or 0.0), {**options, "reconstruction": "none" if guess is None else "centroid"})
-    with stage("centroid", data):
-        return centred_on(estimate_centroid(even.data, radar, even.gain))
+    rough = {**options, "reconstruction": "none" if guess is None else "centroid"}
+    for piece in pieces():
+        even = evened(piece._replace(radar=replace(piece.radar, doppler_centroid=guess or 0.0)), rough)
+        with stage("centroid", even.data):
+            estimate.add(even.data, even.gain)
+        del piece, even
+    return replace(radar, doppler_centroid=estimate.hertz())
+
+
+def _pulse_pairs(recording: Recording, most_gates: int) -> correlation.PulsePairs:
+    assert recording.clock
+    return correlation.pulse_pairs(recording.data, recording.clock.times, recording.gaps, recording.gain, most_gates)
 
 
 def with_background_centroid(
@@ -140,41 +166,71 @@ def evened(recording: Recording, options: Mapping[str, Any]) -> Pulses:
     (data, radar, clock, gaps), gain = recording, recording.gain
     if clock is None or clock.is_even or options["reconstruction"] == "none":
         return Pulses(blindness.blanked(data, gaps), radar, gain, float(clock.grid[0]) if clock else 0.0, None)
-    if options["reconstruction"] in ("least_squares", "direct"):
+    require_memory("reconstructing the pulses", copies_to_even(options) * data.nbytes, data)
+    if options["reconstruction"] in NUDFT_RECONSTRUCTIONS:
         with stage("nudft", data):
-            return _through_doppler(recording, clock, options["reconstruction"])
+            return _through_doppler(recording, clock, options)
     with stage("reconstruct", data):
-        centroid = radar.doppler_centroid
-        if radar.antenna_length and radar.velocity and centroid is not None:
-            support = radar.antenna_length / platform_speed(radar)
-        else:
-            gates = data.shape[1] if radar.range_compressed else _SAMPLED_GATES  # a chirp spreads over many
-            pairs = correlation.pulse_pairs(data, clock.times, gaps, gain, gates)
-            centroid = (correlation.centroid(pairs, clock.prf, 0)[0] or 0.0) if centroid is None else centroid
-            support = correlation.support(pairs, centroid, clock.prf)
-        reconstruction = Reconstruction(data, clock, gaps, gain, support, 10 ** (options["snr_db"] / 10))
+        reconstruction, centroid = reconstruction_of(recording, options)
         even = reconstruction.whole(centroid if options["reconstruction"] == "centroid" else 0.0)
     return Pulses(even, radar, np.ones(len(even)), float(clock.grid[0]), reconstruction)
 
 
-def _through_doppler(recording: Recording, clock: Clock, method: str) -> Pulses:
-    """A NUDFT onto the even grid's Doppler bins, and back. Least squares gives up the band's edges if it has to."""
-    data, radar, grid = blindness.blanked(recording.data, recording.gaps), recording.radar, clock.grid
+def copies_to_even(options: Mapping[str, Any]) -> float:
+    """Of uneven pulses, that `evened` holds beside them."""
+    return 4.2 if options["reconstruction"] in NUDFT_RECONSTRUCTIONS else 1.2
+
+
+def reconstruction_of(recording: Recording, options: Mapping[str, Any]) -> tuple[Reconstruction, float]:
+    """For uneven pulses, with their Doppler centroid."""
+    (data, radar, clock, gaps), centroid = recording, recording.radar.doppler_centroid
+    assert clock
+    if radar.antenna_length and radar.velocity and centroid is not None:
+        support = radar.antenna_length / platform_speed(radar)
+    else:
+        # A chirp spreads over many gates.
+        pairs = _pulse_pairs(recording, data.shape[1] if radar.range_compressed else _SAMPLED_GATES)
+        centroid = (correlation.centroid(pairs, clock.prf, 0)[0] or 0.0) if centroid is None else centroid
+        support = correlation.support(pairs, centroid, clock.prf)
+    return Reconstruction(data, clock, gaps, recording.gain, support, 10 ** (options["snr_db"] / 10)), centroid
+
+
+def with_supported_band(radar: Radar, clock: Clock | None, options: Mapping[str, Any]) -> Radar:
+    """Least squares gives up the edges of the Doppler band, if these times would make them too noisy."""
+    if clock is None or clock.is_even or options["reconstruction"] != "least_squares":
+        return radar
     refuse_gaps(clock.times, _LONGEST_NUDFT_GAP / clock.prf)
-    times, centroid, wanted = clock.times - grid[0], radar.doppler_centroid or 0.0, radar.doppler_bandwidth or clock.prf
+    times, wanted = clock.times - clock.grid[0], radar.doppler_bandwidth or clock.prf
     for share in _BAND_SHARES:
-        band = centroid - share * min(wanted, clock.prf) / 2, centroid + share * min(wanted, clock.prf) / 2
-        if method == "direct" or noise_gain_db(times, clock.prf, len(grid), band) <= _NOISY_DB:
+        if noise_gain_db(times, clock.prf, len(clock.grid), _band(radar, clock, share)) <= _NOISY_DB:
             break
     else:
         raise Error("these pulse_times are too uneven for least squares: try reconstruction=centroid")
-    if share < 1:
-        warnings.warn(
-            f"this timing supports a Doppler band of only {share * wanted:.0f} Hz, which is used", stacklevel=5
-        )
-        radar = replace(radar, doppler_bandwidth=share * wanted)
+    if share == 1:
+        return radar
+    warnings.warn(f"this timing supports a Doppler band of only {share * wanted:.0f} Hz, which is used", stacklevel=6)
+    return replace(radar, doppler_bandwidth=share * wanted)
+
+
+def _band(radar: Radar, clock: Clock, share: float = 1.0) -> tuple[float, float]:
+    centroid, half = radar.doppler_centroid or 0.0, share * min(radar.doppler_bandwidth or clock.prf, clock.prf) / 2
+    return centroid - half, centroid + half
+
+
+def _through_doppler(recording: Recording, clock: Clock, options: Mapping[str, Any]) -> Pulses:
+    """A NUDFT onto the even grid's Doppler bins, and back. An excerpt's band was settled for the whole."""
+    data, radar, wanted = blindness.blanked(recording.data, recording.gaps), recording.radar, clock.grid
+    refuse_gaps(clock.times, _LONGEST_NUDFT_GAP / clock.prf)
+    lead, size = 0, len(wanted)
+    if clock.stands_for is None:
+        radar = with_supported_band(radar, clock, options)
+    else:  # the transform is circular, so it has to span the neighbours too
+        first, last = np.rint((clock.times[[0, -1]] - wanted[0]) * clock.prf).astype(int).tolist()
+        lead, size = max(-first, 0), max(last + 1, size) + max(-first, 0)
     if radar.pulse_gain_db is not None:
         data = data * beside(data, recording.gain[:, None], np.float32)
-    spectrum = nudft(data, times, clock.prf, size=len(grid), method=method, band=band)
-    even = contiguous(ifft(spectrum, axis=0, overwrite=True), np.complex64)
-    return Pulses(even, radar, np.ones(len(grid)), float(grid[0]), None)
+    times, band = clock.times - wanted[0] + lead / clock.prf, _band(radar, clock)
+    spectrum = nudft(data, times, clock.prf, size=size, method=options["reconstruction"], band=band)
+    del data
+    even = contiguous(ifft(spectrum, axis=0, overwrite=True)[lead:][: len(wanted)], np.complex64)
+    return Pulses(even, radar, np.ones(len(wanted)), float(wanted[0]), None)

@@ -42,6 +42,7 @@ class Scene:
     has_speckle: bool  # false for a noise-free simulation
     separation: float  # m: bright parts that are nearer than this are one ship
     assumes_position: bool  # where the record is too short to show when the beam's centre passed a ship
+    is_whole: bool = True  # false for a section of a longer image
 
     @cached_property
     def spacing(self) -> tuple[float, float]:
@@ -165,6 +166,13 @@ class Scene:
 
 def survey(image: Image, separation: float, assumes_position: bool = False) -> Scene:
     """`image.data` is complex64."""
+    scene = outline(image, separation)
+    doppler, has_speckle = _background_spectrum(image.data, scene.geometry)
+    return replace(scene, doppler=doppler, has_speckle=has_speckle, assumes_position=assumes_position)
+
+
+def outline(image: Image, separation: float) -> Scene:
+    """What can be said without the pixels. Its spectrum is flat, so its cells are the smallest they can be."""
     require(image.radar, "carrier_frequency", "sample_rate", "velocity")
     if min(image.data.shape) < 2:
         raise Error(f"an image of shape {image.data.shape} is too small to search")
@@ -172,10 +180,11 @@ def survey(image: Image, separation: float, assumes_position: bool = False) -> S
         if np.abs(np.diff(axis) / _step(axis) - 1).max() > 0.01:
             raise Error(f"the image's {name} axis must be evenly spaced")
     geometry = Geometry.of(replace(image.radar, prf=1 / _step(image.azimuth)))
-    window, background = image.options.get("window", "none"), _background_spectrum(image.data, geometry)
+    window, half = image.options.get("window", "none"), geometry.bandwidth / 2
     if image.formation and image.formation.weighting is not None and np.ptp(image.formation.weighting):
         window = tuple(image.formation.weighting.tolist())
-    return Scene(image, geometry, window, *background, separation, assumes_position)
+    flat = Spectrum(geometry.centroid - half, geometry.centroid + half, np.ones(_SPECTRUM_BINS))
+    return Scene(image, geometry, window, flat, True, separation, False)
 
 
 def _step(axis: np.ndarray) -> float:

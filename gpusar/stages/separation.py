@@ -4,6 +4,7 @@ import numpy as np
 
 from gpusar.backend.arrays import fast_size, namespace, phasor, power, to_host
 from gpusar.backend.results import output, pieces
+from gpusar.backend.stored import Stored
 from gpusar.model.plans import CompressPlan
 from gpusar.model.samples import Array
 from gpusar.ops.compress import compress
@@ -14,10 +15,10 @@ _TRAINING_PULSES = 128
 
 def covariance(cube: Array, compressor: Compressor) -> np.ndarray:
     """(channels, channels), up to a factor. It is of the brighter compressed samples, which hold the targets."""
-    xp, cube = namespace(cube), cube[:, :: -(-cube.shape[1] // _TRAINING_PULSES)]
-    total = xp.zeros((len(cube), len(cube)), complex)
-    for piece in pieces(cube[0].T, 48 * len(cube) * cube.shape[2]):
-        samples = compressor(cube[:, piece]).reshape(len(cube), -1).astype(complex)
+    total = namespace(cube).zeros((len(cube), len(cube)), complex)
+    training = cube[:, :: -(-cube.shape[1] // _TRAINING_PULSES)]
+    for piece in pieces(training, 48 * len(cube) * cube.shape[2], axis=1):
+        samples = compressor(training[:, piece]).reshape(len(cube), -1).astype(complex)
         strength = power(samples).sum(axis=0)
         samples *= strength >= strength.mean()
         total += samples @ samples.conj().T
@@ -30,9 +31,15 @@ def separate(cube: Array, weights: np.ndarray, cycles: np.ndarray, compressor: C
     cycles: (intervals, beams) of the carrier, by which each subpulse left late.
     """
     (intervals, beams), (channels, pulses, samples) = cycles.shape, cube.shape
-    parts = cube.reshape(channels, intervals, pulses // intervals, samples)
     records = output(None, (intervals, beams, pulses // intervals, compressor.gates), np.complex64, cube)
     response = np.ones(fast_size(samples)) if compressor.response is None else compressor.response
     for interval, mix in enumerate(phasor(cycles, complex)[..., None] * weights.conj().T):
-        compress(parts[:, interval], CompressPlan(mix, response), records[interval])
+        first, plan = interval * pulses // intervals, CompressPlan(mix, response)
+        if not isinstance(cube, Stored):
+            compress(cube[:, first : first + pulses // intervals], plan, records[interval])
+            continue
+        for run in pieces(records, 8 * (channels + 3 * beams) * samples, axis=2):
+            part = output(None, records[interval, :, run].shape, np.complex64, records)
+            compress(cube[:, first + run.start : first + run.stop], plan, part)
+            records[interval, :, run] = part
     return records.reshape(-1, *records.shape[2:])

@@ -18,7 +18,7 @@ from gpusar.model.radar import SPEED_OF_LIGHT
 _COUPLING_ERROR = 0.2  # rad at the chirp's band edge, for a point at the edge of a strip
 _BAND_SHIFT = 0.02  # of the chirp's band, by the scaling
 _MIGRATION_ERROR = 0.03  # gates, from the change of the effective speed with range
-_NARROWEST_STRIP = 32  # gates
+NARROWEST_STRIP = 32  # gates
 _GUARD = 16  # samples, for the tails of a filter beyond its stationary-phase support
 
 
@@ -41,6 +41,15 @@ class Strip:
 
 
 @dataclass(frozen=True)
+class Block:
+    """A part of a long recording, as it is focused."""
+
+    first_row: int  # its zero-Doppler time, in pulses from the block's first
+    rows: int
+    pulses: int
+
+
+@dataclass(frozen=True)
 class Swath:
     """Column n is the point whose echo, at beam centre, is recorded from sample n on."""
 
@@ -54,6 +63,7 @@ class Swath:
     pad: bool
     orbit: OrbitState | None = None
     spotlit: bool = False  # then padding adds the rows of all that the middle pulse hears within the band
+    block: Block | None = None  # then the rows and the transforms are its own, and the rest is that of the whole
 
     @cached_property
     def range_step(self) -> float:
@@ -64,15 +74,22 @@ class Swath:
         """(gates,) m, at closest approach."""
         return self.near_range * self.geometry.cosine(self.geometry.centroid) + self.range_step * np.arange(self.gates)
 
+    @property
+    def azimuth(self) -> np.ndarray:
+        """(rows,) s from the first pulse."""
+        return (self.rows[0] + np.arange(self.rows[1])) / self.geometry.prf
+
     @cached_property
     def rows(self) -> tuple[int, int]:
         """The first row's zero-Doppler time in pulses, and the count: all that the beam's centre crossed."""
-        lags = self._lags(self.geometry.centroid)
+        if self.block:
+            return self.block.first_row, self.block.rows
+        lags = self.lags(self.geometry.centroid)
         if not self.pad:
             return -round(lags.mean()), self.pulses
         first, last = -round(lags.max()), self.pulses - round(lags.min())
         if self.spotlit:
-            heard = self.pulses // 2 - self._lags(np.array(self.band)[:, None])
+            heard = self.pulses // 2 - self.lags(np.array(self.band)[:, None])
             first = max(min(first, math.floor(heard.min())), first - self.pulses)
             last = min(max(last, math.ceil(heard.max())), last + self.pulses)
         return first, last - first
@@ -91,9 +108,11 @@ class Swath:
 
     @cached_property
     def doppler_size(self) -> int:
+        if self.block:
+            return self.block.pulses
         if not self.pad:
             return self.pulses
-        (first, count), lags = self.rows, self._lags(np.array(self.band)[:, None])
+        (first, count), lags = self.rows, self.lags(np.array(self.band)[:, None])
         unwrapped = max(self.pulses - first - lags.min(), lags.max() + first + count)
         return fast_size(math.ceil(max(unwrapped, count, self.pulses)) + _GUARD)
 
@@ -156,7 +175,7 @@ class Swath:
         if self.orbit:
             migration = self.off_hyperbola(doppler, np.array([[0], [self.gates]]))[1]
             needs.append(np.abs(migration[1] - migration[0]).max() / (2 * _MIGRATION_ERROR * self.range_step))
-        count = math.ceil(min(max(needs), self.gates / _NARROWEST_STRIP))
+        count = math.ceil(min(max(needs), self.gates / NARROWEST_STRIP))
         if count <= 1 and not self.pad and self.samples == self.gates:
             return [Strip(slice(0, self.gates), slice(0, self.samples), self.samples)]
         edges = [0, *(self.gates * strip // count for strip in range(1, count)), self.gates]
@@ -175,7 +194,7 @@ class Swath:
         size = max(last - start - earliest, latest + stop - first, last - first)
         return Strip(slice(start, stop), slice(first, last), fast_size(size))
 
-    def _lags(self, doppler: Any) -> np.ndarray:
+    def lags(self, doppler: Any) -> np.ndarray:
         """Pulses from closest approach to this Doppler, at near and far range."""
         return self.geometry.delay(doppler, self.range[[0, -1]]) * self.geometry.prf
 

@@ -39,9 +39,9 @@ def transform(channels: int) -> np.ndarray:
 
 def to_planes(images: Array, gains: np.ndarray) -> Array:
     """In place, with the channels' gains divided out."""
-    flat, matrix = images.reshape(len(images), -1), beside(images, transform(len(images)) / gains, np.complex64)
-    for piece in pieces(flat, 40 * len(images)):
-        flat[:, piece] = matrix @ flat[:, piece]
+    matrix = beside(images, transform(len(images)) / gains, np.complex64)
+    for rows in pieces(images, 24 * len(images) * images.shape[2], axis=1):
+        images[:, rows] = (matrix @ images[:, rows].reshape(len(images), -1)).reshape(len(images), -1, images.shape[2])
     return images
 
 

@@ -86,7 +86,7 @@ def test_a_job_over_the_memory_limit_is_refused_with_both_figures():
 def test_a_gpu_that_runs_out_of_memory_gives_our_error(emulator, cupy):
     echoes = gpusar.Echoes(noise(0, 500, 600), AIRBORNE).to("cuda")
     cupy.get_default_memory_pool().free_all_blocks()
-    with emulator.configure(total_memory=1), pytest.raises(gpusar.Error, match="out of memory on cuda:0"):
+    with emulator.configure(total_memory=1), pytest.raises(gpusar.Error, match=r"needs 1\d MB .* only 0.00 MB"):
         gpusar.focus(echoes)
 
 

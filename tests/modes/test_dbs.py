@@ -130,7 +130,7 @@ def test_a_wide_swath_near_the_nadir_with_range_walk():
 def test_batches_change_nothing():
     echoes = sim.scan(POINTS, clutter=0, angles_deg=np.arange(-10, 11, 2.5))
     whole = gpusar.dbs(echoes, pixel_size=20)
-    with limited_to(3e6):
+    with limited_to(4e6):
         assert gpusar.dbs(echoes, pixel_size=20).image == pytest.approx(whole.image, rel=1e-3, nan_ok=True)
     assert 0.1 < np.isnan(whole.image).mean() < 0.5
 

@@ -26,14 +26,24 @@ _LEAST_SHARE = 1 << 16  # samples that are worth a thread
 
 
 def chirp_scaling(
-    raw: np.ndarray, plan: ChirpScalingPlan, shape: tuple[int, int], image: np.ndarray | None = None
+    raw: np.ndarray,
+    plan: ChirpScalingPlan,
+    shape: tuple[int, int],
+    image: np.ndarray | None = None,
+    *,
+    overwrite: bool = False,
 ) -> np.ndarray:
     """`raw`, and `image` if that is to be filled, are complex64 with adjacent columns; their rows may be strided."""
     (rows, gates), samples, dopplers = shape, raw.shape[1], len(plan.doppler_gain)
     inner = _SLAB if dopplers % _SLAB == 0 else 1
-    work = aligned((dopplers, max(samples, gates)), np.complex64)
+    in_place = overwrite and raw.shape == (dopplers, max(samples, gates)) and raw.flags.c_contiguous
+    work = raw if in_place else aligned((dopplers, max(samples, gates)), np.complex64)
     if image is None:  # it stays in the buffer unless that would keep much padding alive
-        image = work[:rows] if work.shape[1] == gates and dopplers <= 1.5 * rows else aligned(shape, np.complex64)
+        image = (
+            work[:rows]
+            if work.shape[1] == gates and (in_place or dopplers <= 1.5 * rows)
+            else aligned(shape, np.complex64)
+        )
     _outer_transform(raw, plan.pulse_gain, work[:, :samples], dopplers, inner, backwards=False)
     _filter(work, samples, gates, plan, inner)
     _outer_transform(work[:, :gates], np.ones(dopplers), image, dopplers, inner, backwards=True)

@@ -36,5 +36,11 @@ def trim() -> None:
         del entries[next(iter(entries))]
 
 
+def clear() -> None:
+    """The pool returns its free blocks too: a large one that a small array has split is of no use to the next."""
+    _entries.by_age.clear()
+    cupy.get_default_memory_pool().free_all_blocks()
+
+
 def _size(value: Any) -> int:
     return sum(map(_size, value)) if isinstance(value, tuple) else value.nbytes

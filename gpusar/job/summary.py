@@ -1,10 +1,12 @@
 """What summary.json says of a result, which is on the host."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from gpusar import __version__, metrics
+from gpusar import __version__
+from gpusar.backend.arrays import power
 from gpusar.model.ground import GroundMap
 from gpusar.model.image import Image, blind_runs
 from gpusar.model.radar import given
@@ -13,12 +15,12 @@ from gpusar.model.sectors import BeamImages
 from gpusar.model.ships import ShipScene, figures
 from gpusar.model.target import Target
 
+_BAND = 1 << 16  # pixels
+
 
 def summarise(result: Result, title: str, device: str, seconds: dict[str, float]) -> dict[str, Any]:
     source = result.image if isinstance(result, ShipScene) else result
     pixels, own = source.data if isinstance(source, Image) else source.image, _own_part(result)
-    if isinstance(result, GroundMap):
-        pixels = np.sqrt(np.fmax(pixels, 0))
     scalars = {name: value for name, value in given(source.radar).items() if not hasattr(value, "shape")}
     return {
         "version": __version__,
@@ -27,9 +29,23 @@ def summarise(result: Result, title: str, device: str, seconds: dict[str, float]
         "device": device,
         "seconds": seconds,
         "shape": list(pixels.shape),
-        "entropy": metrics.entropy(pixels) if pixels.any() else None,
+        "entropy": _entropy(pixels),
         "parameters": {**scalars, **source.options, **result.options},
     } | own
+
+
+def _entropy(pixels: Any) -> float | None:
+    """As `metrics.entropy`, in one pass over pixels that may be in a file. Real ones are power."""
+    step, total, weighted = max(_BAND // math.prod(pixels.shape[1:]), 1), 0.0, 0.0
+    for start in range(0, len(pixels), step):
+        band = pixels[start : start + step]
+        amplitude = np.abs(band) if band.dtype.kind == "c" else np.sqrt(np.fmax(band, 0))
+        if peak := float(amplitude.max()):
+            share = power(np.divide(amplitude, peak, out=amplitude)).ravel()
+            energy = peak**2 * float(share.sum())
+            total += energy
+            weighted += peak**2 * float(share @ np.log(share + np.float32(1e-37))) + energy * 2 * math.log(peak)
+    return math.log(total) - weighted / total if total else None
 
 
 def _own_part(result: Result) -> dict[str, Any]:

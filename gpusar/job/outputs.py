@@ -1,15 +1,18 @@
 """The files of one run. They replace those of an earlier run together, or not at all."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gpusar.backend.stopwatch import stage
 from gpusar.backend.transfer import on_host
-from gpusar.cli.summary import summarise
 from gpusar.io import atomic, hdf5, tables
+from gpusar.job.summary import summarise
 from gpusar.model.results import Result
 from gpusar.model.ships import ShipScene
+from gpusar.modes.focus_in_blocks import Canvas
 from gpusar.stages.products import is_on_the_earth
 
 RESULT, SUMMARY, SHIPS, REPORT = "result.h5", "summary.json", "ships.csv", "report.html"
@@ -21,13 +24,20 @@ def would_replace(folder: Path, source: Path) -> bool:
 
 
 def write_all(
-    folder: Path, result: Result, title: str, device: str, seconds: dict[str, float], *, report: bool
+    folder: Path,
+    compute: Callable[[Canvas], Result],
+    title: str,
+    device: str,
+    seconds: dict[str, float],
+    *,
+    report: bool,
 ) -> dict[str, Any]:
-    """Returns the summary."""
-    with atomic.staged() as temporary:
+    """`compute` may put its image straight into the result file. Returns the summary."""
+    with atomic.staged() as temporary, hdf5.created(temporary(folder / RESULT)) as file:
+        result = compute(partial(hdf5.empty_image, file))
         with stage("write"):
             result = on_host(result)
-            hdf5.write(temporary(folder / RESULT), result)
+            hdf5.write(file, result)
             summary = summarise(result, title, device, seconds)
             tables.write_ships(temporary(folder / SHIPS), summary.get("ships", []))
             if is_placed := isinstance(result, ShipScene) and is_on_the_earth(result.image):

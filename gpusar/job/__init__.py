@@ -1,0 +1,1 @@
+"""One input, from its file to a folder of results."""

@@ -1,0 +1,121 @@
+"""Running a mode within the memory that there is: on the whole input if that fits, and else on parts of it."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpusar.backend import devices, memory, scratch
+from gpusar.backend.arrays import is_cuda
+from gpusar.backend.results import pieces
+from gpusar.backend.stopwatch import stage, watching
+from gpusar.backend.stored import Stored
+from gpusar.backend.transfer import move_samples
+from gpusar.io import atomic, files
+from gpusar.io.source import Source
+from gpusar.job import outputs
+from gpusar.model import checks, options
+from gpusar.model.echoes import Echoes
+from gpusar.model.errors import Error, NoRoom
+from gpusar.model.image import Image
+from gpusar.model.results import Finished, Result
+from gpusar.model.ships import ShipScene
+from gpusar.modes.focus import focus_scene
+from gpusar.modes.focus_in_blocks import Canvas, focus_in_blocks
+from gpusar.modes.ships import search_scene
+from gpusar.modes.ships_in_sections import search_in_sections
+from gpusar.modes.table import MODES
+
+_LARGE = 128e6  # bytes of stripmap samples, from which the CPU is faster in blocks
+
+
+@dataclass(frozen=True)
+class Settings:
+    mode: str
+    params: Path | None = None
+    keys: dict[str, Any] = field(default_factory=dict)
+    device: str = "auto"
+    max_memory: float | None = None
+    report: bool = True
+
+
+def load(path: Path, settings: Settings) -> Echoes | Image:
+    """What the mode takes, with its samples still in the file if they can be."""
+    with stage("read"):
+        source = files.open_lazily(Source(path), settings.params, settings.keys)
+    if not isinstance(source, Echoes):
+        if settings.mode != "ships" or isinstance(source, Finished):
+            raise Error(f"{path} holds an image that is already focused")
+        return source.image if isinstance(source, ShipScene) else source
+    if missing := MODES[settings.mode].missing_keys(source.radar, source.times is not None):
+        place = settings.params or path.with_suffix(".toml")
+        raise Error(f"{path}: missing {', '.join(missing)}: give each in {place} or with --set KEY=VALUE")
+    return source
+
+
+def run(
+    get_source: Callable[[], Echoes | Image],
+    title: str,
+    folder: Path,
+    settings: Settings,
+    on_stage: Callable[[str], None],
+) -> tuple[dict[str, Any], devices.Device]:
+    """Fill `folder`. Returns the summary, and the device that was used."""
+    with atomic.output_folder(folder), scratch.kept_in(folder), watching(on_stage) as seconds:
+        device = devices.choose(settings.device)
+        like = move_samples(np.empty(0, np.complex64), str(device))
+        with memory.limited_to(settings.max_memory, like):
+            source = get_source()
+            if settings.mode == "ships":
+                _imager(source)
+
+            def compute(canvas: Canvas) -> Result:
+                return _computed(settings.mode, source, like, canvas)
+
+            return outputs.write_all(folder, compute, title, str(device), seconds, report=settings.report), device
+
+
+def _computed(mode: str, source: Echoes | Image, like: Any, canvas: Canvas) -> Result:
+    data = source.data
+    stored = (data if isinstance(data, Stored) else Stored(data.shape, data.__getitem__)).beside(like)
+    source = replace(source, data=stored)
+    if mode == "isar":  # its alignment ties every pulse and gate to every other
+        return _whole(mode, source)
+    is_stripmap = mode in ("focus", "ships")
+    is_large = is_stripmap and not is_cuda(like) and stored.nbytes > _LARGE
+    if not is_large and memory.fits(1.5 * stored.nbytes, like):
+        with contextlib.suppress(NoRoom):
+            return _whole(mode, source)
+    return _streamed(mode, source, canvas) if is_stripmap else MODES[mode].run(source)
+
+
+def _whole(mode: str, source: Any) -> Result:
+    with stage("read"):
+        source = replace(source, data=source.data[...])
+    if mode != "ships":
+        return MODES[mode].run(source)
+    # In two steps, so that even echoes are freed before the search.
+    source, raw = focus_scene(source) if isinstance(source, Echoes) else (source, None)
+    return search_scene(source, raw, _imager(source))
+
+
+def _streamed(mode: str, source: Echoes | Image, canvas: Canvas) -> Result:
+    if isinstance(source, Image):
+        image, tape, pixels = source, None, canvas(source.data.shape)
+        with stage("write"):
+            for rows in pieces(pixels, 8 * pixels.shape[1], axis=0):
+                pixels[rows] = source.data.read(rows)
+    else:
+        image, tape = focus_in_blocks(source, canvas)
+        pixels = image.data
+    if mode == "focus":
+        return image
+    stored = Stored(pixels.shape, pixels.__getitem__, is_plain=True, like=source.data.like)
+    return search_in_sections(replace(image, data=stored), pixels, tape, _imager(source))
+
+
+def _imager(source: Echoes | Image) -> str:
+    return checks.choice("method", options.resolve(source.options)["method"], options.IMAGERS)
