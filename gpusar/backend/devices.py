@@ -15,6 +15,7 @@ _proven: set[tuple[int, int]] = set()  # (process, GPU): a CUDA context does not
 class Device:
     index: int | None = None  # None is the CPU
     why_not_gpu: str | None = None  # set when "auto" fell back
+    alias: str | None = None  # its name outside a worker, to which its one GPU is number 0
 
     def __str__(self) -> str:
         return "cpu" if self.index is None else f"cuda:{self.index}"
@@ -22,17 +23,23 @@ class Device:
 
 def choose(request: str) -> Device:
     """Resolve "auto", "cpu", "cuda" (the current GPU) or "cuda:N". Only "auto" falls back."""
+    kind, index = parse(request)
+    if kind == "cpu":
+        return Device()
+    try:
+        return Device(_probe(index))
+    except Exception as error:  # a broken CUDA install can raise nearly anything
+        if kind == "auto":
+            return Device(why_not_gpu=_diagnosis(error))
+        raise Error(f"device {str(request).strip().lower()} cannot be used: {_diagnosis(error)}") from error
+
+
+def parse(request: str) -> tuple[str, int | None]:
+    """Which of auto, cpu and cuda, and any number."""
     match = re.fullmatch(r"auto|cpu|cuda(?::(\d{1,4}))?", str(request).strip().lower())
     if not match:
         raise Error(f"device must be auto, cpu, cuda or cuda:N, not {checks.shown(request)}")
-    if match[0] == "cpu":
-        return Device()
-    try:
-        return Device(_probe(int(match[1]) if match[1] else None))
-    except Exception as error:  # a broken CUDA install can raise nearly anything
-        if match[0] == "auto":
-            return Device(why_not_gpu=_diagnosis(error))
-        raise Error(f"device {match[0]} cannot be used: {_diagnosis(error)}") from error
+    return match[0].partition(":")[0], int(match[1]) if match[1] else None
 
 
 def _probe(index: int | None) -> int:

@@ -1,14 +1,16 @@
 """What a device is, and the little that timing it needs."""
 
 import contextlib
+import os
 import platform
 import re
 import uuid
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gpusar.backend.devices import Device, choose
+from gpusar.backend.devices import Device, choose, parse
 from gpusar.backend.threads import thread_count
 from gpusar.model.errors import Error
 
@@ -24,6 +26,25 @@ def present(request: str) -> tuple[list[Device], list[str]]:
         except Error as error:
             reasons.append(str(error))
     return devices, reasons if count else [choose("auto").why_not_gpu or "no GPU was found"]
+
+
+def visible_gpus(request: str) -> list[str]:
+    """Those that a request means, as CUDA_VISIBLE_DEVICES names them. None is given a context."""
+    kind, index = parse(request)
+    names = [] if kind == "cpu" else list(map(_visible_name, range(_gpu_count())))
+    names = names if index is None else names[index : index + 1]
+    if kind == "cuda" and not names:
+        choose(request)  # it says why
+    return names
+
+
+def named_as_on_host(device: Device) -> Device:
+    return device if device.index is None else replace(device, alias=f"cuda:{_visible_name(device.index)}")
+
+
+def _visible_name(index: int) -> str:
+    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return listed.split(",")[index].strip() if listed else str(index)
 
 
 def _gpu_count() -> int:

@@ -6,19 +6,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from gpusar.backend import devices
 from gpusar.backend.stopwatch import stage
 from gpusar.cli import info
-from gpusar.cli.progress import say, status_line
+from gpusar.cli.arguments import keys_of, settings_of
+from gpusar.cli.progress import counted, say, status_line
 from gpusar.cli.scenes import SCENES
-from gpusar.io import atomic, files, parameters, recording
+from gpusar.io import atomic, files, recording
 from gpusar.job import outputs, running
+from gpusar.job.settings import Settings
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
 
 
 def run(chosen: Namespace) -> None:
-    keys = _keys(chosen)
+    keys = keys_of(chosen)
     if chosen.command == "info":
         info.show(chosen.input, chosen.params, keys)
     elif chosen.command == "simulate":
@@ -33,16 +36,6 @@ def run(chosen: Namespace) -> None:
         _process(lambda: running.load(chosen.input, settings), chosen.input.name, chosen.output, settings)
 
 
-def settings_of(chosen: Namespace, mode: str) -> running.Settings:
-    params = getattr(chosen, "params", None)
-    return running.Settings(mode, params, _keys(chosen), chosen.device, chosen.max_memory, not chosen.no_report)
-
-
-def _keys(chosen: Namespace) -> dict[str, Any]:
-    assignments = map(parameters.assignment, getattr(chosen, "set", []))
-    return parameters.normalised({parameters.spelling(key): value for key, value in assignments}.items())
-
-
 def _simulate(scene: str, path: Path, seed: int) -> None:
     with atomic.output_folder(path.parent), status_line() as begin:
         begin("simulate")
@@ -55,19 +48,16 @@ def _demo_scene(scene: str, keys: dict[str, Any]) -> Echoes:
         return recording.with_parameters(SCENES[scene][2](0), keys)
 
 
-def _process(get_source: Callable[[], Echoes | Image], title: str, folder: Path, settings: running.Settings) -> None:
+def _process(get_source: Callable[[], Echoes | Image], title: str, folder: Path, settings: Settings) -> None:
     with status_line() as begin:
-        summary, device = running.run(get_source, title, folder, settings, begin)
+        device = devices.choose(settings.device)
+        summary = running.run(get_source, title, folder, settings, device, begin)
     if device.why_not_gpu:
         say(f"Ran on the CPU: {device.why_not_gpu}", sys.stderr)
     if choice := " ".join(summary["parameters"].get(key, "") for key in ("band", "polarization")).strip():
         say(f"Read {choice} of {title}")
     nouns = {"ships": "target" if settings.mode == "multibeam" else "ship", "ghosts": "ghost"}
-    found = "".join(f", {_count(summary[key], noun)}" for key, noun in nouns.items() if key in summary)
+    found = "".join(f", {counted(len(summary[key]), noun)}" for key, noun in nouns.items() if key in summary)
     size, seconds = " x ".join(map(str, summary["shape"])), sum(summary["seconds"].values())
     say(f"{size} image{found}, in {seconds:.1f} s on {device}")
     say(f"Report: {(folder / outputs.REPORT).absolute()}" if settings.report else f"Results: {folder}")
-
-
-def _count(things: list, noun: str) -> str:
-    return f"{len(things)} {noun}{'s' * (len(things) != 1)}"

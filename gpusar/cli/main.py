@@ -27,11 +27,14 @@ MODES = {
     "dbs": "map the ground from a scan of short dwells, with Doppler beam sharpening",
 }
 _SCENES = *MODES, "staggered"
+_OWN_MODULES = "batch", "bench", "doctor"
+_MOST_WORKERS = 256
 _EPILOG = """examples:
   gpusar demo
   gpusar ships bay.mat -o bay                 with the radar's parameters in bay.toml
   gpusar focus raw.npy -o out --params radar.toml --set window=hann
   gpusar isar plane.mat -o plane --set axes=[range,pulse]
+  gpusar batch ships archive/ -o results
 
 Exit status: 0 on success, 2 for bad input or usage, 1 for anything else."""
 
@@ -54,11 +57,25 @@ def _path(text: str) -> Path:
     return Path(os.path.expanduser(text))
 
 
+def _workers(text: str) -> int:
+    if not re.fullmatch(r"\s*[0-9]{1,3}\s*", text) or not 1 <= int(text) <= _MOST_WORKERS:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 to {_MOST_WORKERS}, not {text!r}")
+    return int(text)
+
+
+def _address(text: str) -> str:
+    if not re.fullmatch(r"(\w+://)?[^\s/]+:[0-9]{1,5}/?", text.strip()):
+        raise argparse.ArgumentTypeError(f"expected an address such as tcp://HOST:8786, not {text!r}")
+    return text.strip().rstrip("/")
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=_path, metavar="INPUT", help="NumPy, MATLAB, HDF5, NISAR, SICD, MSTAR or binary")
+    _add_parameters(parser)
+
+
 def _add_parameters(parser: argparse.ArgumentParser, *, file: bool = True) -> None:
     if file:
-        parser.add_argument(
-            "input", type=_path, metavar="INPUT", help="NumPy, MATLAB, HDF5, NISAR, SICD, MSTAR or binary"
-        )
         parser.add_argument("--params", type=_path, metavar="FILE", help="TOML parameters (default: beside INPUT)")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override one parameter")
 
@@ -88,7 +105,7 @@ def parser() -> argparse.ArgumentParser:
     for name, purpose in MODES.items():
         mode = command(name, purpose)
         mode.add_argument("-o", "--output", type=_path, required=True, metavar="DIR", help="folder for the results")
-        _add_parameters(mode)
+        _add_input(mode)
         _add_running(mode)
 
     demo = command("demo", "simulate a scene, process it and write a report")
@@ -97,12 +114,22 @@ def parser() -> argparse.ArgumentParser:
     _add_parameters(demo, file=False)
     _add_running(demo)
 
+    batch = command("batch", "run a mode on many files, on every GPU or core, or on a Dask cluster")
+    batch.add_argument("mode", choices=MODES)
+    batch.add_argument("inputs", type=_path, nargs="+", metavar="INPUT", help="recordings, or folders of them")
+    batch.add_argument("-o", "--output", type=_path, required=True, metavar="DIR", help="gets a folder for each")
+    where = batch.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_workers, metavar="N", help="default: one for each GPU, or else each core")
+    where.add_argument("--scheduler", type=_address, metavar="ADDRESS", help="of a running cluster: tcp://HOST:8786")
+    _add_parameters(batch)
+    _add_running(batch)
+
     simulate = command("simulate", "write the demo's raw echoes, with the truth beside them")
     simulate.add_argument("mode", choices=_SCENES)
     simulate.add_argument("-o", "--output", type=_path, required=True, metavar="FILE.h5")
     simulate.add_argument("--seed", type=int, default=0, help="default: 0")
 
-    _add_parameters(command("info", "show what a file holds, and which parameters are missing"))
+    _add_input(command("info", "show what a file holds, and which parameters are missing"))
 
     bench = command("bench", "check and time every hot operation and the main job, on each device")
     bench.add_argument("-o", "--output", type=_path, metavar="FILE.json", help="default: gpusar-bench-DATE-TIME.json")
@@ -117,7 +144,7 @@ def parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
         chosen = parser().parse_args(arguments)
-        module = import_module(f"gpusar.cli.{chosen.command if chosen.command in ('bench', 'doctor') else 'commands'}")
+        module = import_module(f"gpusar.cli.{chosen.command if chosen.command in _OWN_MODULES else 'commands'}")
         with _termination_as_interrupt(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             status = module.run(chosen) or 0

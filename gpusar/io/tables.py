@@ -1,4 +1,4 @@
-"""summary.json, ships.csv and ships.geojson."""
+"""JSON, CSV and GeoJSON."""
 
 import csv
 import json
@@ -14,11 +14,15 @@ def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
 
 
 def write_ships(path: Path, ships: Sequence[Mapping[str, Any]]) -> None:
-    """One row per ship, of numbers only: a flag is 0 or 1. What was not measured is empty."""
-    with open(path, "w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, ["ship", *(ships[0] if ships else SHIP_FIGURES)])
+    write_rows(path, [{"ship": number, **ship} for number, ship in enumerate(ships, 1)], ["ship", *SHIP_FIGURES])
+
+
+def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], head_if_empty: Sequence[str]) -> None:
+    """A flag is 0 or 1, and None is empty."""
+    with open(path, "w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+        writer = csv.DictWriter(file, list(rows[0] if rows else head_if_empty))
         writer.writeheader()
-        writer.writerows({"ship": number, **_numbers(ship)} for number, ship in enumerate(ships, 1))
+        writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
 
 
 def write_places(path: Path, ships: Sequence[Mapping[str, Any]]) -> None:
@@ -34,5 +38,8 @@ def write_places(path: Path, ships: Sequence[Mapping[str, Any]]) -> None:
     write_summary(path, {"type": "FeatureCollection", "features": features})
 
 
-def _numbers(ship: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: int(value) if isinstance(value, bool) else value for name, value in ship.items()}
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets an apostrophe."""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return int(value) if isinstance(value, bool) else value

@@ -17,6 +17,7 @@ from gpusar.stages.products import is_on_the_earth
 
 RESULT, SUMMARY, SHIPS, REPORT = "result.h5", "summary.json", "ships.csv", "report.html"
 PLACES = "ships.geojson"
+NAMES = SUMMARY, RESULT, SHIPS, PLACES, REPORT
 
 
 def would_replace(folder: Path, source: Path) -> bool:

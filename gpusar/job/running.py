@@ -2,14 +2,15 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpusar.backend import devices, memory, scratch
+from gpusar.backend import memory, scratch
 from gpusar.backend.arrays import is_cuda
+from gpusar.backend.devices import Device
 from gpusar.backend.results import pieces
 from gpusar.backend.stopwatch import stage, watching
 from gpusar.backend.stored import Stored
@@ -17,6 +18,7 @@ from gpusar.backend.transfer import move_samples
 from gpusar.io import atomic, files
 from gpusar.io.source import Source
 from gpusar.job import outputs
+from gpusar.job.settings import Settings
 from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error, NoRoom
@@ -30,16 +32,6 @@ from gpusar.modes.ships_in_sections import search_in_sections
 from gpusar.modes.table import MODES
 
 _LARGE = 128e6  # bytes of stripmap samples, from which the CPU is faster in blocks
-
-
-@dataclass(frozen=True)
-class Settings:
-    mode: str
-    params: Path | None = None
-    keys: dict[str, Any] = field(default_factory=dict)
-    device: str = "auto"
-    max_memory: float | None = None
-    report: bool = True
 
 
 def load(path: Path, settings: Settings) -> Echoes | Image:
@@ -61,11 +53,11 @@ def run(
     title: str,
     folder: Path,
     settings: Settings,
-    on_stage: Callable[[str], None],
-) -> tuple[dict[str, Any], devices.Device]:
-    """Fill `folder`. Returns the summary, and the device that was used."""
+    device: Device,
+    on_stage: Callable[[str], None] = lambda name: None,
+) -> dict[str, Any]:
+    """Fill `folder`, and return the summary."""
     with atomic.output_folder(folder), scratch.kept_in(folder), watching(on_stage) as seconds:
-        device = devices.choose(settings.device)
         like = move_samples(np.empty(0, np.complex64), str(device))
         with memory.limited_to(settings.max_memory, like):
             source = get_source()
@@ -75,7 +67,9 @@ def run(
             def compute(canvas: Canvas) -> Result:
                 return _computed(settings.mode, source, like, canvas)
 
-            return outputs.write_all(folder, compute, title, str(device), seconds, report=settings.report), device
+            return outputs.write_all(
+                folder, compute, title, device.alias or str(device), seconds, report=settings.report
+            )
 
 
 def _computed(mode: str, source: Echoes | Image, like: Any, canvas: Canvas) -> Result:

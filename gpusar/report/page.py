@@ -1,8 +1,7 @@
-"""report.html: one page with its pictures, style and script inside."""
+"""report.html, with its pictures inside."""
 
 from collections.abc import Mapping
 from html import escape
-from importlib.resources import files
 from typing import Any
 
 from gpusar.model.ground import GroundMap
@@ -13,6 +12,7 @@ from gpusar.model.sectors import BeamImages
 from gpusar.model.ships import ShipScene
 from gpusar.model.target import Target
 from gpusar.report.beams import beams_section
+from gpusar.report.frame import document
 from gpusar.report.ground import ground_section
 from gpusar.report.scales import extent, speed
 from gpusar.report.scene import scene_section
@@ -21,12 +21,10 @@ from gpusar.report.ships import ships_section
 from gpusar.report.target import target_section
 from gpusar.report.velocity import relocation_section
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
-
 
 def page(result: Result, summary: Mapping[str, Any]) -> str:
     """`result` is on the host."""
-    title, facts = escape(summary["input"]), [" &times; ".join(map(str, summary["shape"])) + " pixels"]
+    facts = [" &times; ".join(map(str, summary["shape"])) + " pixels"]
     if isinstance(result, Target):
         body = target_section(result)
     elif isinstance(result, GroundMap):
@@ -46,18 +44,9 @@ def page(result: Result, summary: Mapping[str, Any]) -> str:
             body = scene_section(image, [], [])
     if summary["entropy"] is not None:
         facts.append(f"entropy {summary['entropy']:.3f}")
-    style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>{title} - gpusar {summary["mode"]}</title><style>{style}</style></head>
-<body><header><h1>{title}</h1><p>{" &middot; ".join(facts)}</p></header>
-{body}
-<div class="pair">{_timing(summary)}{_parameters(summary["parameters"])}</div>
-<footer>gpusar {escape(summary["version"])}.
-The numbers are in summary.json and ships.csv, the complex pictures in result.h5.</footer>
-<script>{script}</script></body></html>
-"""
+    body += f'\n<div class="pair">{_timing(summary)}{_parameters(summary["parameters"])}</div>'
+    footer = "The numbers are in summary.json and ships.csv, the complex pictures in result.h5."
+    return document(summary["input"], summary["mode"], facts, body, footer)
 
 
 def _timing(summary: Mapping[str, Any]) -> str:

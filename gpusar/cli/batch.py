@@ -1,0 +1,91 @@
+"""`gpusar batch`."""
+
+import contextlib
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from gpusar.backend import devices
+from gpusar.batch import entries, folder, receipts
+from gpusar.batch.entries import Entry, Outcome
+from gpusar.cli.arguments import settings_of
+from gpusar.cli.progress import counted, progress_bar, say
+from gpusar.io import parameters
+from gpusar.job.settings import Settings
+from gpusar.model import options
+from gpusar.model.errors import Error
+
+
+def run(chosen: Namespace) -> int:
+    settings, found = _checked(settings_of(chosen, chosen.mode)), entries.find(chosen.inputs, chosen.output)
+    with folder.claimed(chosen.output) as workshop:
+        ended = {entry: earlier for entry in found if (earlier := receipts.finished(entry, chosen.output, settings))}
+        waiting, is_started = [entry for entry in found if entry not in ended], False
+        try:
+            with progress_bar(len(waiting)) as advance, _outcomes(chosen, waiting, workshop, settings) as outcomes:
+                is_started = True
+                for outcome in outcomes:
+                    ended[outcome.entry] = _announced(outcome)
+                    advance(outcome.entry.path.name, outcome.summary["bytes"] if outcome.summary else 0)
+        finally:
+            if is_started:
+                in_order = [ended[entry] for entry in found if entry in ended]
+                folder.write_tables(chosen.output, chosen.mode, in_order, len(found) - len(ended))
+    return _conclude(list(ended.values()), chosen.output)
+
+
+def _checked(settings: Settings) -> Settings:
+    """What would fail every file is refused once."""
+    devices.parse(settings.device)
+    stated = (parameters.load(settings.params) if settings.params else {}) | settings.keys
+    options.checked({name: value for name, value in stated.items() if name in options.DEFAULTS})
+    return replace(settings, params=settings.params and settings.params.absolute())
+
+
+@contextlib.contextmanager
+def _outcomes(
+    chosen: Namespace, waiting: list[Entry], workshop: Path, settings: Settings
+) -> Iterator[Iterator[Outcome]]:
+    if not waiting:
+        yield iter(())
+        return
+    from gpusar.batch import cluster, dispatch
+
+    if chosen.scheduler:
+        if devices.parse(settings.device)[1] is not None:
+            raise Error("--device cuda:N cannot be used with --scheduler, whose workers each have their own GPU")
+        with cluster.joined(chosen.scheduler) as client:
+            say(
+                f"{counted(len(waiting), 'file')} for {counted(len(client.nthreads()), 'worker')} at {chosen.scheduler}"
+            )
+            yield dispatch.outcomes(client, waiting, workshop, settings)
+        return
+    crew, kind = cluster.Crew.of(settings.device, chosen.workers, len(waiting)), devices.parse(settings.device)[0]
+    if kind == "auto" and not crew.gpus:
+        say(f"Running on the CPU: {devices.choose(kind).why_not_gpu}", sys.stderr)
+    each = f"on GPU {', '.join(dict.fromkeys(crew.gpus))}" if crew.gpus else f"of {counted(crew.threads, 'thread')}"
+    say(f"{counted(len(waiting), 'file')} for {counted(crew.size, 'worker')} {each}")
+    settings, memory_each = replace(settings, device=kind if crew.gpus else "cpu"), crew.memory_each
+    with cluster.started(crew) as client:
+        yield dispatch.outcomes(client, waiting, workshop, settings, memory_each)
+
+
+def _announced(outcome: Outcome) -> Outcome:
+    path = outcome.entry.path
+    for warning in outcome.warnings:
+        say(f"gpusar: warning: {path}: {warning}", sys.stderr)
+    if outcome.summary is None:
+        outcome = replace(outcome, problem=outcome.problem.removeprefix(f"{path}: ").removeprefix(f"{path} "))
+        say(f"gpusar: failed: {path}: {outcome.problem}", sys.stderr)
+    return outcome
+
+
+def _conclude(outcomes: list[Outcome], output: Path) -> int:
+    statuses, failed = [outcome.status for outcome in outcomes], [one for one in outcomes if one.summary is None]
+    lists = [ships for one in outcomes if one.summary and (ships := one.summary["ships"]) is not None]
+    ships = f"; {counted(sum(map(len, lists)), 'ship')} in {output / folder.SHIPS}" if lists else ""
+    say(f"{statuses.count('done')} done, {statuses.count('skipped')} skipped as finished, {len(failed)} failed{ships}")
+    say(f"Index: {(output / folder.INDEX).absolute()}")
+    return 0 if not failed else 2 if all(one.is_bad_input for one in failed) else 1
