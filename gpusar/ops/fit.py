@@ -18,7 +18,7 @@ def fit(record: Array, plan: FitPlan, floors: Array) -> tuple[Array, Array]:
     A term is taken while its power is over its gate's entry in `floors`. Beside a peak the picture dips below zero.
     """
     xp, real, shape = namespace(record), record.real.dtype, (len(plan.frames), plan.bins, record.shape[1])
-    require_memory("the frames", math.prod(shape) * real.itemsize, record)
+    require_memory("the result", math.prod(shape) * real.itemsize, record)
     pictures, residual = xp.zeros(shape, real), record.copy()
     fast = kernels("fit", record, suitable=record.dtype == np.complex64)
     run = fast.fit if fast and (not is_cuda(record) or fast.fits(plan)) else portable

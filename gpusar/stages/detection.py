@@ -113,12 +113,16 @@ def _runs(data: Array, cell: tuple[int, int]) -> Array:
     """(2, cell rows, columns): the mean and the most power down each cell. The image is mirrored out to whole cells."""
     xp, (height, width), (rows, columns) = namespace(data), cell, data.shape
     both = xp.empty((2, -(-rows // height), columns + -columns % width), np.float32)
+
+    def reduce(pixels: Array, cells: slice) -> None:
+        bands = power(pixels).reshape(-1, height, columns)
+        both[0, cells, :columns], both[1, cells, :columns] = bands.sum(axis=1) / np.float32(height), bands.max(axis=1)
+
     for piece in pieces(both, 48 * height * columns, axis=1, whole_on_gpu=True):
-        pixels = power(data[height * piece.start : height * piece.stop])
-        if missing := -len(pixels) % height:
-            pixels = xp.concatenate([pixels, power(data[rows - missing :][::-1])])
-        bands = pixels.reshape(-1, height, columns)
-        both[0, piece, :columns], both[1, piece, :columns] = bands.sum(axis=1) / np.float32(height), bands.max(axis=1)
+        whole = slice(piece.start, min(piece.stop, rows // height))
+        reduce(data[height * whole.start : height * whole.stop], whole)
+    if missing := -rows % height:
+        reduce(xp.concatenate([data[rows + missing - height :], data[rows - missing :][::-1]]), slice(-1, None))
     both[..., columns:] = both[..., 2 * columns - both.shape[2] : columns][..., ::-1]
     return both
 

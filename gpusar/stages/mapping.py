@@ -44,10 +44,12 @@ def ground_map(scan: Scan, estimator: Estimator, x: np.ndarray, y: np.ndarray) -
     wanted = scan.is_usable & (left <= x[-1]) & (right >= x[0]) & (low <= y[-1]) & (high >= y[0])
 
     scratch = 8 * (4 * pulses * scan.cube.shape[2] + (size + 3 * halves.max()) * len(scan.range))
-    require_memory("the map, with pixels of this pixel_size,", 9 * len(x) * len(y) + scratch, scan.cube)
+    pixels = 9 * len(x) * len(y)
+    room = min(_GPU_BATCH if is_cuda(scan.cube) else _HOST_BATCH, available(scan.cube) - pixels)
+    most = int(np.clip(room // scratch, 1, max(wanted.sum(), 1)))
+    require_memory("the map, with pixels of this pixel_size,", pixels + most * scratch, scan.cube)
     total, weight = (counted(xp.zeros((len(y), len(x)), np.float32)) for _ in range(2))
-    budget = min(_GPU_BATCH if is_cuda(total) else _HOST_BATCH, 0.8 * available(total))
-    for beams in _batches(wanted, max(int(budget / scratch), 1)):
+    for beams in _batches(wanted, most):
         gates, half = _gates_for(scan, beams, x, y), int(halves[beams].max())
         with stage("compress", total):
             dwells = scan.steadied(beams)[..., gates].swapaxes(0, 1)
