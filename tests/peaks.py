@@ -29,11 +29,11 @@ class Stage:
     peak: int = 0
 
 
-def _callers():
+def _is_running(stage):
     frame, names = sys._getframe(), set()
     while frame := frame.f_back:
         names.add(frame.f_code.co_name)
-    return names
+    return stage.scope & names and (stage.purpose != "refocusing" or "second_pass" not in names)
 
 
 @contextlib.contextmanager
@@ -56,9 +56,8 @@ def measured(cupy):
         def malloc_postprocess(self, **_):
             used = pool.used_bytes()
             for stage in latest.values():
-                if used - stage.held > stage.peak and stage.scope & (callers := _callers()):
-                    if stage.purpose != "refocusing" or "second_pass" not in callers:
-                        stage.peak = used - stage.held
+                if used - stage.held > stage.peak and _is_running(stage):
+                    stage.peak = used - stage.held
 
     with mock.patch.object(memory, "fits", asked), Hook():
         yield stages

@@ -117,6 +117,10 @@ def to_host(array: Array) -> np.ndarray:
 
 def power(samples: Array) -> Array:
     """|samples|^2. Despite its square root, `abs` is faster than two strided squares."""
+    if is_cuda(samples) and samples.dtype.kind == "c":
+        from gpusar.backend.cuda import elementwise
+
+        return elementwise.power(samples)
     result = abs(samples)
     result *= result
     return result
@@ -124,10 +128,13 @@ def power(samples: Array) -> Array:
 
 def phasor(cycles: Array, dtype: Any = np.complex64) -> Array:
     """exp(2 pi j cycles) for float64 `cycles`, which are reduced before they are narrowed."""
-    xp = namespace(cycles)
-    angle = (2 * np.pi * (cycles - xp.rint(cycles))).astype(np.finfo(dtype).dtype)
-    result = xp.empty(angle.shape, dtype)
-    result.real, result.imag = xp.cos(angle), xp.sin(angle)
+    if is_cuda(cycles):
+        from gpusar.backend.cuda import elementwise
+
+        return elementwise.phasor(cycles, dtype)
+    angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.finfo(dtype).dtype)
+    result = np.empty(angle.shape, dtype)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
     return result
 
 
@@ -151,19 +158,22 @@ def fft(array: Array, size: int | None = None, axis: int = -1, *, overwrite: boo
     return _transform("fft", array, size, axis, overwrite)
 
 
-def ifft(array: Array, size: int | None = None, axis: int = -1, *, overwrite: bool = False) -> Array:
-    return _transform("ifft", array, size, axis, overwrite)
+def ifft(
+    array: Array, size: int | None = None, axis: int = -1, *, overwrite: bool = False, scaled: bool = True
+) -> Array:
+    """Not dividing by the size saves a GPU one pass."""
+    return _transform("ifft", array, size, axis, overwrite, scaled)
 
 
-def _transform(name: str, array: Array, size: int | None, axis: int, overwrite: bool) -> Array:
+def _transform(name: str, array: Array, size: int | None, axis: int, overwrite: bool, scaled: bool = True) -> Array:
     if is_cuda(array):
         from gpusar.backend.cuda.fft import transform
 
-        return transform(array, size, axis, inverse=name == "ifft", overwrite=overwrite)
+        return transform(array, size, axis, inverse=name == "ifft", overwrite=overwrite, scaled=scaled)
     import scipy.fft
 
     workers = thread_count() if array.size > 1 << 18 else 1
-    return getattr(scipy.fft, name)(array, size, axis, overwrite_x=overwrite, workers=workers)
+    return getattr(scipy.fft, name)(array, size, axis, None if scaled else "forward", overwrite, workers)
 
 
 def fast_size(least: int) -> int:

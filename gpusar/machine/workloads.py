@@ -21,6 +21,7 @@ from gpusar.ops.capon import capon
 from gpusar.ops.cfar import cfar
 from gpusar.ops.compress import compress
 from gpusar.ops.ctfd import ctfd
+from gpusar.ops.descent import descend
 from gpusar.ops.fit import fit
 from gpusar.ops.mosaic import mosaic
 from gpusar.ops.nudft import nudft
@@ -130,6 +131,15 @@ def _imager(method: str, small: bool) -> Workload:
     return _defined(x, f"{len(frames)} frames", run, _share_of_cells, 0.03)
 
 
+def _descent(small: bool) -> Workload:
+    x = _tones(*(60, 11) if small else (512, 48), sweep=0.01)
+
+    def run(x: Array) -> Array:
+        return descend(x.T[None], namespace(x).ones((1, 4, len(x)), x.dtype), 12)[1]
+
+    return _defined(x, "4 starts, 12 passes", run, _worst_error, 1e-3, by_gate=False)
+
+
 def _blu(small: bool) -> Workload:
     (pulses, gates), intervals = (120, 200) if small else (2048, 4096), np.linspace(1.1, 0.9, 24) / _PRF
     clock = read_clock(pulse_times(intervals, pulses), _RADAR)[0]
@@ -218,6 +228,7 @@ WORKLOADS: dict[str, Callable[[bool], Workload]] = {
     "ctfd": _ctfd,
     "fit": partial(_imager, "fit"),
     "spwvd": partial(_imager, "spwvd"),
+    "descent": _descent,
     "blu": _blu,
     "cfar": _cfar,
     "compress": _compress,

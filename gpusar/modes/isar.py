@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, power, to_host, working_on
+from gpusar.backend.arrays import beside, namespace, to_host, working_on
 from gpusar.backend.memory import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model import checks, options
@@ -14,10 +14,10 @@ from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.model.samples import Array
 from gpusar.model.target import Target
+from gpusar.ops.entropy import entropy
 from gpusar.stages import compensation, pulses
 from gpusar.stages.alignment import in_one_piece, keystone
 from gpusar.stages.blindness import blind_share
-from gpusar.stages.chips import entropy
 from gpusar.stages.frames import film_of_record
 from gpusar.stages.imagers import SHORTEST_DWELL, range_doppler
 
@@ -67,7 +67,7 @@ def isar(
             profiles, first_gate = in_one_piece(profiles)
             sharp = compensation.sharpest(profiles) if chosen["compensate"] else profiles
             image = range_doppler(sharp, chosen["window"], chosen["pad"])
-            entropies = to_host(namespace(image).stack([entropy(power(before)), entropy(power(image))]))
+            entropies = to_host(namespace(image).stack([entropy(before), entropy(image)]))
         with stage("frames", profiles):
             film, shown = film_of_record(profiles, chosen["frames"], chosen["dwell"], half_waves, chosen["method"])
             film *= np.float32(scale**2)

@@ -1,5 +1,7 @@
 """Straightening the range profiles of a record (pulses, gates): the common walk, and the keystone for what is left."""
 
+from typing import Any
+
 import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power, to_host
@@ -12,8 +14,21 @@ _KEYSTONE_TAPS = 8
 
 def shifted(spectra: Array, walk: np.ndarray, centre: float) -> Array:
     """Profiles from their range spectra, each moved back by its `walk` in gates. `centre` is the band's, in cycles."""
-    frequency = (np.fft.fftfreq(spectra.shape[-1]) - centre + 0.5) % 1 - 0.5
-    return ifft(spectra * phasor(beside(spectra, walk[:, None]) * beside(spectra, frequency)), overwrite=True)
+    return ifft(shifted_spectra(spectra, walk, centre), overwrite=True)
+
+
+def shifted_spectra(spectra: Array, walk: np.ndarray, centre: float) -> Array:
+    return spectra * phasor(beside(spectra, walk[:, None]) * beside(spectra, frequencies(spectra.shape[-1], centre)))
+
+
+def frequencies(size: int, centre: Any) -> np.ndarray:
+    """Of each FFT bin, in cycles from the band's `centre`, which may be an array (..., 1)."""
+    return (np.fft.fftfreq(size) - centre + 0.5) % 1 - 0.5
+
+
+def doppler_centroid(profiles: Array) -> Array:
+    """In cycles per pulse."""
+    return namespace(profiles).angle((profiles[1:] * profiles[:-1].conj()).sum()).astype(np.float64) / (2 * np.pi)
 
 
 def measure_walk(spectra: Array, centre: float) -> np.ndarray:
@@ -77,7 +92,7 @@ def keystone(profiles: Array, half_waves: float, centre: float) -> Array:
     half_waves: per gate, which is the carrier over the sample rate.
     """
     xp, (pulses, gates) = namespace(profiles), profiles.shape
-    spectra, frequency = fft(profiles), (np.fft.fftfreq(gates) - centre + 0.5) % 1 - 0.5
+    spectra, frequency = fft(profiles), frequencies(gates, centre)
     scale = beside(profiles, half_waves / (half_waves + frequency))
     time = (xp.arange(pulses)[:, None] - pulses // 2) * scale + pulses // 2
     first, total = xp.floor(time).astype(np.int32) - (_KEYSTONE_TAPS // 2 - 1), xp.zeros_like(spectra)

@@ -10,12 +10,14 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power
 from gpusar.model.samples import Array
-from gpusar.stages.chips import OVERSAMPLING, entropy, to_power
+from gpusar.ops.entropy import entropy
+from gpusar.stages.chips import OVERSAMPLING
 
 _STRONGEST_GATES = 12
 _COARSE_STEPS = 8  # each side of zero
 _ZOOM = 4
 _PGA_PASSES = 8
+TRIALS_AT_ONCE = 7
 
 LOCAL_WINDOWS = [max(32 * 0.7**number, 8) for number in range(12)]
 
@@ -49,18 +51,24 @@ def sharpen(spectra: Array, offset: Array, blur: Array) -> Array:
 
 def search_blur(spectra: Array, offset: Array, span: Array, zooms: int) -> Array:
     """(ships,): the blur within +-`span` that leaves the least entropy. Each zoom makes the grid four times finer."""
-    xp, ships = namespace(spectra), namespace(spectra).arange(len(spectra))
+    xp, fine, curve = namespace(spectra), OVERSAMPLING * spectra.shape[-1], -0.5 * offset**2
 
-    def best_of(centre: Array, step: Array, reach: int, least: Array) -> tuple[Array, Array]:
-        steps = [count for count in range(-reach, reach + 1) if count]
-        scores = xp.stack([least, *(entropy(to_power(sharpen(spectra, offset, centre + n * step))) for n in steps)])
-        best = scores.argmin(axis=0)
-        return centre + step * beside(spectra, [0, *steps])[best], scores[best, ships]
+    def best_of(centre: Array, step: Array, counts: list[int]) -> Array:
+        blurs = centre + step * beside(spectra, counts)[:, None]
+        trials = phasor(blurs[..., None] * curve)[:, :, None]
+        groups = (trials[first : first + TRIALS_AT_ONCE] for first in range(0, len(trials), TRIALS_AT_ONCE))
+        scores = xp.concatenate([entropy(ifft(spectra * group, fine, scaled=False)) for group in groups])
+        return xp.take_along_axis(blurs, scores.argmin(axis=0)[None], axis=0)[0]
 
-    blur, least = best_of(xp.zeros(len(spectra)), span / _COARSE_STEPS, _COARSE_STEPS, entropy(to_power(spectra)))
+    blur = best_of(xp.zeros(len(spectra)), span / _COARSE_STEPS, _around_zero(_COARSE_STEPS))
     for zoom in range(1, zooms + 1):
-        blur, least = best_of(blur, span / (_COARSE_STEPS * _ZOOM**zoom), _ZOOM - 1, least)
+        blur = best_of(blur, span / (_COARSE_STEPS * _ZOOM**zoom), _around_zero(_ZOOM - 1))
     return blur
+
+
+def _around_zero(reach: int) -> list[int]:
+    """Zero first, so that it wins a tie."""
+    return sorted(range(-reach, reach + 1), key=abs)
 
 
 def zooms_for(smear: float) -> int:
@@ -76,12 +84,12 @@ def pga(spectra: Array) -> Array:
     xp, bins = namespace(spectra), spectra.shape[-1]
     fine = OVERSAMPLING * bins
     correction, image = xp.ones((len(spectra), 1, bins), spectra.dtype), ifft(spectra, fine)
-    least = entropy(power(image))
+    least = entropy(image)
     for number in range(_PGA_PASSES):
         products = _peak_products(image, max(bins / 8 * 0.7**number, 4))
         trial = correction * phasor(-_cubic_phase(products))[:, None]
         trial_image = ifft(spectra * trial, fine)
-        score = entropy(power(trial_image))
+        score = entropy(trial_image)
         better = (score < least)[:, None, None]
         correction, image = xp.where(better, trial, correction), xp.where(better, trial_image, image)
         least = xp.minimum(score, least)

@@ -149,11 +149,3 @@ def to_images(spectra: Array, chips: Chips, prf: float) -> Array:
     """Complex images on the fine rows, zero outside their boxes."""
     carrier = phasor(chips.doppler[:, :1, None] * chips.fine_rows / prf) * np.float32(OVERSAMPLING)
     return ifft(spectra, carrier.shape[-1]) * beside(spectra, carrier * chips.inside(), np.complex64)
-
-
-def entropy(image_power: Array) -> Array:
-    """Over the last two axes."""
-    xp, flat = namespace(image_power), image_power.reshape(*image_power.shape[:-2], -1)
-    share = flat / xp.maximum(flat.sum(axis=-1, keepdims=True), np.float32(1e-30))
-    share *= xp.log(share + np.float32(1e-30))
-    return -share.sum(axis=-1)

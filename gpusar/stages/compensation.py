@@ -8,8 +8,9 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power, to_host
 from gpusar.model.samples import Array
+from gpusar.ops.descent import descend
+from gpusar.ops.entropy import entropy
 from gpusar.stages import alignment, autofocus
-from gpusar.stages.chips import entropy
 
 _GATES = 48  # the strongest, which decide the phase
 _ROUGH_PASSES, _FINE_PASSES = 12, 60
@@ -38,11 +39,10 @@ def _aligned(profiles: Array, centres: tuple[float, ...]) -> tuple[Array, float]
         walk = alignment.measure_walk(spectra, centre)
         trials += [(alignment.smoothed(walk, degree), centre) for degree in _WALK_DEGREES] + [(walk, centre)]
 
-    def score(walk: np.ndarray, centre: float) -> Array:
-        trial = alignment.shifted(spectra, walk, centre)
-        return _image_entropy(trial * _free_phase(_strongest(trial), _ROUGH_PASSES)[:, None])
-
-    scores = to_host(xp.stack([score(*trial) for trial in trials]))
+    moved = [alignment.shifted(spectra, *trial) for trial in trials]
+    phases = _free_phases(xp.stack([_strongest(trial) for trial in moved]), _ROUGH_PASSES)
+    scores = to_host(xp.stack([_image_entropy(trial * phase) for trial, phase in zip(moved, phases, strict=True)]))
+    del moved
     walk, centre = trials[np.flatnonzero(scores <= scores.min() + _CLEARLY)[0]]
     if not walk.any():
         return profiles, centre
@@ -51,14 +51,14 @@ def _aligned(profiles: Array, centres: tuple[float, ...]) -> tuple[Array, float]
 
 def _polished(profiles: Array, centre: float) -> Array:
     """Envelopes match only to a fraction of a gate. The image is a finer judge of the offset, slope and bend."""
-    xp, phase = namespace(profiles), _free_phase(_strongest(profiles), _ROUGH_PASSES)[:, None]
+    xp, phase = namespace(profiles), _free_phases(_strongest(profiles)[None], _ROUGH_PASSES)[0]
     spectra, shapes = fft(profiles * phase), np.polynomial.legendre.legvander(np.linspace(-1, 1, len(profiles)), 3).T
     least = _image_entropy(profiles * phase)
     for step in _POLISH_STEPS:
         for move in (sign * step * shape for shape in shapes for sign in (-1, 1)):
-            trial = alignment.shifted(spectra, move, centre)
-            score = _image_entropy(trial)
-            spectra, least = xp.where(score < least, fft(trial), spectra), xp.minimum(score, least)
+            trial = alignment.shifted_spectra(spectra, move, centre)
+            score = _image_entropy(ifft(trial, scaled=False))
+            spectra, least = xp.where(score < least, trial, spectra), xp.minimum(score, least)
     return ifft(spectra) * phase.conj()
 
 
@@ -74,8 +74,8 @@ def _focused(profiles: Array) -> Array:
     # A phase found on the near half of the energy must sharpen the far half, and the other way round.
     energy = xp.cumsum(power(gates).sum(axis=0))
     near, far = gates * (energy <= energy[-1] / 2), gates * (energy > energy[-1] / 2)
-    crossed = near * _free_phase(far, _FINE_PASSES)[:, None], far * _free_phase(near, _FINE_PASSES)[:, None]
-    free = _free_phase(gates, _FINE_PASSES)[:, None]
+    of_near, of_far, free = _free_phases(xp.stack([near, far, gates]), _FINE_PASSES)
+    crossed = near * of_far, far * of_near
     agreed = sum(map(_smooth_entropy, crossed)) < _smooth_entropy(near) + _smooth_entropy(far)
     needed = _smooth_entropy(gates * free) < _smooth_entropy(gates) - 12 * _CLEARLY
     return xp.where(agreed | needed, profiles * free, profiles)
@@ -84,7 +84,7 @@ def _focused(profiles: Array) -> Array:
 def sharpest(profiles: Array) -> Array:
     """For the range-Doppler image alone, which a free phase cannot harm. The image moves by less than a bin."""
     gates = _strongest(profiles)
-    trial = profiles * _descend(gates, _sub_bin_ramps(gates), _FINE_PASSES)[:, None]
+    trial = profiles * _best_descent(gates.T[None], _sub_bin_ramps(gates)[None], _FINE_PASSES)[0]
     return namespace(profiles).where(_image_entropy(trial) < _image_entropy(profiles), trial, profiles)
 
 
@@ -92,23 +92,20 @@ def _sub_bin_ramps(gates: Array) -> Array:
     return phasor(beside(gates, np.outer(np.array([0, 1, 2, -1]) / 4, np.arange(len(gates)) / len(gates))))
 
 
-def _free_phase(gates: Array, passes: int) -> Array:
-    """The descent finds only the nearest minimum, so it starts from no correction, and from PGA's."""
-    ramps, windows = _sub_bin_ramps(gates), [max(len(gates) / 2 * 0.6**number, 4) for number in range(8)]
-    found = autofocus.free_pga(gates.T[None], windows, in_place=False)[0]
-    return _descend(gates, namespace(gates).concatenate([ramps[:1], ramps * found]), passes)
+def _free_phases(records: Array, passes: int) -> Array:
+    """(sets, pulses, 1) phasors for records (sets, pulses, gates).
+
+    The descent finds only the nearest minimum, so it starts from no correction, and from PGA's.
+    """
+    xp, windows = namespace(records), [max(records.shape[1] / 2 * 0.6**number, 4) for number in range(8)]
+    ramps, records = _sub_bin_ramps(records[0]), records.swapaxes(1, 2)
+    found = autofocus.free_pga(records, windows, in_place=False)
+    return _best_descent(records, xp.concatenate([xp.ones_like(found), ramps * found], axis=1), passes)
 
 
-def _descend(gates: Array, starts: Array, passes: int) -> Array:
-    """(pulses,) phasors that leave the least entropy, by fixed-point iteration from each of `starts`."""
-    xp, phase = namespace(gates), starts[..., None]
-    for _ in range(passes):
-        image = fft(gates * phase, axis=1)
-        strength = power(image)
-        weight = xp.log(strength / (1e-3 * strength.mean() + np.float32(1e-30)) + 1)
-        pull = (ifft(image * weight, axis=1, overwrite=True) * gates.conj()).sum(axis=2, keepdims=True)
-        phase = xp.where(abs(pull) > 0, pull / (abs(pull) + np.float32(1e-30)), phase)
-    return phase[_image_entropy(gates * phase).argmin()][:, 0]
+def _best_descent(records: Array, starts: Array, passes: int) -> Array:
+    phases, entropies = descend(records, starts, passes)
+    return phases[namespace(records).arange(len(records)), entropies.argmin(axis=1), :, None]
 
 
 def _strongest(profiles: Array) -> Array:
@@ -120,14 +117,14 @@ def _strongest(profiles: Array) -> Array:
 def _centred(profiles: Array) -> Array:
     """With the Doppler centroid moved to zero, by whole bins."""
     xp, pulses = namespace(profiles), len(profiles)
-    centroid = xp.angle((profiles[1:] * profiles[:-1].conj()).sum()).astype(np.float64) / (2 * np.pi)
+    centroid = alignment.doppler_centroid(profiles)
     return profiles * phasor(-xp.rint(centroid * pulses) * xp.arange(pulses) / pulses)[:, None]
 
 
 def _image_entropy(profiles: Array) -> Array:
-    return entropy(power(fft(profiles, axis=-2)))
+    return entropy(fft(profiles, axis=-2))
 
 
 def _smooth_entropy(profiles: Array) -> Array:
     """On twice the bins, so that a shift by part of one cannot pass for a change of focus."""
-    return entropy(power(fft(profiles, 2 * profiles.shape[-2], axis=-2)))
+    return entropy(fft(profiles, 2 * profiles.shape[-2], axis=-2))

@@ -6,8 +6,9 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power, to_host
 from gpusar.model.samples import Array
+from gpusar.ops.entropy import entropy
 from gpusar.stages import autofocus
-from gpusar.stages.chips import OVERSAMPLING, Chips, entropy, to_images
+from gpusar.stages.chips import OVERSAMPLING, Chips, to_images
 from gpusar.stages.scene import FASTEST_SHIP, Scene
 from gpusar.stages.spectra import Spectrum
 
@@ -47,14 +48,14 @@ def refocus(scene: Scene, chips: Chips, method: str) -> Refocused:
     """Doppler centroid, Doppler rate, then PGA. Each step is kept only if the entropy of the whole chip falls."""
     xp, spectra = namespace(chips.spectra), chips.spectra
     before = after = to_images(spectra, chips, scene.geometry.prf)
-    first_entropy = least = entropy(power(before))
+    first_entropy = least = entropy(before)
     anchor = autofocus.centroid(autofocus.strongest_gates(spectra), chips.doppler)
     offset = beside(spectra, chips.doppler) - anchor[:, None]
 
     def keep_if_sharper(trial: Array) -> Array:
         nonlocal spectra, after, least
         image = to_images(trial, chips, scene.geometry.prf)
-        score = entropy(power(image))
+        score = entropy(image)
         better = score < least - _LEAST_GAIN
         spectra, after = (xp.where(better[:, None, None], new, old) for new, old in ((trial, spectra), (image, after)))
         least = xp.where(better, score, least)

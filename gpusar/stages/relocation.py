@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, namespace, phasor, power, to_host
+from gpusar.backend.arrays import beside, contiguous, namespace, phasor, to_host
 from gpusar.model.samples import Array
 from gpusar.model.ships import Detection, Ship
+from gpusar.ops.entropy import entropy
 from gpusar.stages import composing, kinematics
-from gpusar.stages.chips import OVERSAMPLING, Chips, cut_chips, entropy, to_images
+from gpusar.stages.chips import OVERSAMPLING, Chips, cut_chips, to_images
 from gpusar.stages.kinematics import Matcher, Speeds
 from gpusar.stages.listing import detection_at, list_ships
 from gpusar.stages.refocus import Measures, Refocused
@@ -98,7 +99,7 @@ def _refocused(matcher: Matcher, chips: Chips, speeds: Speeds) -> tuple[Refocuse
         xp.stack([total, total * phasor(focus)]) * (len(matcher.spectra) * norm) ** np.float32(-0.5)
     )
     pictures = to_images(both, chips, scene.geometry.prf)
-    entropies = entropy(power(pictures))
+    entropies = entropy(pictures)
     after = xp.where((entropies[1] < entropies[0])[:, None, None], pictures[1], pictures[0])
 
     peak, row, gate = kinematics.peaks(both[1], chips).T

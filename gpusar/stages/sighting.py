@@ -8,8 +8,8 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power, to_host
 from gpusar.model.samples import Array
+from gpusar.ops.entropy import entropy
 from gpusar.stages import alignment, compensation
-from gpusar.stages.chips import entropy
 
 _MOST_TARGETS = 8
 _FAINTEST = 1e-3  # of the record's brightest gate
@@ -74,7 +74,7 @@ def _main_walk(excess: Array) -> float:
         shifts = round(walk * lag) + np.arange(-reach, reach + 1)
         top = shifts[match[shifts % size].argmax()]
         left, peak, right = match[(top + np.arange(-1, 2)) % size].astype(float)
-        walk = (top + np.clip((right - left) / max(2 * (2 * peak - left - right), 1e-300), -0.5, 0.5)) / lag
+        walk = (top + np.clip(alignment.vertex(left, max(left, peak, right), right), -0.5, 0.5)) / lag
     return float(walk)
 
 
@@ -88,7 +88,7 @@ def image_targets(
         spectra = fft(rest, fast_size(record.shape[1] + np.abs(since).max() + 8))
         straight = alignment.shifted(spectra, since, 0.0)[:, course.gates]
         sharp = _put_back(compensation.sharpest(compensation.compensate(straight, half_waves)), straight)
-        parts.append((course, to_image(sharp), to_image(rest[:, course.gates]), _lag_one(sharp)))
+        parts.append((course, to_image(sharp), to_image(rest[:, course.gates]), alignment.doppler_centroid(sharp)))
         rest = rest * ~own
 
     image, imaged = to_image(rest), []
@@ -96,14 +96,9 @@ def image_targets(
         image[:, course.gates] += after
         by_gate = power(after).sum(axis=0)
         middle = (by_gate * xp.arange(len(by_gate))).sum() / (by_gate.sum() + 1e-30) + course.gates.start
-        figures = by_gate.sum(), middle, turn, entropy(power(before)), entropy(power(after))
+        figures = by_gate.sum(), middle, turn, entropy(before), entropy(after)
         imaged.append(Imaged(course.gates, course.walk, *to_host(xp.stack(figures)).tolist()))
     return image, imaged
-
-
-def _lag_one(profiles: Array) -> Array:
-    """The Doppler centroid, in cycles per pulse."""
-    return namespace(profiles).angle((profiles[1:] * profiles[:-1].conj()).sum()).astype(np.float64) / (2 * np.pi)
 
 
 def _put_back(sharp: Array, given: Array) -> Array:
@@ -111,5 +106,5 @@ def _put_back(sharp: Array, given: Array) -> Array:
     xp, frequency = namespace(sharp), beside(sharp, np.fft.fftfreq(sharp.shape[1]))
     profiles = fft(xp.stack([power(sharp).sum(axis=0), power(given).sum(axis=0)]).astype(np.complex64))
     late = alignment.peak_lags(profiles[:1] * profiles[1:].conj())[0]
-    turn = (_lag_one(given) - _lag_one(sharp)) * beside(sharp, _since(len(sharp)))
+    turn = (alignment.doppler_centroid(given) - alignment.doppler_centroid(sharp)) * beside(sharp, _since(len(sharp)))
     return ifft(fft(sharp) * phasor(late * frequency)) * phasor(turn)[:, None]

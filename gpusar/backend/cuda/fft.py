@@ -24,7 +24,7 @@ def ifft_rows(array: Array) -> Array:
     return _execute(array, array, cufft.CUFFT_INVERSE)
 
 
-def transform(array: Array, size: int | None, axis: int, *, inverse: bool, overwrite: bool) -> Array:
+def transform(array: Array, size: int | None, axis: int, *, inverse: bool, overwrite: bool, scaled: bool) -> Array:
     """As scipy.fft's fft and ifft."""
     given, dtype = array.swapaxes(axis, -1), np.result_type(array.dtype, np.complex64)
     size = given.shape[-1] if size is None else size
@@ -35,7 +35,7 @@ def transform(array: Array, size: int | None, axis: int, *, inverse: bool, overw
         source = given[..., :size].astype(dtype, order="C", copy=False)
     target = source if overwrite or source.data.ptr != array.data.ptr else cupy.empty(source.shape, dtype)
     _execute(source, target, cufft.CUFFT_INVERSE if inverse else cufft.CUFFT_FORWARD)
-    if inverse:
+    if inverse and scaled:
         target *= 1 / size
     return target.swapaxes(axis, -1)
 
