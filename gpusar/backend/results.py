@@ -11,6 +11,7 @@ from gpusar.backend.memory import available, counted, fits, require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 
+_WARP = 32
 _HOST_PIECE, _GPU_PIECE = 4e6, 32e6  # bytes: about what the last cache holds
 
 
@@ -37,7 +38,13 @@ def pieces(array: Array, bytes_each: float, *, axis: int = -1, whole_on_gpu: boo
     if not is_cuda(array):
         step = int(_HOST_PIECE / bytes_each) + 1
     else:
-        step = count if whole_on_gpu else max(int(_GPU_PIECE / bytes_each) // 32 * 32, 32)
+        step = count if whole_on_gpu else max(int(_GPU_PIECE / bytes_each) // _WARP * _WARP, _WARP)
     if step > 1 and not fits(2 * min(step, count) * bytes_each, array):
+        require_memory("the smallest piece of the work", bytes_each, array)
         step = max(int(available(array) / (2 * bytes_each)), 1)
     return (slice(first, min(first + step, count)) for first in range(0, count, step))
+
+
+def least_piece(array: Array, bytes_each: float) -> float:
+    """Bytes for the smallest piece along the last axis that is worth a launch."""
+    return bytes_each * min(array.shape[-1], _WARP if is_cuda(array) else 1)

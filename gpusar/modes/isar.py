@@ -51,7 +51,9 @@ def isar(
     checks.choice("method", chosen["method"], options.IMAGERS)
     recording = pulses.checked(replace(echoes, radar=replace(echoes.radar, range_compressed=True)))
     with working_on(recording.data):
-        require_memory("imaging the target", 24 * recording.data.nbytes, recording.data)
+        require_memory(
+            "imaging the target", (7.5 if chosen["compensate"] else 12) * recording.data.nbytes, recording.data
+        )
         even = pulses.evened(recording, chosen)
         blind_share(recording.gaps, even.radar)
         radar, (profiles, scale) = even.radar, _normalised(even.data, even.gain)

@@ -83,7 +83,7 @@ def _checked(echoes: Echoes) -> tuple[pulses.Recording, np.ndarray]:
 
 def memory(cube: Array, beams: int, intervals: int, gates: int, pad: bool) -> float:
     """Bytes: every beam's record and image, and the work on one record."""
-    return 8 * cube.shape[1] * gates * (beams * (2 + pad) + (1.5 * beams + 11) / intervals)
+    return 8 * cube.shape[1] * gates * (beams * (2 + pad) + (1.5 * beams + 16) / intervals)
 
 
 def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, used: dict[str, Any]) -> BeamImages:

@@ -1,11 +1,8 @@
-"""Range compression, with a mix of the channels before it and a phase screen after it.
-
-On a GPU the portable form runs: a matrix product and two FFTs.
-"""
+"""Range compression, with a mix of the channels before it and a phase screen after it."""
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, ifft, is_cuda, phasor
+from gpusar.backend.arrays import beside, fft, ifft, phasor
 from gpusar.backend.forms import kernels
 from gpusar.model.plans import CompressPlan
 from gpusar.model.samples import Array
@@ -13,7 +10,7 @@ from gpusar.model.samples import Array
 
 def compress(cube: Array, plan: CompressPlan, out: Array) -> Array:
     """Fill C-contiguous `out` (beams, pulses, gates) from `cube` (channels, pulses, samples), whose pulses adjoin."""
-    fast = kernels("compress", cube, suitable=cube.dtype == np.complex64 and not is_cuda(cube))
+    fast = kernels("compress", cube, suitable=cube.dtype == np.complex64)
     (fast.compress if fast else portable)(cube, plan, out)
     return out
 

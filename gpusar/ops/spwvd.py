@@ -4,7 +4,8 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, contiguous, fft, is_cuda, namespace
 from gpusar.backend.forms import kernels
-from gpusar.backend.results import output, pieces
+from gpusar.backend.memory import require_memory
+from gpusar.backend.results import least_piece, output, pieces
 from gpusar.model.plans import SpwvdPlan
 from gpusar.model.samples import Array
 
@@ -25,7 +26,12 @@ def portable(z: Array, plan: SpwvdPlan, out: Array) -> None:
     ahead, behind = plan.step * instants[:, None] + lags, plan.step * instants[:, None] - lags
     weights = beside(z, ((behind >= 0) & (ahead < len(z))) * plan.lag_window * np.where(lags, 2, 1), out.dtype)
     ahead, behind = beside(z, ahead % len(z)), beside(z, behind % len(z))
-    for gates in pieces(z, 8 * max(ahead.size, len(out) * plan.bins)):
-        products = contiguous(z[:, gates][ahead] * z[:, gates][behind].conj() * weights[..., None], z.dtype)
+    each = z.itemsize * max(2.3 * ahead.size, 3.5 * len(out) * plan.bins)
+    require_memory("the Wigner distribution", least_piece(z, each), z)
+    for gates in pieces(z, each):
+        products = contiguous(z[:, gates][ahead], z.dtype)
+        products *= z[:, gates].conj()[behind]
+        products *= weights[..., None]
         sums = (smoothing @ products.view(out.dtype).reshape(len(instants), -1)).view(z.dtype)
+        del products
         out[..., gates] = xp.fft.fftshift(fft(sums.reshape(len(out), len(lags), -1), plan.bins, axis=1).real, axes=1)

@@ -94,7 +94,7 @@ def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
     if loading is None and not delayed:
         basis, mixed = _beam_space(weights)
         basis, mixed = beside(out, basis), beside(out, mixed)
-        for block in _blocks(cube, 1 + cube.copies_pulses + 4 * len(basis) / channels):
+        for block in _blocks(cube, 1 + cube.copies_pulses + 2.5 * len(basis) / channels):
             raw = cube.pulses(block)
             with np.errstate(invalid="ignore", over="ignore"):
                 few = cube.compress((basis @ raw.reshape(channels, -1)).reshape(len(basis), *raw.shape[1:]))
@@ -104,7 +104,8 @@ def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
         return out
 
     fixed = beside(out, weights)
-    for block in _blocks(cube, 3 + 3 * delayed, None if loading is None else max(_MVDR_PULSES * channels, 128)):
+    copies = max(3, 1.2 + 6 * delayed * len(cube.range) / cube.data.shape[2])
+    for block in _blocks(cube, copies, None if loading is None else max(_MVDR_PULSES * channels, 128)):
         with np.errstate(invalid="ignore", over="ignore"):
             compressed = cube.compress(cube.pulses(block))
             for beam, angle in enumerate(angles):

@@ -20,7 +20,7 @@ from gpusar.stages.grouping import Candidate
 from gpusar.stages.scene import Scene
 
 OVERSAMPLING = 2  # in azimuth: a sub-pixel shift then cannot pass for a change of focus
-_BYTES, _BYTES_PER_LAYER = 280, 40  # per pixel of a frame
+_FILM_BYTES = 190  # per pixel of a chip: see `imagers.memory`
 
 
 @dataclass(frozen=True)
@@ -53,13 +53,19 @@ class Chips:
 
 
 def memory(boxes: np.ndarray, layers: int = 1) -> float:
-    """Bytes that it takes to refocus these chips and draw their frames."""
-    return (_BYTES + _BYTES_PER_LAYER * layers) * len(boxes) * math.prod(_frame(boxes))
+    """Bytes that it takes to refocus these chips. In narrow ones, the trials of the Doppler rate take most."""
+    bins, gates = _frame(boxes)
+    per_bin = (280 + 40 * layers) * gates if layers > 1 else max(130 * gates, 50 * gates + 280 * min(gates, 12))
+    return len(boxes) * bins * per_bin
+
+
+def _memory_with_frames(boxes: np.ndarray) -> float:
+    return memory(boxes) + _FILM_BYTES * len(boxes) * math.prod(_frame(boxes))
 
 
 def batches(scene: Scene, candidates: list[Candidate]) -> Iterator[list[Candidate]]:
     """All at once if that fits in memory; else halves, and so on."""
-    if len(candidates) > 1 and not fits(memory(_boxes(scene, candidates)), scene.image.data):
+    if len(candidates) > 1 and not fits(_memory_with_frames(_boxes(scene, candidates)), scene.image.data):
         yield from batches(scene, candidates[: len(candidates) // 2])
         yield from batches(scene, candidates[len(candidates) // 2 :])
     elif candidates:

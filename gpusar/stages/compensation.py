@@ -7,6 +7,7 @@ would follow one part of a swinging target and blur the rest.
 import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power, to_host
+from gpusar.backend.memory import require_memory
 from gpusar.model.samples import Array
 from gpusar.ops.descent import descend
 from gpusar.ops.entropy import entropy
@@ -19,11 +20,17 @@ _WALK_DEGREES = 1, 3, 8
 _POLISH_STEPS = 0.4, 0.2, 0.1  # gates
 
 
+def memory(pulses: int, gates: int) -> float:
+    """Bytes: the trial walks, and the descents on the strongest gates of them all."""
+    return 8 * pulses * (12 * gates + 125 * min(gates, _GATES))
+
+
 def compensate(profiles: Array, half_waves: float | None) -> Array:
     """Range alignment, then phase correction, then the keystone if the `half_waves` per gate are known.
 
     The keystone interpolates between pulses, which it can only do once they are coherent and centred in Doppler.
     """
+    require_memory("compensating the motion", memory(*profiles.shape), profiles)
     profiles, centre = _aligned(profiles, (0.0, 0.5))
     profiles = _centred(_focused(profiles))
     if half_waves is not None:

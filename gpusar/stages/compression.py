@@ -49,8 +49,8 @@ class Compressor:
         if self.response is None:
             return raw
         spectrum = fft(raw, len(self.response))
-        spectrum *= beside(raw, self.response)
-        return ifft(spectrum, overwrite=True)[..., : self.gates]
+        spectrum *= beside(raw, self.response / len(self.response))
+        return ifft(spectrum, overwrite=True, scaled=False)[..., : self.gates]
 
 
 def _whole_gates(radar: Radar, samples: int) -> int:

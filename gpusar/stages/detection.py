@@ -46,7 +46,7 @@ def streak_cells(scene: Scene) -> int:
 def memory(scene: Scene, data: Array) -> float:
     """Bytes: maps with a value per column of each cell, and on the host those with one per cell."""
     height, width = scene.cell
-    return data.size * (max(4 + 16 / height, 32 / height) if is_cuda(data) else 24 / height + 100 / (height * width))
+    return data.size * (max(4.2 + 17 / height, 34 / height) if is_cuda(data) else 24 / height + 100 / (height * width))
 
 
 def grid_period(scene: Scene) -> int:
@@ -96,6 +96,7 @@ def detect(scene: Scene, pfa: float, clutter: str, layer: Array | None = None) -
 def _spikiness(scene: Scene, data: Array, background: np.ndarray, is_sea: np.ndarray) -> float:
     """The K distribution's shape, from a sample of the pixels."""
     step = math.ceil(math.sqrt(data.size / _FITTED_PIXELS))
+    require_memory("fitting the sea's spikes", 13 * data.size / step**2 + 8 * background.size, data)
     rows, columns = (
         beside(data, np.arange(0, size, step) // cell) for size, cell in zip(data.shape, scene.cell, strict=True)
     )

@@ -48,8 +48,9 @@ class Source:
 def memory(cube: Cube) -> float:
     """Bytes that `survey` takes."""
     (channels, pulses, samples), is_delayed = cube.data.shape, cube.needs_delays(cube.array.angle(cube.range))
-    copies = 4 if is_delayed else 2 if cube.copies_pulses else 1.25
-    return 8 * (copies * channels + 14) * -(-pulses // _stride(pulses)) * samples
+    kept = channels * len(cube.range) / samples
+    copies = max(kept + channels * cube.copies_pulses + 10, 6.2 * kept * is_delayed)
+    return 8 * copies * -(-pulses // _stride(pulses)) * samples
 
 
 def _stride(pulses: int) -> int:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, namespace, power, to_host
+from gpusar.backend.arrays import beside, fast_size, is_cuda, namespace, power, to_host
 from gpusar.backend.results import output, pieces
 from gpusar.model.plans import MOSAIC_REACH, CompressPlan
 from gpusar.model.samples import Array
@@ -93,7 +93,7 @@ def with_measured_angles(scan: Scan) -> tuple[Scan, np.ndarray]:
     level = float(scan.level[ground].mean())
     spread = scan.hertz_per_sine * level * scan.width * np.median(np.cos(scan.angles[scan.is_usable]))
     lags, sums = (1, int(np.clip(1.5 * scan.prf / spread, 2, max(pulses // 2, 2)))), []
-    for batch in pieces(scan.cube, 24 * pulses * scan.cube.shape[2], axis=0):
+    for batch in pieces(scan.cube, (40 if is_cuda(scan.cube) else 24) * pulses * scan.cube.shape[2], axis=0):
         record = scan.steadied(batch, pulses)[..., ground]
         energy, conjugate = power(record).sum(axis=1) + np.float32(1e-30), record.conj()
         # Every gate has the same say, so that a few bright points have next to none.

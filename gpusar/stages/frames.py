@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import beside, contiguous, fast_size, namespace
+from gpusar.backend.memory import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.stages.chips import OVERSAMPLING
@@ -57,6 +58,7 @@ def film_of_record(
     if dwell == pulses:
         samples, frames = profiles[:, None], shown
     else:
+        require_memory("a dwell for each frame", 36 * dwell * len(shown) * profiles.shape[1], profiles)
         source = np.arange(dwell)[:, None] + shown - dwell // 2
         inside = beside(profiles, (source >= 0) & (source < pulses), np.float32)[..., None]
         samples, frames = profiles[beside(profiles, source % pulses)] * inside, np.array([dwell // 2])

@@ -21,6 +21,7 @@ _FAINTEST = 1e-4  # of a target's peak
 _FAINTEST_TERM = 10**-2.2  # fainter chirps fit speckle, not scatterers
 _HANN_NOISE = 1.5  # bins
 _CTFD_PARTS = 24
+_SPARE_FRAMES = {"fit": 8.5, "rd": 4.5, "icba": 4.5, "ctfd": 2.5, "spwvd": 10.5}
 
 
 class Records(NamedTuple):
@@ -29,10 +30,15 @@ class Records(NamedTuple):
     half_waves: float | None  # per gate, if that is known
 
 
+def memory(frames: int, pixels: int, method: str = "fit") -> float:
+    """Bytes that `draw` takes, for frames of this many pixels. The CTFD and the SPWVD ask for their own scratch."""
+    return 4 * pixels * max(frames + _SPARE_FRAMES[method], 7.5)
+
+
 def draw(records: Records, frames: np.ndarray, bins: int, method: str) -> Array:
     """Power (frames, bins, targets, gates) at the pulses `frames`, over one PRF, with zero Doppler at bins // 2."""
     xp, (pulses, targets, gates) = namespace(records.samples), records.samples.shape
-    require_memory("the frames", 4 * (len(frames) + 16) * bins * targets * gates, records.samples)
+    require_memory("the frames", memory(len(frames), bins * targets * gates, method), records.samples)
     samples = remove_translation(records.samples, records.half_waves) if method == "icba" else records.samples
     record = contiguous(samples.reshape(pulses, -1), np.complex64)
     if method in ("rd", "icba"):

@@ -43,7 +43,8 @@ def ground_map(scan: Scan, estimator: Estimator, x: np.ndarray, y: np.ndarray) -
     halves = np.minimum(np.ceil(per_sine * scan.level[-1] * reach).astype(int) + 1, size // 2)
     wanted = scan.is_usable & (left <= x[-1]) & (right >= x[0]) & (low <= y[-1]) & (high >= y[0])
 
-    scratch = 8 * (4 * pulses * scan.cube.shape[2] + (size + 3 * halves.max()) * len(scan.range))
+    mapped = scan.range[_gates_for(scan, slice(None), x, y)]
+    scratch = 28 * pulses * scan.cube.shape[2] + 12 * (size + 3 * halves.max()) * len(mapped)
     pixels = 9 * len(x) * len(y)
     room = min(_GPU_BATCH if is_cuda(scan.cube) else _HOST_BATCH, available(scan.cube) - pixels)
     most = int(np.clip(room // scratch, 1, max(wanted.sum(), 1)))

@@ -23,7 +23,7 @@ def edited(image: Image, edits: list[Edit]) -> Image:
     """A copy, unless there is nothing to change."""
     if not edits:
         return image
-    require_memory("pasting the chips", image.data.nbytes, image.data)
+    require_memory("pasting the chips", image.data.nbytes + 24 * max(len(rows) for rows, _, _ in edits), image.data)
     data = image.data.copy()
     for rows, columns, values in edits:
         data.reshape(-1)[beside(data, rows * data.shape[1] + columns)] = values

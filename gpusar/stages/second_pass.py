@@ -22,7 +22,7 @@ from gpusar.stages.scene import Scene
 _MOST_PASSES = 3
 _SETTLED = 0.06  # of the band
 _GPU_BATCH = 1 << 25  # samples of raw patches
-_GPU_BYTES, _CPU_BYTES = 72, 32  # per sample of those
+_GPU_BYTES, _CPU_BYTES = 36, 32  # per sample of those
 
 
 def second_pass(

@@ -5,12 +5,15 @@ import numpy as np
 
 from gpusar.model.samples import Array
 
+PHASOR = """
+template <typename Real> __device__ complex<Real> phasor(double cycles) {
+    Real half_turns = 2 * (Real)(cycles - rint(cycles));
+    return complex<Real>(cospi(half_turns), sinpi(half_turns));
+}"""
+
 _power = cupy.ElementwiseKernel("C z", "R strength", "strength = norm(z);", "gpusar_power")
 _phasor = cupy.ElementwiseKernel(
-    "T cycles",
-    "C z",
-    "typename C::value_type half_turns = 2 * (cycles - rint(cycles)); z = C(cospi(half_turns), sinpi(half_turns));",
-    "gpusar_phasor",
+    "T cycles", "C z", "z = phasor<C::value_type>(cycles);", "gpusar_phasor", preamble=PHASOR
 )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from gpusar.backend.cuda.cache import kept
 from gpusar.backend.cuda.fft import fft_rows
 from gpusar.backend.cuda.loader import covering, launch, upload
-from gpusar.backend.results import pieces
+from gpusar.backend.memory import require_memory
+from gpusar.backend.results import least_piece, pieces
 from gpusar.model.plans import NUDFT_TAPS, NudftPlan
 from gpusar.model.samples import Array
 
@@ -16,16 +17,19 @@ from gpusar.model.samples import Array
 def nudft(record: Array, plan: NudftPlan, out: Array, solve: Callable[[Array], Array] | None) -> None:
     """Writes only the rows of the band. `solve` turns the sums (gates, bins) into the least-squares solution."""
     starts, pulses, weights, picks, scale, rows = kept(plan, lambda: _tables(plan))
-    for gates in pieces(record, 8 * plan.grid * (1 if solve is None else 8)):
+    each = 8 * plan.grid * (2.2 if solve is None else 9)
+    require_memory("the NUDFT", least_piece(record, each), record)
+    for gates in pieces(record, each):
         columns = record.shape[1], gates.start, gates.stop - gates.start
         work, across = cupy.empty((columns[2], plan.grid), np.complex64), covering(columns[2], 32)
         spreading = record, *columns, starts, pulses, weights, plan.grid, work
         launch("nudft", "nudft_spread", across * covering(plan.grid, 32), (32, 8), *spreading)
         if solve is None:
-            picking = fft_rows(work), plan.grid, picks, scale, rows, len(rows), out, *columns
-            launch("nudft", "nudft_pick", across * covering(len(rows), 32), (32, 8), *picking)
+            picking = plan.grid, picks, scale, rows, len(rows), out, *columns
+            launch("nudft", "nudft_pick", across * covering(len(rows), 32), (32, 8), fft_rows(work), *picking)
         else:
             out[rows, gates] = solve(fft_rows(work)[:, picks] * scale).T
+        del work, spreading
 
 
 def _tables(plan: NudftPlan) -> tuple[Array, ...]:
