@@ -1,3 +1,3 @@
-from gpusar.cli.main import main
+from gpusar.cli.main import program
 
-raise SystemExit(main())
+raise SystemExit(program())

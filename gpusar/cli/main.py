@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import os
 import re
 import signal
@@ -139,6 +140,14 @@ def parser() -> argparse.ArgumentParser:
     for checker in bench, command("doctor", "show versions and devices, and check each kernel"):
         checker.add_argument("--device", default="all", metavar="all|auto|cpu|cuda[:N]", help="default: all")
     return top
+
+
+def program() -> int:
+    """`main` as a process of its own, which may set the collector. It would spend long on Numba's many objects."""
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -23,12 +23,13 @@ def exceedance(power: float, shape: float, looks: float = 1.0) -> float:
 
 
 def threshold(pfa: float, shape: float, looks: float = 1.0) -> float:
-    from scipy.optimize import brentq
     from scipy.special import gammainccinv
 
     plain = float(gammainccinv(looks, pfa)) / looks
     if shape == math.inf:
         return plain
+    from scipy.optimize import brentq  # slow to import, and a plain sea needs none
+
     return math.exp(brentq(lambda level: exceedance(math.exp(level), shape, looks) / pfa - 1, -60, 14, xtol=1e-6))
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power, to_host
+from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power, to_host
 from gpusar.model.samples import Array
 
 _OVERSAMPLING = 2
@@ -37,19 +37,21 @@ def measure_walk(spectra: Array, centre: float) -> np.ndarray:
     That needs a start which is nearly right: no walk at all, or the steps between neighbours added up.
     """
     xp, (pulses, gates) = namespace(spectra), spectra.shape
-    fine = _OVERSAMPLING * gates
-    envelopes = fft(abs(ifft(xp.roll(spectra, round((0.5 - centre) * gates), axis=1), fine)))
+    fine = fast_size(_OVERSAMPLING * gates)
+    envelopes = fft(abs(ifft(xp.roll(spectra, round((0.5 - centre) * gates), axis=1), fine)))[
+        :, : fine // 2
+    ]  # they are real
     envelopes[:, 0] = 0
-    frequency = beside(spectra, np.fft.fftfreq(fine))
+    frequency = beside(spectra, np.arange(fine // 2) / fine)
 
     def mean_of(walk: Array) -> Array:
         return (envelopes * phasor(walk[:, None] * frequency)).mean(axis=0)
 
-    steps = peak_lags(envelopes[1:] * envelopes[:-1].conj())
+    steps = peak_lags(envelopes[1:] * envelopes[:-1].conj(), fine)
     walks = []
     for walk in xp.zeros(pulses), xp.cumsum(xp.pad(steps, (1, 0))):
         for _ in range(_PASSES):
-            walk = peak_lags(envelopes * mean_of(walk).conj())
+            walk = peak_lags(envelopes * mean_of(walk).conj(), fine)
         walks.append(xp.append(walk, power(mean_of(walk)).sum()))
     best = max(to_host(xp.stack(walks)), key=lambda walk: walk[-1])[:-1]
     # Against a running median, so that one stray pulse cannot add a whole turn to all after it.
@@ -61,10 +63,9 @@ def measure_walk(spectra: Array, centre: float) -> np.ndarray:
     return walk - np.median(walk[max(pulses // 2 - 2, 0) : pulses // 2 + 3])
 
 
-def peak_lags(cross_spectra: Array) -> Array:
-    """The signed lag at which each correlation peaks, between the samples."""
-    xp, size = namespace(cross_spectra), cross_spectra.shape[1]
-    correlation = ifft(cross_spectra, overwrite=True).real
+def peak_lags(cross_spectra: Array, size: int) -> Array:
+    """The signed lag at which each correlation peaks, between the samples. The positive bins are enough."""
+    xp, correlation = namespace(cross_spectra), ifft(cross_spectra, size, overwrite=True, scaled=False).real
     top = correlation.argmax(axis=1)
     left, peak, right = xp.take_along_axis(correlation, (top[:, None] + xp.arange(-1, 2)) % size, axis=1).T
     return (top + size // 2) % size - size // 2 + vertex(left, peak, right)

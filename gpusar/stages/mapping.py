@@ -44,7 +44,9 @@ def ground_map(scan: Scan, estimator: Estimator, x: np.ndarray, y: np.ndarray) -
     wanted = scan.is_usable & (left <= x[-1]) & (right >= x[0]) & (low <= y[-1]) & (high >= y[0])
 
     mapped = scan.range[_gates_for(scan, slice(None), x, y)]
-    scratch = 28 * pulses * scan.cube.shape[2] + 12 * (size + 3 * halves.max()) * len(mapped)
+    per_gate = 16 * size + 40 * halves.max() + 12 * pulses + 32 * estimator.added
+    sharpening = 8 * pulses * len(scan.range) + per_gate * len(mapped)
+    scratch = max(18 * pulses * (scan.cube.shape[2] + len(scan.range)), sharpening)  # for each beam
     pixels = 9 * len(x) * len(y)
     room = min(_GPU_BATCH if is_cuda(scan.cube) else _HOST_BATCH, available(scan.cube) - pixels)
     most = int(np.clip(room // scratch, 1, max(wanted.sum(), 1)))

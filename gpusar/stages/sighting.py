@@ -105,6 +105,6 @@ def _put_back(sharp: Array, given: Array) -> Array:
     """Autofocus cannot see a shift, so it may have made one in Doppler and in range. Both are undone."""
     xp, frequency = namespace(sharp), beside(sharp, np.fft.fftfreq(sharp.shape[1]))
     profiles = fft(xp.stack([power(sharp).sum(axis=0), power(given).sum(axis=0)]).astype(np.complex64))
-    late = alignment.peak_lags(profiles[:1] * profiles[1:].conj())[0]
+    late = alignment.peak_lags(profiles[:1] * profiles[1:].conj(), sharp.shape[1])[0]
     turn = (alignment.doppler_centroid(given) - alignment.doppler_centroid(sharp)) * beside(sharp, _since(len(sharp)))
     return ifft(fft(sharp) * phasor(late * frequency)) * phasor(turn)[:, None]
