@@ -1,61 +1,70 @@
-"""Whatever is public is kept for good."""
+"""Whatever is public is kept for good. A line of public_names.txt may gain optional arguments, but never lose one."""
 
+import argparse
+import dataclasses
 import inspect
+from pathlib import Path
 
 import gpusar
+from gpusar.cli.main import parser
+from gpusar.model import ground, options, sectors, ships, target
+from gpusar.sim._sea import Surface
 
-CALLS = {
-    "Echoes": "data, radar, times=None, *, valid=None, options=<factory>, truth=<factory>",
-    "Image": "data, azimuth, range, radar=<factory>, *, options=<factory>, pulse_span=None, range_span=None, "
-    "pulse_cycle=None, blind=None, formation=None",
-    "burg": "x, order, *, out=None",
-    "capon": "cube, steering, *, loading=0.001, out=None",
-    "cfar": "power, *, guard, window, pfa, clutter=None, out=None",
-    "ctfd": "x, *, frames=None, bins=512, sigma=None, L=None, W=None, parts=8, valley=True, tail=0.001, floor=None, "
-    "out=None",
-    "elevation": "echoes, *, method=None, loading=None, true_delays=None, reconstruction=None, autofocus=None, "
-    "imager=None, separation=None, pfa=None, clutter=None, reject_land=None, paste=None, relocate=None, "
-    "window=None, pad=None",
-    "extrapolate": "x, before, after, *, order=None, out=None",
-    "nudft": "x, times, prf, *, size=None, method='direct', band=None, out=None",
-    "focus": "echoes, *, window=None, pad=None, reconstruction=None, snr_db=None",
-    "isar": "echoes, *, method=None, frames=None, dwell=None, compensate=None, window=None, pad=None",
-    "multibeam": "echoes, *, method=None, xi=None, covariance=None, compensate=None, separation=None, window=None, "
-    "pad=None",
-    "dbs": "echoes, *, method=None, order=None, extension=None, refine=None, pixel_size=None, extent=None, window=None",
-    "read": "path, params=None, **keys",
-    "ships": "source, *, method=None, pfa=None, clutter=None, reject_land=None, window=None, pad=None, "
-    "reconstruction=None, snr_db=None, separation=None, autofocus=None, paste=None, relocate=None",
-    "vsar": "echoes, *, cancel=None, blind=None, calibrate=None, pfa=None, clutter=None, separation=None, "
-    "imager=None, window=None, pad=None",
-    "write": "path, result",
-}
+# Of what the calls return, the members are public, though the classes are not.
+CLASSES = (
+    *(gpusar.Echoes, gpusar.Image, gpusar.Radar, gpusar.sim.Sea, Surface),
+    *(gpusar.timing.Losses, gpusar.metrics.Cut, gpusar.metrics.PointResponse),
+    *(ships.ShipScene, ships.Ship, ships.Detection, ships.Chip, ships.Beams),
+    *(target.Target, sectors.BeamImages, sectors.Sighting, ground.GroundMap, gpusar.sectors.Design),
+)
 
 
-def test_names_and_signatures():
-    assert set(gpusar.__all__) == {*CALLS, "Error", "Radar", "metrics", "sectors", "sim", "timing"}
-    assert gpusar.metrics.__all__ == ["contrast", "entropy", "point_response"]
-    assert gpusar.sim.__all__ == [
-        "Aircraft",
-        "Mover",
-        "Sea",
-        "Structure",
-        "Vessel",
-        "along_track",
-        "coast",
-        "points",
-        "profiles",
-        "restagger",
-        "scan",
-        "stacked",
-        "staggered",
-        "subpulses",
-    ]
-    assert gpusar.timing.__all__ == ["check", "design", "pulse_times"]
-    assert gpusar.sectors.__all__ == ["design"]
-    for name, expected in CALLS.items():
-        given = inspect.signature(getattr(gpusar, name)).parameters.values()
-        assert str(inspect.Signature([entry.replace(annotation=entry.empty) for entry in given])) == f"({expected})"
+def arguments(function):
+    """A default of many values is shown as Ellipsis."""
+    given = [entry.replace(annotation=entry.empty) for entry in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature([e.replace(default=...) if len(repr(e.default)) > 40 else e for e in given]))
+
+
+def members(kind):
+    fields = getattr(kind, "_fields", None) or [field.name for field in dataclasses.fields(kind)]
+    for name in dict.fromkeys([*fields, *vars(kind)]):
+        if not name.startswith("_"):
+            yield name + (arguments(value) if inspect.isfunction(value := getattr(kind, name, None)) else "")
+
+
+def calls(module):
+    for name in module.__all__:
+        value, path = getattr(module, name), f"{module.__name__}.{name}"
+        if inspect.ismodule(value):
+            yield from calls(value)
+        elif value is gpusar.Error:
+            yield path
+        else:
+            yield path + arguments(value)
+
+
+def flags(command):
+    words = []
+    for action in command._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for each in action.choices.values():
+                yield from flags(each)
+        elif action.dest != "help":
+            choices = f"={{{','.join(action.choices)}}}" if action.choices else ""
+            word = ("|".join(action.option_strings) or action.dest.upper()) + choices
+            words.append(word if action.required else f"[{word}]")
+    yield " ".join([command.prog, *words])
+
+
+def surface():
+    yield from calls(gpusar)
+    yield from (f"{kind.__name__}: {' '.join(members(kind))}" for kind in CLASSES)
+    yield f"options: {' '.join(sorted(options.DEFAULTS))}"
+    yield from flags(parser())
+
+
+def test_names_signatures_fields_and_flags():
+    assert list(surface()) == Path(__file__).with_name("public_names.txt").read_text().splitlines()
 
 
 def test_importing_and_help_load_nothing_heavy(python):

@@ -12,9 +12,9 @@ import scipy.io
 import xarray
 from products import as_pairs
 from scenes import noise
+from stored_results import RESULTS
 
 import gpusar
-from gpusar import sim
 from gpusar.cli.main import main
 
 CUBE = (np.arange(24) + 1j * np.arange(24, 48)).reshape(2, 3, 4)
@@ -137,19 +137,6 @@ def test_known_formats_are_refused_by_name(tmp_path, capsys, content, name):
     assert main(["focus", str(tmp_path / "file"), "-o", str(tmp_path / "out")]) == 2
     assert name in capsys.readouterr().err.split("this format is not read")[1]
     assert not (tmp_path / "out").exists()
-
-
-RESULTS = {
-    "focus": lambda: gpusar.focus(sim.staggered([], system="long_pulse", samples=400)),
-    "ships": lambda: gpusar.ships(
-        gpusar.Echoes((e := sim.along_track([sim.Mover(amplitude=9)], shape=(1, 512, 96))).data[0], e.radar)
-    ),
-    "isar": lambda: gpusar.isar(gpusar.Echoes(noise(0, 32, 16), gpusar.Radar())),
-    "elevation": lambda: gpusar.elevation(sim.stacked([sim.Structure(range=2900)], shape=(4, 256, 512), noise_db=0)),
-    "vsar": lambda: gpusar.vsar(sim.along_track([sim.Mover(amplitude=3)], shape=(4, 512, 96))),
-    "multibeam": lambda: gpusar.multibeam(sim.subpulses([], near_range=1e4, shape=(4, 16, 32))),
-    "dbs": lambda: gpusar.dbs(sim.scan(angles_deg=[0, 2.5], pulses=32, gates=16)),
-}
 
 
 def assert_same(stored, given):

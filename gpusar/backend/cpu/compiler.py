@@ -35,7 +35,8 @@ class _Cache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             # Numba would first register all that it can compile, which takes longer than most jobs do.
-            return getattr(self, "_load_overload", super().load_overload)(signature, context)
+            load: Any = getattr(self, "_load_overload", super().load_overload)
+            return load(signature, context)
         except Exception:  # a damaged file: start the index afresh and compile
             with contextlib.suppress(OSError):
                 self.flush()
