@@ -38,19 +38,19 @@ def write_arrays(
     group: h5py.Group, arrays: Mapping[str, Any], axes: Mapping[str, tuple[str, ...]] | None = None
 ) -> None:
     """`axes` names, per array, its dimension scales: other arrays, or else plain counts. None is left out."""
-    arrays = {name: array for name, array in arrays.items() if array is not None}
-    for name, array in arrays.items():
+    stored, scales = {name: array for name, array in arrays.items() if array is not None}, {}
+    for name, array in stored.items():
         if not isinstance(array, h5py.Dataset):  # which was filled in its place
-            group[name] = np.ascontiguousarray(to_host(as_array(name, array)))
+            stored[name] = group.create_dataset(name, data=np.ascontiguousarray(to_host(as_array(name, array))))
         if name in _UNITS:
-            group[name].attrs["units"] = _UNITS[name]
-    for name, scales in (entry for entry in (axes or {}).items() if entry[0] in arrays):
-        for dimension, scale, size in zip(group[name].dims, scales, group[name].shape, strict=True):
-            if scale not in group:
-                group[scale] = np.arange(size)
-            group[scale].make_scale(scale)
-            dimension.attach_scale(group[scale])
-            dimension.label = scale
+            stored[name].attrs["units"] = _UNITS[name]
+    for dataset, labels in ((stored[name], labels) for name, labels in (axes or {}).items() if name in stored):
+        for dimension, label, size in zip(dataset.dims, labels, dataset.shape, strict=True):
+            if label not in scales:
+                scales[label] = group[label] if label in group else group.create_dataset(label, data=np.arange(size))
+                scales[label].make_scale(label)
+            dimension.attach_scale(scales[label])
+            dimension.label = label
 
 
 def attributes(item: h5py.Group) -> dict[str, Any]:

@@ -24,7 +24,7 @@ class Picture(NamedTuple):
 
 
 def _decibels(values: np.ndarray) -> np.ndarray:
-    return 10 * np.log10(np.maximum(values, np.float32(1e-37)))
+    return np.float32(10 / math.log(10)) * np.log(np.maximum(values, np.float32(1e-37)))  # log10 is much slower
 
 
 def _grey(level_db: np.ndarray, low: float, high: float) -> PIL.Image.Image:
@@ -41,11 +41,13 @@ def _shrunk(values: np.ndarray, rows: int, columns: int, how: np.ufunc) -> np.nd
     """Blocks of rows x columns, reduced to one value each. The last ones may be smaller."""
     for axis, size in (-2, rows), (-1, columns):
         if size > 1:
-            starts = np.arange(0, values.shape[axis], size)
-            counts = np.diff(starts, append=values.shape[axis]).astype(np.float32)
-            values = how.reduceat(values, starts, axis=axis)
+            lines = np.moveaxis(values, axis, 0)
+            total, counts = lines[::size].copy("K"), np.diff([*range(0, len(lines), size), len(lines)])
+            for part in (lines[offset::size] for offset in range(1, size)):  # `reduceat` is several times slower
+                how(total[: len(part)], part, out=total[: len(part)])
+            values = np.moveaxis(total, 0, axis)
             if how is np.add:
-                values /= counts[:, None] if axis == -2 else counts
+                values /= counts.astype(np.float32).reshape(-1, *[1] * (-1 - axis))
     return values
 
 

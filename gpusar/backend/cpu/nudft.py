@@ -1,4 +1,5 @@
-"""The NUDFT by gridding. Spreading, FFT and the least-squares solve all happen while a tile is in the cache."""
+"""The NUDFT by gridding. One sweep over the rows fills several tiles; each is then spread, transformed and solved for
+in one grid that stays in the cache, and takes its own result back."""
 
 from functools import lru_cache
 
@@ -10,28 +11,29 @@ from gpusar.backend.cpu import vector as v
 from gpusar.backend.cpu.compiler import kernel, routine
 from gpusar.backend.cpu.lanes import ROW, get, line_of, put
 from gpusar.backend.cpu.target import LANES
+from gpusar.backend.cpu.tiles import gather, scatter
 from gpusar.backend.cpu.vector import Pointer
 from gpusar.backend.threads import share_out
 from gpusar.model.plans import NUDFT_TAPS, NudftPlan
 
 _TILE_BYTES = 1 << 18
-_SWEEP_GATES = 32, 128  # the least and the most that share one sweep over the rows
-_AHEAD = 8  # rows
+_SWEEP_GATES = 64, 128  # the least and the most that share one sweep over the rows
+_BLOCK = 4  # grid points that are summed together, in registers
 _LEAST_SHARE = 1 << 16  # samples that are worth a thread
 
 
 def nudft(x: np.ndarray, plan: NudftPlan, out: np.ndarray) -> None:
     """Writes only the rows of the band."""
     tables, solver_rows = _tables(plan)
-    tiles = lanes.whole_vectors(x.shape[1])
-    group = min(int(np.clip(_TILE_BYTES // (8 * plan.grid), *_SWEEP_GATES)) // LANES, tiles)
-    arrays = lanes.frozen(x.view(np.float32)), out.view(np.float32), lanes.can_stream(out)
+    count, rows = lanes.whole_vectors(x.shape[1]), max(len(x), len(plan.picks))
+    group = min(int(np.clip(_TILE_BYTES // (8 * rows), *_SWEEP_GATES)) // LANES, count)
+    arrays = lanes.frozen(x.view(np.float32)), out.view(np.float32), lanes.can_stream(out), int(plan.rows[0])
 
     def work(start: int, stop: int) -> None:
-        scratch = aligned((group, ROW * ((plan.grid + NUDFT_TAPS) | 1))), aligned((2, ROW * (solver_rows | 1)))
+        scratch = aligned((group, ROW * (rows | 1))), aligned(ROW * plan.grid), aligned((2, ROW * (solver_rows | 1)))
         _nudft(*arrays, *tables, *scratch, start, stop)
 
-    share_out(work, tiles, least=_LEAST_SHARE // (LANES * (len(x) + plan.grid)))
+    share_out(work, count, least=_LEAST_SHARE // (LANES * (len(x) + plan.grid)))
 
 
 @lru_cache(8)
@@ -39,10 +41,36 @@ def _tables(plan: NudftPlan) -> tuple[tuple, int]:
     transform, inverse = fft.plan(plan.grid), np.empty((2, 0)) if plan.inverse is None else plan.inverse
     solver = fft.plan(inverse.shape[1] or plan.grid)
     factors = inverse[:, solver.bins] / solver.room if inverse.size else inverse
-    spreading = fft.interleaved(plan.turn), plan.first, plan.weights.astype(np.float32)
-    picking = np.argsort(transform.bins)[plan.picks], plan.scale.astype(np.float32), plan.rows
-    tables = *spreading, plan.grid, transform.tables, *picking, fft.interleaved(factors), solver.tables
-    return tables, inverse.shape[1]
+    picking = np.argsort(transform.bins)[plan.picks], plan.scale.astype(np.float32)
+    last = fft.interleaved(np.ones(len(plan.picks)) if inverse.size else plan.scale)
+    solving = fft.interleaved(factors), solver.tables
+    return (fft.interleaved(plan.turn), *_by_block(plan), transform.tables, *picking, *solving, last), inverse.shape[1]
+
+
+def _by_block(plan: NudftPlan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where each block's entries start; and for each entry a pulse, and its weights (_BLOCK,) on that block."""
+    pulses, lead, reach = np.arange(len(plan.first))[:, None], plan.first[:, None] % _BLOCK, NUDFT_TAPS // _BLOCK + 1
+    weights = np.zeros((len(pulses), reach * _BLOCK), np.float32)
+    weights[pulses, lead + np.arange(NUDFT_TAPS)] = plan.weights
+    blocks = ((plan.first[:, None] // _BLOCK + np.arange(reach)) % (plan.grid // _BLOCK)).ravel()
+    used = np.flatnonzero(_BLOCK * np.arange(reach) < lead + NUDFT_TAPS)
+    used = used[np.argsort(blocks[used], kind="stable")]
+    starts = np.searchsorted(blocks[used], np.arange(plan.grid // _BLOCK + 1))
+    return starts, (used // reach).astype(np.int32), weights.reshape(-1, _BLOCK)[used]
+
+
+@routine
+def _spread(tile: Pointer, starts: np.ndarray, pulses: np.ndarray, weights: Pointer, grid: Pointer) -> None:
+    for block in range(len(starts) - 1):
+        a = b = c = d = lanes.zero(grid)
+        for entry in range(starts[block], starts[block + 1]):
+            z, w = get(tile, v.pointer_to(pulses)[entry]), v.advance(weights, _BLOCK * entry)
+            a, b = lanes.add_scaled(a, z, v.splat(w[0])), lanes.add_scaled(b, z, v.splat(w[1]))
+            c, d = lanes.add_scaled(c, z, v.splat(w[2])), lanes.add_scaled(d, z, v.splat(w[3]))
+        put(grid, _BLOCK * block, a)
+        put(grid, _BLOCK * block + 1, b)
+        put(grid, _BLOCK * block + 2, c)
+        put(grid, _BLOCK * block + 3, d)
 
 
 @routine
@@ -76,47 +104,40 @@ def _nudft(
     x: np.ndarray,
     out: np.ndarray,
     streamed: bool,
+    first_row: int,
     turn: np.ndarray,
-    first: np.ndarray,
+    starts: np.ndarray,
+    pulses: np.ndarray,
     weights: np.ndarray,
-    size: int,
     transform: fft.Tables,
     picks: np.ndarray,
     scale: np.ndarray,
-    rows: np.ndarray,
     factors: np.ndarray,
     solver: fft.Tables,
-    grids: np.ndarray,
+    last: np.ndarray,
+    tiles: np.ndarray,
+    grid: np.ndarray,
     lines: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    pitch, gates = x.shape[1], x.shape[1] // 2
-    for lead in range(start, stop, len(grids)):
-        tiles, left = min(len(grids), stop - lead), gates - lead * LANES
-        for tile in range(tiles):
-            lanes.clear(line_of(grids, tile), np.int64(0), size + NUDFT_TAPS)
-        for pulse in range(len(x)):
-            source, weight = v.advance(line_of(x, pulse), ROW * lead), line_of(weights, pulse)
-            phasor = lanes.constant(v.pointer_to(turn), pulse)
-            for tile in range(tiles):
-                lanes.prefetch_row(source, _AHEAD * pitch + ROW * tile)
-                z = lanes.read_some(source, ROW * tile, left - LANES * tile, line_of(lines, 0), np.int64(0))
-                z, reached = lanes.multiply(z, phasor), lanes.from_row(line_of(grids, tile), first[pulse])
-                for tap in range(NUDFT_TAPS):
-                    put(reached, tap, lanes.add_scaled(get(reached, tap), z, v.splat(weight[tap])))
-        for tile in range(tiles):
-            grid = line_of(grids, tile)
-            for tap in range(NUDFT_TAPS):
-                put(grid, tap, lanes.add(get(grid, tap), get(grid, size + tap)))
-            fft.forward(grid, transform)
+    """The band starts at `first_row` of `out`, and may wrap round. `last` is the factor on each of its bins."""
+    pitch, size, points, bins = x.shape[1], tiles.shape[1], v.pointer_to(grid), len(picks)
+    for lead in range(start, stop, len(tiles)):
+        gates = min(LANES * min(len(tiles), stop - lead), pitch // 2 - lead * LANES)
+        gather(
+            v.advance(v.pointer_to(x), ROW * lead), pitch, len(x), gates, v.pointer_to(turn), line_of(tiles, 0), size
+        )
+        for index in range(-(-gates // LANES)):
+            tile = line_of(tiles, index)
+            _spread(tile, starts, pulses, v.pointer_to(weights), points)
+            fft.forward(points, transform)
             if factors.size:
-                _solve(grid, picks, scale, factors, solver, lines)
-        for k in range(len(picks)):
-            target, factor = v.advance(line_of(out, rows[k]), ROW * lead), v.splat(1.0 if factors.size else scale[k])
-            coming = ROW * picks[min(k + _AHEAD, len(picks) - 1)]
-            for tile in range(tiles):
-                lanes.prefetch_row(line_of(grids, tile), coming)
-                z = lanes.scale(get(line_of(grids, tile), picks[k]), factor)
-                lanes.write_some(target, ROW * tile, left - LANES * tile, z, streamed)
+                _solve(points, picks, scale, factors, solver, lines)
+            for k in range(bins):
+                put(tile, k, get(points, picks[k]))
+        split = min(bins, len(out) - first_row)
+        for first, row, count in (0, first_row, split), (split, 0, bins - split):
+            source, target = lanes.from_row(line_of(tiles, 0), first), v.advance(line_of(out, row), ROW * lead)
+            scatter(source, size, v.advance(v.pointer_to(last), 2 * first), target, pitch, count, gates, streamed)
     v.fence()
