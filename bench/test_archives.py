@@ -60,8 +60,8 @@ def test_blocks_against_the_whole(race, score, bays, monkeypatch):
 
 @pytest.mark.parametrize("mode", ["focus", "ships"])
 def test_ten_times_as_long(race, score, bays, mode):
-    long, short = (arguments(mode, bays(count), "--max-memory", "200MB") for count in (50, 5))
-    seconds = race(lambda: main(long), lambda: main(short), rounds=2)
+    long, short = (arguments(mode, bays(count), "--max-memory", "200MB") for count in (100, 10))
+    seconds = race(lambda: main(long), lambda: main(short), rounds=1)
     score(f"{mode} in blocks, time for ten times the pulses", seconds[0] / seconds[1], at_most=11, seconds=seconds)
     sizes = peak_bytes(*long), peak_bytes(*short)
     detail = f"{sizes[0] / 1e6:.0f} MB against {sizes[1] / 1e6:.0f} MB"
