@@ -59,3 +59,8 @@ class Echoes:
 def _in_one_row(times: Any, shape: tuple[int, ...]) -> Any:
     given = np.array(times, object) if isinstance(times, list | tuple) else times
     return np.ravel(times) if len(shape) == 3 and np.shape(given) == shape[:2] else times
+
+
+def expect_echoes(mode: str, given: object) -> None:
+    if not isinstance(given, Echoes):
+        raise Error(f"{mode} takes gpusar.Echoes, not {type(given).__name__}")

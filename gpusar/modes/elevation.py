@@ -9,7 +9,7 @@ from gpusar.backend.arrays import working_on
 from gpusar.backend.stopwatch import stage
 from gpusar.model import checks, options
 from gpusar.model.antenna import ElevationArray
-from gpusar.model.echoes import Echoes
+from gpusar.model.echoes import Echoes, expect_echoes
 from gpusar.model.errors import Error
 from gpusar.model.gaps import Gaps
 from gpusar.model.image import Image
@@ -66,8 +66,7 @@ def elevation(
     The others are as for `ships`, but `separation` defaults to 20 m, `reject_land` to False and `paste` to True.
     Returns `.image`, `.ships`, `.ghosts` and `.beams`. Radial speeds rest on an assumed position, and say so.
     """
-    if not isinstance(echoes, Echoes):
-        raise Error(f"elevation takes gpusar.Echoes, not {type(echoes).__name__}")
+    expect_echoes("elevation", echoes)
     keywords: dict[str, Any] = {name: value for name, value in locals().items() if name != "echoes"}
     stated = _OWN_DEFAULTS | dict(echoes.options) | options.checked(keywords)
     chosen = options.resolve(stated)

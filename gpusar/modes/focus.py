@@ -11,8 +11,7 @@ from gpusar.backend.memory import counted
 from gpusar.backend.scratch import empty_like
 from gpusar.backend.stopwatch import stage
 from gpusar.model import options
-from gpusar.model.echoes import Echoes
-from gpusar.model.errors import Error
+from gpusar.model.echoes import Echoes, expect_echoes
 from gpusar.model.gaps import Gaps
 from gpusar.model.image import Image
 from gpusar.model.radar import Radar, lacking, require
@@ -47,8 +46,7 @@ def focus(
     snr_db: what BLU assumes (default 30).
     An option left as None is taken from `echoes.options`. The Doppler centroid is estimated if the radar has none.
     """
-    if not isinstance(echoes, Echoes):
-        raise Error(f"focus takes gpusar.Echoes, not {type(echoes).__name__}")
+    expect_echoes("focus", echoes)
     return focus_scene(echoes, window=window, pad=pad, reconstruction=reconstruction, snr_db=snr_db)[0]
 
 

@@ -9,7 +9,7 @@ from gpusar.backend.arrays import beside, namespace, to_host, working_on
 from gpusar.backend.memory import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model import checks, options
-from gpusar.model.echoes import Echoes
+from gpusar.model.echoes import Echoes, expect_echoes
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.model.samples import Array
@@ -44,8 +44,7 @@ def isar(
     window, pad: for the image's FFT over pulses. The defaults are "none" and False; True doubles its rows.
     An option left as None is taken from `echoes.options`.
     """
-    if not isinstance(echoes, Echoes):
-        raise Error(f"isar takes gpusar.Echoes, not {type(echoes).__name__}")
+    expect_echoes("isar", echoes)
     used = {"method": method, "frames": frames, "dwell": dwell, "compensate": compensate, "window": window, "pad": pad}
     chosen = options.resolve(_OWN_DEFAULTS | dict(echoes.options), **used)
     checks.choice("method", chosen["method"], options.IMAGERS)

@@ -1,6 +1,5 @@
 """Cube -> registered focusing -> calibration -> velocity cube -> CFAR per plane -> speeds -> true places."""
 
-import math
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -10,21 +9,18 @@ import numpy as np
 from gpusar.backend.arrays import working_on
 from gpusar.backend.stopwatch import stage
 from gpusar.model import options
-from gpusar.model.echoes import Echoes
-from gpusar.model.errors import Error
-from gpusar.model.radar import SPEED_OF_LIGHT, Radar, lacking, require
+from gpusar.model.echoes import Echoes, expect_echoes
+from gpusar.model.radar import Radar, lacking, require
 from gpusar.model.ships import ShipScene
 from gpusar.modes import focus
-from gpusar.stages import pulses, velocity_cube
-from gpusar.stages.calibration import Clutter, measure_clutter
+from gpusar.stages import blind_speeds, pulses, velocity_cube
+from gpusar.stages.calibration import measure_clutter
 from gpusar.stages.relocation import relocated_ships
 from gpusar.stages.scene import survey
 
 _OWN_DEFAULTS = {"separation": 20.0, "reconstruction": "least_squares"}  # BLU's phase errors bias the speeds
 _USED = "cancel", "blind", "calibrate", "pfa", "clutter", "separation", "imager"
 _MOST_CHANNELS = 64
-_LEAST_PRF, _CLEAN_PRF = 1.1, 2.0  # times the Doppler from the beam's centre to its first null
-_STILL = 0.25  # velocity cells: clutter that reaches less far is in the first plane alone
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
@@ -53,14 +49,13 @@ def vsar(
     The others are as for `ships`, but `separation` defaults to 20 m.
     Returns `.image` (of channel 0), `.composed`, `.ships`, `.ghosts` and `.channel_gains`.
     """
-    if not isinstance(echoes, Echoes):
-        raise Error(f"vsar takes gpusar.Echoes, not {type(echoes).__name__}")
+    expect_echoes("vsar", echoes)
     keywords: dict[str, Any] = {name: value for name, value in locals().items() if name != "echoes"}
     stated = _OWN_DEFAULTS | dict(echoes.options) | options.checked(keywords)
     chosen = options.resolve(stated)
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
     recording = pulses.checked_cube(replace(echoes, radar=replace(echoes.radar, orbit=None)), "vsar", _MOST_CHANNELS)
-    spacing, blind_speed = _checked_array(recording)
+    spacing, blind_speed = blind_speeds.checked_array(recording)
 
     with working_on(recording.data):
         with stage("centroid", recording.data):
@@ -76,7 +71,7 @@ def vsar(
                 "two channels cannot both cancel clutter and measure speed: expect wrong speeds", stacklevel=2
             )
         used = {name: chosen[name] for name in _USED}
-        used["cancel"], used["blind"], searched = _blind_zone(sea, chosen, len(cube), blind_speed)
+        used["cancel"], used["blind"], searched = blind_speeds.blind_zone(sea, chosen, len(cube), blind_speed)
         with stage("detect", cube):
             movers = velocity_cube.search(scene, cube, searched, spacing, chosen["pfa"], chosen["clutter"])
         with stage("refocus", cube):
@@ -84,38 +79,3 @@ def vsar(
                 relocated_ships(scene, cube, movers, spacing, used) if movers.candidates else ([], [], cube[0].copy())
             )
     return ShipScene(image, found, ghosts, used, composed=composed, channel_gains=sea.gains)
-
-
-def _checked_array(recording: pulses.Recording) -> tuple[float, float]:
-    """The spacing, and the first blind speed."""
-    radar, (channels, count, _) = recording.radar, recording.data.shape
-    spacing, speed, prf, carrier = require(radar, "channel_spacing", "velocity", "prf", "carrier_frequency")
-    if (lag := math.ceil((channels - 1) * spacing / (2 * speed) * prf)) > count / 2:
-        raise Error(
-            f"the last channel leads the first by {lag} of the {count} pulses, so they share too little: "
-            "check channel_spacing, in m, and the order of axes"
-        )
-    null = 2 * speed / radar.antenna_length if radar.antenna_length else 0
-    if prf < _CLEAN_PRF * null:
-        problem = f"prf = {prf:g} Hz is too low for the beam, whose Doppler spans {2 * null:.0f} Hz between its nulls"
-        if prf < _LEAST_PRF * null:
-            raise Error(f"{problem}: the channels cannot be registered")
-        warnings.warn(f"{problem}: folded clutter will not cancel", stacklevel=3)
-    return spacing, SPEED_OF_LIGHT / carrier * speed / spacing
-
-
-def _blind_zone(
-    sea: Clutter, chosen: dict[str, Any], planes: int, blind_speed: float
-) -> tuple[bool, float, np.ndarray]:
-    """Whether to cancel, the zone's half width (m/s), and which planes are left to search."""
-    cancel = sea.is_present if chosen["cancel"] is None else chosen["cancel"]
-    measured = sea.reach * blind_speed * (sea.reach > _STILL / planes)
-    blind = measured if chosen["blind"] is None else chosen["blind"]
-    speeds = np.abs(np.fft.fftfreq(planes)) * blind_speed
-    if blind > speeds.max():
-        problem = f"{blind:.3g} m/s leaves no speed to search, since speeds repeat every {blind_speed:.3g} m/s"
-        if chosen["blind"] is not None:
-            raise Error(f"blind = {problem}")
-        warnings.warn(f"the clutter's spread of {problem}; the fastest plane is searched anyway", stacklevel=3)
-        blind = float(speeds.max())
-    return cancel, float(blind), (speeds >= blind) & ((speeds > 0) | (not cancel))

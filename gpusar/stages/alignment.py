@@ -1,7 +1,5 @@
 """Straightening the range profiles of a record (pulses, gates): the common walk, and the keystone for what is left."""
 
-from typing import Any
-
 import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power, to_host
@@ -21,8 +19,8 @@ def shifted_spectra(spectra: Array, walk: np.ndarray, centre: float) -> Array:
     return spectra * phasor(beside(spectra, walk[:, None]) * beside(spectra, frequencies(spectra.shape[-1], centre)))
 
 
-def frequencies(size: int, centre: Any) -> np.ndarray:
-    """Of each FFT bin, in cycles from the band's `centre`, which may be an array (..., 1)."""
+def frequencies(size: int, centre: float) -> np.ndarray:
+    """Of each FFT bin, in cycles from the band's `centre`."""
     return (np.fft.fftfreq(size) - centre + 0.5) % 1 - 0.5
 
 

@@ -155,3 +155,13 @@ def to_images(spectra: Array, chips: Chips, prf: float) -> Array:
     """Complex images on the fine rows, zero outside their boxes."""
     carrier = phasor(chips.doppler[:, :1, None] * chips.fine_rows / prf) * np.float32(OVERSAMPLING)
     return ifft(spectra, carrier.shape[-1]) * beside(spectra, carrier * chips.inside(), np.complex64)
+
+
+def range_frequencies(scene: Scene, chips: Chips, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Cycles per gate: the centre (ships, 1, bins) of the range band, and each bin's (ships, size, bins) from there.
+
+    A zero-Doppler image's range spectrum is centred elsewhere for each Doppler.
+    """
+    geometry = scene.geometry
+    centre = 2 * (geometry.cosine(chips.doppler[:, None]) - 1) / geometry.wavelength * scene.spacing[1]
+    return centre, (np.fft.fftfreq(size)[:, None] - centre + 0.5) % 1 - 0.5

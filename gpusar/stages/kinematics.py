@@ -13,7 +13,7 @@ from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phaso
 from gpusar.model.samples import Array
 from gpusar.stages import autofocus
 from gpusar.stages.alignment import vertex
-from gpusar.stages.chips import OVERSAMPLING, Chips, to_power
+from gpusar.stages.chips import OVERSAMPLING, Chips, range_frequencies, to_power
 from gpusar.stages.scene import FASTEST_SHIP, Scene
 
 SPECTRUM_POINTS = 1024
@@ -49,9 +49,7 @@ class Matcher:
     def of(cls, scene: Scene, chips: Chips, spacing: float, cancels: bool) -> "Matcher":
         geometry, spectra, gates = scene.geometry, chips.spectra, chips.spectra.shape[2]
         size, step = fast_size(gates + 2), scene.spacing[1]
-        # A zero-Doppler image's range spectrum is centred elsewhere for each Doppler.
-        centre = 2 * (geometry.cosine(chips.doppler[:, None]) - 1) / geometry.wavelength * step
-        frequency = centre + (np.fft.fftfreq(size)[:, None] - centre + 0.5) % 1 - 0.5
+        frequency = np.add(*range_frequencies(scene, chips, size))
         closest = scene.position(0, chips.boxes[:, 2] + chips.boxes[:, 3] / 2)[1]
         tables = (
             chips.doppler[:, None],
@@ -149,13 +147,10 @@ def measure_speeds(matcher: Matcher, chips: Chips, frequency: Array) -> tuple[Ma
     xp, scene, geometry = namespace(frequency), matcher.scene, matcher.scene.geometry
     sea, still = beside(frequency, chips.sea, np.float32), xp.zeros(len(frequency))
 
-    def radial_for(own: Array) -> Array:
-        doppler = autofocus.centroid(own, chips.doppler)
-        coarse = (geometry.centroid - doppler) * geometry.wavelength / 2
-        return matcher.blind_speed * (frequency + xp.rint(coarse / matcher.blind_speed - frequency))
-
     own = _own_part(matcher.beam(Speeds(matcher.blind_speed * frequency, still)), sea, scene)
-    radial, by_gate = radial_for(own), power(own).sum(axis=2)
+    coarse = (geometry.centroid - autofocus.centroid(own, chips.doppler)) * geometry.wavelength / 2
+    radial = matcher.blind_speed * (frequency + xp.rint(coarse / matcher.blind_speed - frequency))
+    by_gate = power(own).sum(axis=2)
     gate = (by_gate * xp.arange(matcher.gates)).sum(axis=1) / (by_gate.sum(axis=1) + 1e-30)
     closest = beside(gate, scene.position(0, chips.boxes[:, 2])[1]) + gate * scene.spacing[1]
     matcher = replace(matcher, closest=closest, anchor=geometry.centroid - 2 * radial / geometry.wavelength)

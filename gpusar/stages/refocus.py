@@ -8,7 +8,7 @@ from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phaso
 from gpusar.model.samples import Array
 from gpusar.ops.entropy import entropy
 from gpusar.stages import autofocus
-from gpusar.stages.chips import OVERSAMPLING, Chips, to_images
+from gpusar.stages.chips import OVERSAMPLING, Chips, range_frequencies, to_images
 from gpusar.stages.scene import FASTEST_SHIP, Scene
 from gpusar.stages.spectra import Spectrum
 
@@ -113,10 +113,8 @@ def _straighten(scene: Scene, chips: Chips, anchor: Array, blur: Array) -> Array
     geometry, spectra, gates = scene.geometry, chips.spectra, chips.spectra.shape[1]
     squares = beside(spectra, chips.doppler**2) - anchor[:, None] ** 2
     walk = geometry.wavelength / 4 * blur[:, None] * squares * geometry.cosine(geometry.centroid) / scene.spacing[1]
-    # A zero-Doppler image's range spectrum is centred elsewhere for each Doppler.
-    centre = 2 * (geometry.cosine(chips.doppler) - 1) / geometry.wavelength * scene.spacing[1]
     size = fast_size(gates + 8)
-    frequency = (np.fft.fftfreq(size)[:, None] - centre[:, None] + 0.5) % 1 - 0.5
+    frequency = range_frequencies(scene, chips, size)[1]
     shifted = ifft(fft(spectra, size, axis=1) * phasor(beside(spectra, frequency) * walk[:, None]), axis=1)
     return shifted[:, :gates] * beside(spectra, np.arange(gates) < chips.boxes[:, 3, None], np.float32)[..., None]
 

@@ -1,0 +1,32 @@
+"""Under cudasim: launches (FFTs included), waits of the host for the GPU, and passes over the cube.
+
+A pass is the traffic of reading and writing the input once. Every load counts, though most of our kernels' repeated
+ones come from a cache. The limits are the counts as they stand and a twentieth more, since CuPy's own may change.
+"""
+
+import pytest
+from jobs import JOBS
+
+MOST = {
+    "focus": (10, 1, 26),
+    "ships": (1063, 6, 42),
+    "staggered": (1940, 7, 108),
+    "isar": (5346, 8, 10430),
+    "elevation": (1209, 9, 24),
+    "vsar": (3090, 25, 150),
+    "multibeam": (5593, 18, 275),
+    "dbs": (92, 4, 44),
+}
+
+
+@pytest.mark.parametrize(
+    "job", [job if job in ("focus", "ships") else pytest.param(job, marks=pytest.mark.slow) for job in MOST]
+)
+def test_launches_waits_and_passes(emulator, job):
+    mode, scene, options = JOBS[job]
+    echoes = scene().to("cuda")
+    with emulator.configure(check_races=False, check_uninit=False), emulator.record() as seen:
+        mode(echoes, **options)
+    launches = seen.launches.total() + sum(count for name, count in seen.calls.items() if name.startswith("cufftExec"))
+    counts = launches, seen.waits, round(seen.traffic.total() / (2 * echoes.data.nbytes), 1)
+    assert all(0.7 * most <= count <= most for count, most in zip(counts, MOST[job], strict=True)), counts
