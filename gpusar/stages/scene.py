@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import beside, fft, namespace, power, to_host
+from gpusar.backend.results import pieces
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
 from gpusar.model.image import Image
@@ -194,18 +195,20 @@ def _step(axis: np.ndarray) -> float:
 def _background_spectrum(data: Array, geometry: Geometry) -> tuple[Spectrum, bool]:
     """The median over a sample of columns, so that ships have no say; and whether those columns hold speckle."""
     xp, size = namespace(data), _SPECTRUM_BINS * math.ceil(len(data) / _SPECTRUM_BINS)
-    columns = data[:, :: max(data.shape[1] // _SPECTRUM_COLUMNS, 1)].T
-    doppler = geometry.doppler_bins(size)
-    with np.errstate(invalid="ignore", over="ignore"):
+    sample, doppler = data[:, :: max(data.shape[1] // _SPECTRUM_COLUMNS, 1)].T, geometry.doppler_bins(size)
+    rising = beside(data, np.argsort(doppler))
+
+    def spectra_and_moments(columns: Array) -> Array:
         columns = columns / xp.maximum(xp.abs(columns).max(axis=1, keepdims=True), 1e-30)
         amplitude = xp.abs(columns)
         level = amplitude.mean(axis=1, keepdims=True)
-        moments = xp.concatenate([level, (amplitude**2).mean(axis=1, keepdims=True)], axis=1)
-        columns = columns * xp.minimum(1, _SPECKLE_PEAK * level / (amplitude + np.float32(1e-30)))
-        binned = power(fft(columns, size))[:, beside(data, np.argsort(doppler))].reshape(
-            len(columns), _SPECTRUM_BINS, -1
-        )
-        table = to_host(xp.concatenate([binned.sum(axis=2), moments], axis=1))
+        columns *= xp.minimum(1, _SPECKLE_PEAK * level / (amplitude + np.float32(1e-30)))
+        binned = power(fft(columns, size))[:, rising].reshape(len(columns), _SPECTRUM_BINS, -1)
+        return xp.concatenate([binned.sum(axis=2), level, (amplitude**2).mean(axis=1, keepdims=True)], axis=1)
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        parts = pieces(sample, 36 * size, axis=0, whole_on_gpu=True)
+        table = to_host(xp.concatenate([spectra_and_moments(sample[part]) for part in parts]))
     low, table = doppler.min() - geometry.prf / size / 2, table[table[:, -1] > 0].astype(float)
     if not len(table):
         return Spectrum(low, low + geometry.prf, np.ones(_SPECTRUM_BINS)), False

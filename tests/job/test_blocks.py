@@ -72,6 +72,9 @@ def test_blocks_join_into_the_whole_image(tmp_path, cuts, name):
     size = {"compressed": 3, "least squares": 2, "BLU": 1.2}.get(name, 0.7) * echoes.data.nbytes
     image = run("focus", echoes, tmp_path, *budget(size))
     assert len(cuts[0]) >= 3
+    if name == "estimated centroid":  # in pieces it comes out a little apart, which can move the first row
+        assert image.radar.doppler_centroid == pytest.approx(whole.radar.doppler_centroid, abs=RADAR.prf / 200)
+        whole = gpusar.focus(with_keys(doppler_centroid=image.radar.doppler_centroid)(echoes))
     assert error(image.data, whole.data) < 1e-2
     np.testing.assert_allclose(image.azimuth, whole.azimuth, rtol=0, atol=1e-9)
     assert (image.options, image.pulse_span) == (whole.options, whole.pulse_span)

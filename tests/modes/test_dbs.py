@@ -14,9 +14,9 @@ from gpusar.backend.memory import limited_to
 from gpusar.cli.main import main
 from gpusar.model.geometry import Geometry
 from gpusar.model.options import SHARPENERS
-from gpusar.modes.dbs import _checked
 from gpusar.stages.compression import Compressor
 from gpusar.stages.dwells import Scan
+from gpusar.stages.scanning import checked
 from gpusar.stages.sharpening import doppler_power
 
 BEARINGS, RINGS = np.radians(np.arange(-42, 43, 6)), np.resize([9300, 9600, 9900], 15)
@@ -43,7 +43,7 @@ def test_d3_wing_pairs(options, least, most):
 
 
 def test_d3_entropy_of_the_dwell():
-    dwells = [_checked(echoes, echoes.data, "none")[0].steadied(slice(1))[0] for echoes in map(aircraft, range(10))]
+    dwells = [checked(echoes, echoes.data, "none")[0].steadied(slice(1))[0] for echoes in map(aircraft, range(10))]
     plain, sharp = (
         np.mean([entropy(doppler_power(x, 512, 256, m, None, 64)[1:]) for x in dwells]) for m in ("fft", "burg")
     )
