@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import peaks
 import pytest
 import scipy.io
 from runs import budget, calls_of, run
@@ -162,9 +163,14 @@ def test_ten_english_bays_in_200_mb(ten_bays, tmp_path, python, recordings):
 
 
 @pytest.mark.slow
-def test_ten_english_bays_on_a_small_gpu(ten_bays, tmp_path, emulator, cuts, recordings):
+def test_ten_english_bays_on_a_small_gpu(ten_bays, tmp_path, emulator, cupy, cuts, recordings):
     """No budget is given: it follows from what is free."""
-    with emulator.configure(total_memory=256e6, check_races=False, check_uninit=False):
+    small = emulator.configure(total_memory=256_000_000, check_races=False, check_uninit=False)
+    with small, peaks.measured(cupy) as stages:
         image = run("focus", ten_bays[0], tmp_path, device="cuda")
+    job, *each_block = (stage for stage in stages if stage.peak)
+    ratios = [job.estimate / (max(stage.held + stage.peak for stage in each_block) - job.held)]
+    ratios += [stage.estimate / stage.peak for stage in each_block]
+    assert all(1 <= ratio <= 1.3 for ratio in ratios), ratios
     assert len(cuts[0]) > 10
     assert error(image.data, ten_bays[1]) < 1e-2
