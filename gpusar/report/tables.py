@@ -5,14 +5,14 @@ from typing import Any
 
 Column = tuple[str, str, str, str]  # label, unit, key and format
 _USUAL = (
-    ("Azimuth", "s", "azimuth", ".3f"),
+    ("Azimuth", "s", "azimuth", "z.3f"),
     ("Range", "m", "range", ",.0f"),
     ("Over the sea", "dB", "contrast_db", ".0f"),
     ("Entropy before", "", "entropy_before", ".2f"),
     ("Entropy after", "", "entropy_after", ".2f"),
     ("Radial speed", "m/s", "radial_velocity", "+z.1f"),
     ("Along track", "m/s", "along_track_velocity", "+z.1f"),
-    ("Really abeam", "s", "relocated_azimuth", ".2f"),
+    ("Really abeam", "s", "relocated_azimuth", "z.2f"),
 )
 _RARE = (
     ("Height", "m", "height", "z.1f"),

@@ -71,7 +71,7 @@ def _landscape(rng: np.random.Generator) -> Callable[[np.ndarray, np.ndarray], n
 
     def brightness(along: np.ndarray, across: np.ndarray) -> np.ndarray:
         def pick(table: np.ndarray, size: float, skew: float = 0.0) -> np.ndarray:
-            rows, columns = (along + skew * across) // size, (across - skew * along) // size
+            rows, columns = np.floor((along + skew * across) / size), np.floor((across - skew * along) / size)
             return table[rows.astype(int) % len(table), columns.astype(int) % len(table)]
 
         inland = across - (1720 + 170 * np.sin(along / 330 + 1) + 60 * np.sin(along / 95)) + 9 * pick(relief, 5)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power, to_host
+from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power, to_host
 from gpusar.model.samples import Array
 
 _OVERSAMPLING = 2
@@ -35,7 +35,7 @@ def measure_walk(spectra: Array, centre: float) -> np.ndarray:
     That needs a start which is nearly right: no walk at all, or the steps between neighbours added up.
     """
     xp, (pulses, gates) = namespace(spectra), spectra.shape
-    fine = fast_size(_OVERSAMPLING * gates)
+    fine = _OVERSAMPLING * gates  # a faster size that is no whole multiple aligns less well
     envelopes = fft(abs(ifft(xp.roll(spectra, round((0.5 - centre) * gates), axis=1), fine)))[
         :, : fine // 2
     ]  # they are real

@@ -1,4 +1,4 @@
-"""The CPU kernels are right at the vector width that this machine does not use, and with no vector unit to speak of."""
+"""The CPU kernels are right at both vector widths, even on a processor with neither AVX2 nor AVX-512."""
 
 import subprocess
 import sys
@@ -6,19 +6,17 @@ from pathlib import Path
 
 import pytest
 
-from gpusar.backend.cpu.target import LANES
-
 OPERATIONS = Path(__file__).parents[1] / "ops"
 RUN = """
 import sys, pytest
 from gpusar.backend.cpu import target
 target.LANES = int(sys.argv[1])
-sys.exit(pytest.main([sys.argv[2], "-q", "-p", "no:cacheprovider", "-m", "not cuda", "-k", "test_any_"]))
+sys.exit(pytest.main([sys.argv[2], "-q", "-p", "no:cacheprovider", "-m", "not cuda", "-k", "test_any_ or follow_the_definition"]))
 """
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("lanes", "processor"), [(24 - LANES, "generic")])
+@pytest.mark.parametrize(("lanes", "processor"), [(8, "generic"), (16, "generic")])
 def test_kernels_match_their_definitions(monkeypatch, lanes, processor):
     monkeypatch.setenv("NUMBA_CPU_NAME", processor)
     done = subprocess.run([sys.executable, "-c", RUN, str(lanes), OPERATIONS], capture_output=True, text=True)
