@@ -11,7 +11,8 @@ RUN = """
 import sys, pytest
 from gpusar.backend.cpu import target
 target.LANES = int(sys.argv[1])
-sys.exit(pytest.main([sys.argv[2], "-q", "-p", "no:cacheprovider", "-m", "not cuda", "-k", "test_any_ or follow_the_definition"]))
+chosen = "-m", "not cuda", "-k", "test_any_ or follow_the_definition"
+sys.exit(pytest.main([sys.argv[2], "-q", "-p", "no:cacheprovider", *chosen]))
 """
 
 
