@@ -1,4 +1,4 @@
-"""Long recordings in blocks, and many files on workers: whole commands, each in a process of its own."""
+"""Long recordings in blocks, and many files on workers: whole commands, from file to file."""
 
 import os
 import re
@@ -37,9 +37,9 @@ def arguments(mode, path, *flags):
     return [mode, str(path), "-o", str(path.with_suffix("")), "--device", "cpu", "--no-report", *flags]
 
 
-def peak_bytes(*words, **variables):
+def peak_bytes(*words):
     command = [sys.executable, "-c", WITH_PEAK, *map(str, words)]
-    done = subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | variables)
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
     return 1024 * int(re.search(r"VmHWM:\s*(\d+)", done.stdout)[1])
 
 

@@ -20,9 +20,9 @@ def aircraft(case, **judged):
     ]
 
 
-def scene(case, targets, gates=256, pulses=256, **settings):
+def scene(case, targets, gates=256, pulses=256, channels=8, **settings):
     near = CASES[case][0] + 2 * SLOT - gates // 2 * GATE
-    return sim.subpulses(targets, near_range=near, shape=(8, pulses, gates), **settings)
+    return sim.subpulses(targets, near_range=near, shape=(channels, pulses, gates), **settings)
 
 
 @functools.cache

@@ -65,6 +65,10 @@ def measured(cupy):
                     stage.held += max(used - mem_size - self.last.held, 0)
                 stage.peak, self.last = max(stage.peak, used - stage.held), stage
 
-    small = mock.patch.object(results, "_GPU_PIECE", 0), mock.patch.object(beamforming, "_GPU_BLOCK", 2e6)
-    with mock.patch.object(memory, "fits", asked), small[0], small[1], Hook():
+    with (
+        mock.patch.object(memory, "fits", asked),
+        mock.patch.object(results, "_GPU_PIECE", 0),
+        mock.patch.object(beamforming, "_GPU_BLOCK", 2e6),
+        Hook(),
+    ):
         yield stages

@@ -86,12 +86,12 @@ def shell(monkeypatch):
                 servers.append(psutil.Popen(command, stderr=subprocess.DEVNULL, env=os.environ))
                 return
             assert words[0] == "gpusar"
-            if words[1] in ("bench", "doctor", "batch") and "--compare" not in words:
-                words += ["--device", "cpu", *["--small", "--seconds", "0.01"] * (words[1] == "bench")]
-            elif words[1] not in ("info", "bench"):
-                words += ["--device", "cpu"]
             if "--compare" in words:
                 shutil.copy(*words[-2:])
+            elif words[1] == "bench":
+                words += ["--device", "cpu", "--small", "--seconds", "0.01"]
+            elif words[1] != "info":
+                words += ["--device", "cpu"]
             assert main(words[1:]) == 0, line
 
     yield run

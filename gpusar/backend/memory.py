@@ -56,6 +56,13 @@ def fits(size: float, near: Array | None = None) -> bool:
     return (size <= _SURELY_FREE and _budget.get() is None) or size <= _room(near) or size <= available(near)
 
 
+def halved_to_fit(count: int, bytes_each: float, near: Array) -> int:
+    """How many to take at once. One is the least, whether or not it fits."""
+    while count > 1 and not fits(count * bytes_each, near):
+        count //= 2
+    return count
+
+
 def require_memory(purpose: str, size: float, near: Array | None = None) -> None:
     if fits(size, near):
         return

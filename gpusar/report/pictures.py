@@ -42,11 +42,12 @@ def _shrunk(values: np.ndarray, rows: int, columns: int, how: np.ufunc) -> np.nd
     for axis, size in (-2, rows), (-1, columns):
         if size > 1:
             lines = np.moveaxis(values, axis, 0)
-            total, counts = lines[::size].copy("K"), np.diff([*range(0, len(lines), size), len(lines)])
+            total = lines[::size].copy("K")
             for part in (lines[offset::size] for offset in range(1, size)):  # `reduceat` is several times slower
                 how(total[: len(part)], part, out=total[: len(part)])
             values = np.moveaxis(total, 0, axis)
             if how is np.add:
+                counts = np.diff(np.arange(0, len(lines), size), append=len(lines))
                 values /= counts.astype(np.float32).reshape(-1, *[1] * (-1 - axis))
     return values
 

@@ -36,9 +36,8 @@ def measure_walk(spectra: Array, centre: float) -> np.ndarray:
     """
     xp, (pulses, gates) = namespace(spectra), spectra.shape
     fine = _OVERSAMPLING * gates  # a faster size that is no whole multiple aligns less well
-    envelopes = fft(abs(ifft(xp.roll(spectra, round((0.5 - centre) * gates), axis=1), fine)))[
-        :, : fine // 2
-    ]  # they are real
+    envelopes = fft(abs(ifft(xp.roll(spectra, round((0.5 - centre) * gates), axis=1), fine)))
+    envelopes = envelopes[:, : fine // 2]  # they are real, so half of each spectrum is enough
     envelopes[:, 0] = 0
     frequency = beside(spectra, np.arange(fine // 2) / fine)
 

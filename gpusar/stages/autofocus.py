@@ -17,7 +17,7 @@ _STRONGEST_GATES = 12
 _COARSE_STEPS = 8  # each side of zero
 _ZOOM = 4
 _PGA_PASSES = 8
-TRIALS_AT_ONCE = 7
+_TRIALS_AT_ONCE = 7
 
 LOCAL_WINDOWS = [max(32 * 0.7**number, 8) for number in range(12)]
 
@@ -56,17 +56,17 @@ def search_blur(spectra: Array, offset: Array, span: Array, zooms: int) -> Array
     def best_of(centre: Array, step: Array, counts: list[int]) -> Array:
         blurs = centre + step * beside(spectra, counts)[:, None]
         trials = phasor(blurs[..., None] * curve)[:, :, None]
-        groups = (trials[first : first + TRIALS_AT_ONCE] for first in range(0, len(trials), TRIALS_AT_ONCE))
+        groups = (trials[first : first + _TRIALS_AT_ONCE] for first in range(0, len(trials), _TRIALS_AT_ONCE))
         scores = xp.concatenate([entropy(ifft(spectra * group, fine, scaled=False)) for group in groups])
         return xp.take_along_axis(blurs, scores.argmin(axis=0)[None], axis=0)[0]
 
-    blur = best_of(xp.zeros(len(spectra)), span / _COARSE_STEPS, _around_zero(_COARSE_STEPS))
+    blur = best_of(xp.zeros(len(spectra)), span / _COARSE_STEPS, around_zero(_COARSE_STEPS))
     for zoom in range(1, zooms + 1):
-        blur = best_of(blur, span / (_COARSE_STEPS * _ZOOM**zoom), _around_zero(_ZOOM - 1))
+        blur = best_of(blur, span / (_COARSE_STEPS * _ZOOM**zoom), around_zero(_ZOOM - 1))
     return blur
 
 
-def _around_zero(reach: int) -> list[int]:
+def around_zero(reach: int) -> list[int]:
     """Zero first, so that it wins a tie."""
     return sorted(range(-reach, reach + 1), key=abs)
 

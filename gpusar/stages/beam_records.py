@@ -16,8 +16,6 @@ from gpusar.stages import pulses, sighting
 from gpusar.stages.imagers import SHORTEST_DWELL
 
 _MOST_CHANNELS = 256
-
-
 _MOST_LEAKAGE = 1e-2  # that is discounted when targets are sought
 
 

@@ -12,8 +12,6 @@ from gpusar.stages import pulses
 from gpusar.stages.calibration import Clutter
 
 _LEAST_PRF, _CLEAN_PRF = 1.1, 2.0  # times the Doppler from the beam's centre to its first null
-
-
 _STILL = 0.25  # velocity cells: clutter that reaches less far is in the first plane alone
 
 

@@ -49,11 +49,10 @@ def _aligned(profiles: Array, centres: tuple[float, ...]) -> tuple[Array, float]
     moved = [alignment.shifted(spectra, *trial) for trial in trials]
     phases = _free_phases(xp.stack([_strongest(trial) for trial in moved]), _ROUGH_PASSES)
     scores = to_host(xp.stack([_image_entropy(trial * phase) for trial, phase in zip(moved, phases, strict=True)]))
+    simplest = np.flatnonzero(scores <= scores.min() + _CLEARLY)[0]
+    (walk, centre), straight = trials[simplest], moved[simplest]
     del moved
-    walk, centre = trials[np.flatnonzero(scores <= scores.min() + _CLEARLY)[0]]
-    if not walk.any():
-        return profiles, centre
-    return _polished(alignment.shifted(spectra, walk, centre), centre), centre
+    return _polished(straight, centre) if walk.any() else profiles, centre
 
 
 def _polished(profiles: Array, centre: float) -> Array:

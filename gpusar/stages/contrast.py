@@ -4,6 +4,7 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power
 from gpusar.model.samples import Array
+from gpusar.stages.autofocus import around_zero
 
 # The acceleration as the u^2 term of the phase, in cycles, and the speed as the walk over the dwell, in gates.
 _STEPS = np.array([0.67, 0.75])
@@ -28,7 +29,7 @@ def remove_translation(samples: Array, half_waves: float | None) -> Array:
     motion = xp.zeros((targets, 2))
     for zoom in range(_ZOOMS + 1):
         for axis, scan in enumerate(_SCANS):
-            counts = sorted(range(-scan, scan + 1), key=abs) if zoom == 0 else [0, -1, 1]
+            counts = around_zero(scan if zoom == 0 else 1)
             moves = beside(samples, np.outer(counts, np.eye(2)[axis] * _STEPS / 2**zoom))
             motion = motion + moves[xp.stack([sharpness(motion + move) for move in moves]).argmax(axis=0)]
     return corrected(motion)

@@ -30,7 +30,7 @@ class Records(NamedTuple):
     half_waves: float | None  # per gate, if that is known
 
 
-def memory(frames: int, pixels: int, method: str = "fit") -> float:
+def memory(frames: int, pixels: int, method: str) -> float:
     """Bytes that `draw` takes, for frames of this many pixels. The CTFD and the SPWVD ask for their own scratch."""
     return 4 * pixels * max(frames + _SPARE_FRAMES[method], 7.5)
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
-from gpusar.backend.memory import fits, require_memory
+from gpusar.backend.memory import halved_to_fit, require_memory
 from gpusar.model.samples import Array
 from gpusar.stages import motion
 from gpusar.stages.chips import Chips, recut_chips
@@ -55,10 +55,9 @@ def _patches(scene: Scene, raw: Reconstruction, chips: Chips, measures: list[Mea
     corners = corners + np.array([round((scene.image.azimuth[0] - grid[0]) * geometry.prf) - swath.rows[0], 0])
     samples = math.prod(swath.recorded_for(centroids, corners, (height, width))[1])
     count = max(_GPU_BATCH // samples, 1) if is_cuda(raw.data) and method != "paper" else 1
-    while count > 1 and not fits(min(count, len(corners)) * samples * _GPU_BYTES, raw.data):
-        count //= 2
-    needed = min(count, len(corners)) * samples * (_GPU_BYTES if is_cuda(raw.data) else _CPU_BYTES)
-    require_memory("the second pass over each ship", needed, raw.data)
+    each = samples * (_GPU_BYTES if is_cuda(raw.data) else _CPU_BYTES)
+    count = halved_to_fit(min(count, len(corners)), each, raw.data)
+    require_memory("the second pass over each ship", count * each, raw.data)
 
     def batch(ships: slice) -> Array:
         source = raw

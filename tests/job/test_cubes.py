@@ -6,6 +6,7 @@ from dataclasses import replace
 import multibeam_scenes
 import numpy as np
 import pytest
+from jobs import MOVERS
 from runs import budget, calls_of, run
 from scenes import error
 
@@ -13,8 +14,6 @@ import gpusar
 from gpusar import sim
 from gpusar.cli.main import main
 from gpusar.stages import mapping
-
-MOVERS = [sim.Mover(hull=True), sim.Mover(x=90, range=3072, radial_velocity=-8, along_track_velocity=-15)]
 
 
 def places(ships):
@@ -41,8 +40,7 @@ def test_vsar_keeps_its_focused_cube_but_not_the_echoes(device, tmp_path):
 
 
 def test_multibeam(device, tmp_path):
-    near = 10e3 + 2 * multibeam_scenes.SLOT - 128 * multibeam_scenes.GATE
-    echoes = sim.subpulses(multibeam_scenes.aircraft("I"), near_range=near, shape=(32, 128, 256))
+    echoes = multibeam_scenes.scene("I", multibeam_scenes.aircraft("I"), pulses=128, channels=32)
     whole, parts = whole_and_in_parts(
         "multibeam", replace(echoes, options={"compensate": False}), 0.8, tmp_path, device
     )

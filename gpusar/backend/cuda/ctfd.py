@@ -3,9 +3,9 @@
 import cupy
 import numpy as np
 
-from gpusar.backend import memory
 from gpusar.backend.cuda.fft import fft_rows
 from gpusar.backend.cuda.loader import SHARED_BYTES, covering, launch, upload
+from gpusar.backend.memory import halved_to_fit, require_memory
 from gpusar.model.plans import CtfdPlan
 from gpusar.model.samples import Array
 
@@ -24,10 +24,8 @@ def fits(plan: CtfdPlan) -> bool:
 def ctfd(record: Array, plan: CtfdPlan, floors: Array, out: Array) -> None:
     tables = upload(plan.window, np.float32), upload(plan.table, np.float32), upload(plan.taper, np.float32)
     instants, each = upload(plan.frames, np.int64), 17 * plan.bins * record.shape[1]  # spectra and cuFFT's work area
-    batch = min(max(_WORK_BYTES // each, 1), len(out))
-    while batch > 1 and not memory.fits(batch * each, record):
-        batch //= 2
-    memory.require_memory("the CTFD", batch * each, record)
+    batch = halved_to_fit(min(max(_WORK_BYTES // each, 1), len(out)), each, record)
+    require_memory("the CTFD", batch * each, record)
     for first in range(0, len(out), batch):
         _frames(record, plan, floors, instants[first : first + batch], tables, out[first : first + batch])
 
