@@ -13,7 +13,7 @@ import pytest
 import gpusar
 from gpusar.cli.main import main
 from gpusar.job import running
-from gpusar.stages import blocks
+from gpusar.modes.focus import blocks
 
 WITH_PEAK = "import sys; from gpusar.cli.main import main; assert not main(); print(open('/proc/self/status').read())"
 

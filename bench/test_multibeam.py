@@ -5,8 +5,8 @@ from scipy.optimize import minimize
 
 import gpusar
 from gpusar import sectors
-from gpusar.stages.compression import Compressor
-from gpusar.stages.separation import separate
+from gpusar.modes.multibeam.separation import separate
+from gpusar.stages.echoes.compression import Compressor
 
 RADAR = gpusar.sim.subpulses([], near_range=1e4, shape=(1, 1, 1)).radar
 

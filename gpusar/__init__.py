@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     from gpusar.model.errors import Error
     from gpusar.model.image import Image
     from gpusar.model.radar import Radar
-    from gpusar.modes.dbs import dbs
-    from gpusar.modes.elevation import elevation
-    from gpusar.modes.focus import focus
-    from gpusar.modes.isar import isar
-    from gpusar.modes.multibeam import multibeam
-    from gpusar.modes.ships import ships
-    from gpusar.modes.vsar import vsar
+    from gpusar.modes.dbs.chain import dbs
+    from gpusar.modes.elevation.chain import elevation
+    from gpusar.modes.focus.chain import focus
+    from gpusar.modes.isar.chain import isar
+    from gpusar.modes.multibeam.chain import multibeam
+    from gpusar.modes.ships.chain import ships
+    from gpusar.modes.vsar.chain import vsar
     from gpusar.ops.burg import burg, extrapolate
     from gpusar.ops.capon import capon
     from gpusar.ops.cfar import cfar

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusar.stages.sharpening import doppler_power
+from gpusar.modes.dbs.sharpening import doppler_power
 
 PRF = 2500.0
 WINGS = (60, 80), (88, 80), (130, 40), (158, 40), (200, 0), (60, -160), (110, -200)

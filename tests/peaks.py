@@ -8,7 +8,7 @@ from unittest import mock
 
 from gpusar.backend import memory, results
 from gpusar.backend.arrays import is_cuda
-from gpusar.stages import beamforming
+from gpusar.modes.elevation import beamforming
 
 # An estimate holds while the function that made it runs, or else while one of these does.
 SCOPES = {

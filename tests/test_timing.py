@@ -6,8 +6,8 @@ from scenes import C
 
 import gpusar
 from gpusar import timing
-from gpusar.stages.blindness import from_timing
-from gpusar.stages.clock import read_clock
+from gpusar.stages.echoes.blind_ranges import from_timing
+from gpusar.stages.echoes.clock import read_clock
 
 PAPER, LONG_PULSE = (np.linspace(520e-6, 497e-6, 24), 5e-6), (np.linspace(577e-6, 439e-6, 24), 30e-6)
 SWATH = np.arange(820e3, 860e3, 10)

@@ -10,10 +10,10 @@ from gpusar.io import files, recording
 from gpusar.io.source import Source
 from gpusar.model import checks
 from gpusar.model.radar import LIMITS, Radar, given
-from gpusar.modes.focus import missing_keys
+from gpusar.modes.focus.chain import missing_keys
 from gpusar.modes.table import MODES
-from gpusar.stages.blindness import from_timing, require_some
-from gpusar.stages.clock import read_clock
+from gpusar.stages.echoes.blind_ranges import from_timing, require_some
+from gpusar.stages.echoes.clock import read_clock
 
 
 def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:

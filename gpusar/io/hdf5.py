@@ -29,13 +29,13 @@ from gpusar.io.source import Source
 from gpusar.model import options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
-from gpusar.model.ground import GroundMap
 from gpusar.model.image import Formation, Image
 from gpusar.model.radar import given
 from gpusar.model.results import Finished, Result
-from gpusar.model.sectors import BeamImages, Sighting
 from gpusar.model.ships import SHIP_FIGURES, Beams, Chip, Detection, Ship, ShipScene
-from gpusar.model.target import Target
+from gpusar.modes.dbs.result import GroundMap
+from gpusar.modes.isar.result import Target
+from gpusar.modes.multibeam.result import BeamImages, Sighting
 
 FORMAT_VERSION = 1
 

@@ -12,8 +12,8 @@ from gpusar.io import atomic, hdf5, tables
 from gpusar.job.summary import summarise
 from gpusar.model.results import Result
 from gpusar.model.ships import ShipScene
-from gpusar.modes.focus_in_blocks import Canvas
-from gpusar.stages.products import is_on_the_earth
+from gpusar.modes.focus.in_blocks import Canvas
+from gpusar.modes.ships.geolocation import is_on_the_earth
 
 RESULT, SUMMARY, SHIPS, REPORT = "result.h5", "summary.json", "ships.csv", "report.html"
 PLACES = "ships.geojson"

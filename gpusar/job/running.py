@@ -25,10 +25,10 @@ from gpusar.model.errors import Error, NoRoom
 from gpusar.model.image import Image
 from gpusar.model.results import Finished, Result
 from gpusar.model.ships import ShipScene
-from gpusar.modes.focus import focus_scene
-from gpusar.modes.focus_in_blocks import Canvas, focus_in_blocks
-from gpusar.modes.ships import search_scene
-from gpusar.modes.ships_in_sections import search_in_sections
+from gpusar.modes.focus.chain import focus_scene
+from gpusar.modes.focus.in_blocks import Canvas, focus_in_blocks
+from gpusar.modes.ships.chain import search_scene
+from gpusar.modes.ships.in_sections import search_in_sections
 from gpusar.modes.table import MODES
 
 _LARGE = 128e6  # bytes of stripmap samples, from which the CPU is faster in blocks

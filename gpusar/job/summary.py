@@ -7,13 +7,13 @@ import numpy as np
 
 from gpusar import __version__
 from gpusar.backend.arrays import power
-from gpusar.model.ground import GroundMap
 from gpusar.model.image import Image, blind_runs
 from gpusar.model.radar import given
 from gpusar.model.results import Result
-from gpusar.model.sectors import BeamImages
 from gpusar.model.ships import ShipScene, figures
-from gpusar.model.target import Target
+from gpusar.modes.dbs.result import GroundMap
+from gpusar.modes.isar.result import Target
+from gpusar.modes.multibeam.result import BeamImages
 
 _BAND = 1 << 16  # pixels
 

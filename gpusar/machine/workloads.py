@@ -14,8 +14,8 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.plans import CompressPlan, FitPlan, MosaicPlan, SpwvdPlan
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.model.samples import Array
-from gpusar.modes.focus import focus
-from gpusar.modes.ships import ships
+from gpusar.modes.focus.chain import focus
+from gpusar.modes.ships.chain import ships
 from gpusar.ops.burg import extrapolate
 from gpusar.ops.capon import capon
 from gpusar.ops.cfar import cfar
@@ -28,9 +28,9 @@ from gpusar.ops.nudft import nudft
 from gpusar.ops.periodogram import periodogram
 from gpusar.ops.spwvd import spwvd
 from gpusar.sim import points
-from gpusar.stages.blindness import from_timing
-from gpusar.stages.clock import read_clock
-from gpusar.stages.reconstruction import Reconstruction
+from gpusar.stages.echoes.blind_ranges import from_timing
+from gpusar.stages.echoes.clock import read_clock
+from gpusar.stages.echoes.reconstruction import Reconstruction
 from gpusar.timing import pulse_times
 
 _CHECKED_GATES = 48

@@ -1,1 +1,1 @@
-"""One short file per processing chain."""
+"""One folder per mode, with its chain on top."""

@@ -4,22 +4,22 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any
 
-from gpusar.model.ground import GroundMap
 from gpusar.model.image import Image
 from gpusar.model.radar import LIMITS
 from gpusar.model.results import Result
-from gpusar.model.sectors import BeamImages
 from gpusar.model.ships import ShipScene
-from gpusar.model.target import Target
-from gpusar.report.beams import beams_section
+from gpusar.modes.dbs.report import ground_section
+from gpusar.modes.dbs.result import GroundMap
+from gpusar.modes.elevation.report import beams_section
+from gpusar.modes.isar.report import target_section
+from gpusar.modes.isar.result import Target
+from gpusar.modes.multibeam.report import sectors_section
+from gpusar.modes.multibeam.result import BeamImages
+from gpusar.modes.ships.report import ships_section
+from gpusar.modes.vsar.report import relocation_section
 from gpusar.report.frame import document
-from gpusar.report.ground import ground_section
 from gpusar.report.scales import extent, speed
 from gpusar.report.scene import scene_section
-from gpusar.report.sectors import sectors_section
-from gpusar.report.ships import ships_section
-from gpusar.report.target import target_section
-from gpusar.report.velocity import relocation_section
 
 
 def page(result: Result, summary: Mapping[str, Any]) -> str:

@@ -1,1 +1,1 @@
-"""One processing step per file, written once against the array namespace."""
+"""The steps that several modes use, written once against the array namespace."""

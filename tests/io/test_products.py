@@ -15,7 +15,7 @@ from scenes import error, noise
 import gpusar
 from gpusar.cli.main import main
 from gpusar.metrics import contrast, entropy, point_response
-from gpusar.stages.compression import Compressor
+from gpusar.stages.echoes.compression import Compressor
 
 
 def read(content, **keys):

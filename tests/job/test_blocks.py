@@ -12,7 +12,7 @@ from scenes import AIRBORNE, TOML, error, noise, place
 
 import gpusar
 from gpusar.cli.main import main
-from gpusar.stages import blocks
+from gpusar.modes.focus import blocks
 
 RADAR = replace(AIRBORNE, pulse_duration=4e-7, chirp_rate=2.5e14, antenna_length=3.0, doppler_centroid=30.0)
 SHAPE = 3000, 128

@@ -13,7 +13,7 @@ from scenes import error
 import gpusar
 from gpusar import sim
 from gpusar.cli.main import main
-from gpusar.stages import mapping
+from gpusar.modes.dbs import ground_mapping
 
 
 def places(ships):
@@ -58,7 +58,7 @@ def test_dbs(device, tmp_path):
 def test_budgets_for_one_part_three_parts_and_none(device, tmp_path, monkeypatch, capsys):
     echoes = sim.scan([(0, 9400)], angles_deg=[-2, 0, 2], pulses=64, gates=64)
     gpusar.write(path := tmp_path / "scan.h5", replace(echoes, options={"method": "fft", "pixel_size": 2.0}))
-    parts = calls_of(monkeypatch, mapping, "doppler_power")
+    parts = calls_of(monkeypatch, ground_mapping, "doppler_power")
     whole = run("dbs", path, tmp_path, device=device.name).image
     assert parts[0].shape[1] == 3 * 64
 

@@ -8,7 +8,7 @@ from runs import budget, calls_of, run
 from scenes import ORBITAL, at_sea, error
 
 import gpusar
-from gpusar.modes import ships_in_sections
+from gpusar.modes.ships import in_sections
 
 RADAR, SHAPE = replace(ORBITAL, antenna_length=15, pulse_duration=2e-6, chirp_rate=-1.35e13), (12_000, 192)
 SMALL = budget(0.9 * 8 * SHAPE[0] * SHAPE[1])
@@ -18,9 +18,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:in so little memory")
 @pytest.fixture
 def sections(monkeypatch):
     """The rows that each one owns."""
-    owned, searched = [], ships_in_sections._searched
+    owned, searched = [], in_sections._searched
     monkeypatch.setattr(
-        ships_in_sections, "_searched", lambda image, own, *rest: owned.append(own) or searched(image, own, *rest)
+        in_sections, "_searched", lambda image, own, *rest: owned.append(own) or searched(image, own, *rest)
     )
     return owned
 

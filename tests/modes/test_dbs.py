@@ -14,10 +14,10 @@ from gpusar.backend.memory import limited_to
 from gpusar.cli.main import main
 from gpusar.model.geometry import Geometry
 from gpusar.model.options import SHARPENERS
-from gpusar.stages.compression import Compressor
-from gpusar.stages.dwells import Scan
-from gpusar.stages.scanning import checked
-from gpusar.stages.sharpening import doppler_power
+from gpusar.modes.dbs.dwells import Scan
+from gpusar.modes.dbs.scan_setup import checked
+from gpusar.modes.dbs.sharpening import doppler_power
+from gpusar.stages.echoes.compression import Compressor
 
 BEARINGS, RINGS = np.radians(np.arange(-42, 43, 6)), np.resize([9300, 9600, 9900], 15)
 POINTS = np.column_stack([RINGS * np.sin(BEARINGS), RINGS * np.cos(BEARINGS)])

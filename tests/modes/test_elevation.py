@@ -7,7 +7,7 @@ from elevation_scenes import matched, peaks_db, response, stacked
 from scenes import C, error, host
 
 import gpusar
-from gpusar.modes import focus
+from gpusar.modes.focus import chain
 from gpusar.sim import Structure, _elevation
 
 QUICK = 16, 256, 896
@@ -20,8 +20,8 @@ def heights(scene, truth):
 
 def with_ghosts(echoes, monkeypatch, **options):
     """The scene, and each structure's ghost (dB): in the even pulses, less its true motion, under a Hann taper."""
-    even, focus_pulses = [], focus.focus_pulses
-    monkeypatch.setattr(focus, "focus_pulses", lambda data, *more: even.append(data) or focus_pulses(data, *more))
+    even, focus_pulses = [], chain.focus_pulses
+    monkeypatch.setattr(chain, "focus_pulses", lambda data, *more: even.append(data) or focus_pulses(data, *more))
     scene, times, ghosts = sharp(echoes, **options), (np.arange(512) - 256) / 384, []
     for structure in _elevation.STRUCTURES:
         sight, nearer = _elevation._track(structure, 0, 0, times)

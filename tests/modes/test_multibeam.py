@@ -12,7 +12,7 @@ import gpusar
 from gpusar import sim
 from gpusar.cli.main import main
 from gpusar.sim._subpulses import AIRFRAME
-from gpusar.stages.compression import Compressor
+from gpusar.stages.echoes.compression import Compressor
 
 METRES_PER_HERTZ = -WAVELENGTH / (2 * 0.04)
 

@@ -10,7 +10,7 @@ from staggered_scenes import SINE_OF_INCIDENCE, following, ghost_and_error, poin
 import gpusar
 from gpusar.metrics import point_response
 from gpusar.sim import Vessel, _hull, _satellite
-from gpusar.stages.pulses import checked
+from gpusar.stages.echoes.pulses import checked
 
 LONG_PULSE = np.linspace(577e-6, 439e-6, 24)
 hann = functools.partial(gpusar.focus, window="hann", pad=False)
@@ -128,7 +128,7 @@ def test_a_swinging_ship_from_raw_echoes(name, method, expected, monkeypatch):
             size = (512, 128)[axis]
             return (cells.start + cells.stop) * scene.cell[axis] // 2 - size // 2, size
 
-        monkeypatch.setattr("gpusar.stages.chips._span", span)
+        monkeypatch.setattr("gpusar.modes.ships.refocusing.chips._span", span)
     (ship,) = gpusar.ships(swinging(name), window="hann", snr_db=20, method=method).ships
     assert ship.radial_velocity / SINE_OF_INCIDENCE == pytest.approx(10, abs=1.5)
     chip, (when, ranges) = ship.chip, chip_truth(name)

@@ -10,9 +10,9 @@ from scenes import error, noise
 import gpusar
 from gpusar import sim
 from gpusar.cli.main import main
-from gpusar.modes import focus
+from gpusar.modes.focus import chain
 from gpusar.sim import Mover
-from gpusar.stages import pulses
+from gpusar.stages.echoes import pulses
 
 SPEED, BLIND_SPEED = 300, 299_792_458 / 1.5e9 * 300 / 6
 STRICT, LOOSE = (0.02, 0.25, 0.25), (0.03, 0.4, 0.3)  # m/s radial, m/s along, m
@@ -112,7 +112,7 @@ def test_v8_nothing_to_find(scene):
 
 def test_v8_still_clutter_cancels():
     recording = pulses.checked_cube(sim.along_track([], clutter_db=20, noise_db=None), "vsar", 10)
-    images = focus.focus_channels(recording, {}, 6.0 * np.arange(10))[1]
+    images = chain.focus_channels(recording, {}, 6.0 * np.arange(10))[1]
     assert np.linalg.norm(images - images.mean(axis=0)) < 10 ** (-24 / 20) * np.linalg.norm(images)
 
 

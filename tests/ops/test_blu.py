@@ -6,9 +6,9 @@ from scenes import error, noise
 
 import gpusar
 from gpusar.ops.blu import correlation
-from gpusar.stages.blindness import from_mask
-from gpusar.stages.clock import read_clock
-from gpusar.stages.reconstruction import Reconstruction
+from gpusar.stages.echoes.blind_ranges import from_mask
+from gpusar.stages.echoes.clock import read_clock
+from gpusar.stages.echoes.reconstruction import Reconstruction
 
 PRF, SUPPORT, SNR = 1000.0, 3.1e-3, 300.0
 

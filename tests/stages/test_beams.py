@@ -8,10 +8,11 @@ from scenes import C, line_array, noise
 
 import gpusar
 from gpusar.metrics import point_response
-from gpusar.modes.elevation import _checked
+from gpusar.modes.elevation import angle_of_arrival
+from gpusar.modes.elevation.beamforming import form_beams
+from gpusar.modes.elevation.chain import _checked
 from gpusar.ops.capon import mvdr
-from gpusar.stages import autofocus, directions
-from gpusar.stages.beamforming import form_beams
+from gpusar.stages.imaging import autofocus
 
 
 @pytest.mark.parametrize("acceleration", [0, 2])
@@ -21,7 +22,7 @@ def test_the_angle_of_a_receding_ship_is_tracked(device, acceleration):
     cube = line_array(32, truth.ravel()).reshape(32, 128, 24) * 10**0.5 * noise(0, 128, 24) + noise(1, 32, 128, 24)
     sines = np.arange(-40, 41) / 256
     spectrum = device.get(gpusar.capon(device.put(cube.astype("F")), line_array(32, np.degrees(np.arcsin(sines)))))
-    found = directions.refined_peaks(spectrum, sines, spectrum.argmax(axis=0), np.arange(24))[0]
+    found = angle_of_arrival.refined_peaks(spectrum, sines, spectrum.argmax(axis=0), np.arange(24))[0]
     assert np.sqrt(np.mean((np.degrees(np.arcsin(found)) - truth.mean(axis=0)) ** 2)) <= 0.015
 
 

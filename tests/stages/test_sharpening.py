@@ -7,7 +7,7 @@ from scenes import error, noise
 
 import gpusar
 from gpusar.model.options import SHARPENERS
-from gpusar.stages.sharpening import doppler_power
+from gpusar.modes.dbs.sharpening import doppler_power
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Doppler beam sharpening."""

@@ -1,0 +1,1 @@
+"""Digital beamforming in elevation."""

@@ -1,0 +1,179 @@
+"""Where in elevation the echoes of each gate come from: the Capon spectrum, and the raised objects in it."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, namespace, power, to_host
+from gpusar.backend.memory import require_memory
+from gpusar.model.errors import Error
+from gpusar.model.samples import Array
+from gpusar.modes.elevation.beamforming import Cube
+from gpusar.ops.capon import capon
+from gpusar.stages.echoes.compression import Compressor
+from gpusar.stages.echoes.pulses import NOT_FINITE
+
+_SNAPSHOTS = 192
+_DEAD = 0.2  # of the median channel's power
+_STEPS_PER_BEAM = 16
+_WIDEST_VIEW, _WIDEST_SEARCH = 0.45, 0.15  # in sine, each side of the ground
+_STANDS_OUT = 4.0
+_MARGIN = 16  # gates on each side of an object
+_STRONGEST_GATES = 8
+_SAME_BEAM = 0.3  # of the beam's width, which loses 1.3 dB
+_MOST_LAYERS = 3
+
+
+class Survey(NamedTuple):
+    spectrum: np.ndarray  # (offsets, gates) power
+    offsets: np.ndarray  # in sine, from the direction of the ground at each gate
+
+    @property
+    def has_clutter(self) -> bool:
+        levels = np.median(self.spectrum, axis=1)
+        return bool(levels[len(levels) // 2] > 2 * levels.min())
+
+
+@dataclass(frozen=True)
+class Source:
+    """Something that stands out of the spectrum. Sources that share gates are in different layers."""
+
+    gates: slice
+    height: float
+    layer: int
+
+
+def memory(cube: Cube) -> float:
+    """Bytes that `survey` takes."""
+    (channels, pulses, samples), is_delayed = cube.data.shape, cube.needs_delays(cube.array.angle(cube.range))
+    kept = channels * len(cube.range) / samples
+    copies = max(kept + channels * cube.copies_pulses + 10, 6.2 * kept * is_delayed)
+    return 8 * copies * -(-pulses // _stride(pulses)) * samples
+
+
+def _stride(pulses: int) -> int:
+    return max(round(pulses / _SNAPSHOTS), 1)
+
+
+def survey(cube: Cube) -> tuple[Cube, Survey]:
+    """From pulses spread over the record. The cube comes back without its dead channels."""
+    xp, (channels, pulses, samples) = namespace(cube.data), cube.data.shape
+    compress = Compressor.of(cube.radar, samples, "hann")  # so that an object's sidelobes do not pass for more of it
+    require_memory("the Capon spectrum", memory(cube), cube.data)
+    raw = cube.pulses(slice(None, None, _stride(pulses)))
+    snapshots = xp.empty((channels, raw.shape[1], compress.gates), np.complex64)
+    with np.errstate(invalid="ignore", over="ignore"):
+        levels = []
+        for first in range(0, channels, 4):
+            snapshots[first : first + 4] = compress(raw[first : first + 4])
+            levels.append(power(snapshots[first : first + 4]).mean(axis=1))
+    del raw
+    live = _live_channels(to_host(xp.concatenate(levels)))
+    if len(live) < channels:
+        cube = replace(cube, live=live, array=replace(cube.array, positions=cube.array.positions[live]))
+        snapshots = snapshots[beside(snapshots, live)]
+
+    # Turned towards the ground, all gates share one set of steering vectors, near field or not.
+    array, ground = cube.array, cube.array.angle(cube.range)
+    snapshots = cube.aligned(snapshots, ground) if cube.needs_delays(ground) else snapshots
+    snapshots *= beside(snapshots, cube.steering(ground).conj()[:, None])
+    step, reach = array.beam_width / _STEPS_PER_BEAM, min(array.wavelength / (2 * array.spacing), _WIDEST_VIEW)
+    step = min(step, _WIDEST_SEARCH / 4)
+    offsets = step * np.arange(-(count := max(round(reach / step), 2)), count + 1)
+    steering = np.exp(2j * np.pi / array.wavelength * np.outer(array.positions, offsets))
+    return cube, Survey(to_host(capon(snapshots, steering)), offsets)
+
+
+def _live_channels(levels: np.ndarray) -> np.ndarray:
+    """A dead channel is silent, or holds NaN, or has only noise where the others hear an object."""
+    finite = np.isfinite(levels).all(axis=1)
+    if not finite.any():
+        raise Error(NOT_FINITE)
+    heard = levels[:, np.argsort(levels[finite].mean(axis=0))[-_STRONGEST_GATES:]].mean(axis=1)
+    usual = np.median(heard[finite & (heard > 0)]) if (heard[finite] > 0).any() else 0
+    live = finite & (heard > _DEAD * usual)
+    if live.sum() < 2:
+        raise Error(f"{'only one' if live.any() else 'no'} channel holds echoes, and elevation needs at least 2")
+    if not live.all():
+        dead = ", ".join(map(str, np.flatnonzero(~live)))
+        warnings.warn(
+            f"dead channel{'s' * (dead.partition(',')[1] != '')} left out: {dead} (counted from 0)", stacklevel=4
+        )
+    return np.flatnonzero(live)
+
+
+def refined_peaks(
+    spectrum: np.ndarray, offsets: np.ndarray, rows: np.ndarray, gates: np.ndarray
+) -> tuple[Array, Array]:
+    """Offsets and powers between the grid's points. A peak is far narrower than a step, but its inverse is smooth."""
+    below, at, above = (1 / spectrum[rows + side, gates].astype(float) for side in (-1, 0, 1))
+    shift = (below - above) / (2 * np.maximum(below + above - 2 * at, 1e-300))
+    least = np.maximum(at - (below - above) * shift / 4, at / 100)
+    return offsets[rows] + shift * (offsets[1] - offsets[0]), 1 / least
+
+
+def find_sources(cube: Cube, seen: Survey) -> list[Source]:
+    """Strongest first. Clutter keeps its offset from gate to gate, and interference its angle: neither stands out."""
+    from scipy import ndimage
+
+    (spectrum, offsets), array = seen, cube.array
+    ground, step = np.sin(array.angle(cube.range)), offsets[1] - offsets[0]
+    near = np.flatnonzero(np.abs(offsets[1:-1]) <= _WIDEST_SEARCH) + 1
+    ground_rows = np.rint((ground - ground.min()) / step).astype(int)
+    rows, gates = np.nonzero((spectrum[near] > spectrum[near - 1]) & (spectrum[near] >= spectrum[near + 1]))
+    rows = near[rows]
+    strong = spectrum[rows, gates] > _STANDS_OUT * np.median(spectrum[near], axis=1)[rows - near[0]]
+    rows, gates = rows[strong], gates[strong]
+    strong = spectrum[rows, gates] > _STANDS_OUT * _along_fixed_angles(spectrum, ground_rows, rows + ground_rows[gates])
+    rows, gates = rows[strong], gates[strong]
+    offset, strength = refined_peaks(spectrum, offsets, rows, gates)
+    heights = array.height(cube.range[gates], np.arcsin(np.clip(ground[gates] + offset, -1, 1)))
+
+    peaks = np.zeros(spectrum.shape, bool)
+    peaks[rows, gates] = True
+    owner = ndimage.label(ndimage.maximum_filter(peaks, (2, _MARGIN)), np.ones((3, 3)))[0][rows, gates]
+    found = []
+    for members in (np.flatnonzero(owner == label) for label in np.unique(owner)):
+        best = members[np.argsort(strength[members])[-_STRONGEST_GATES:]]
+        best = best[strength[best] > strength[best[-1]] / 30]
+        span = slice(max(gates[members].min() - _MARGIN, 0), gates[members].max() + _MARGIN + 1)
+        found.append((strength[best].sum(), span, float(np.median(heights[best]))))
+    return _in_layers(cube, [entry[1:] for entry in sorted(found, key=lambda entry: -entry[0])])
+
+
+def _along_fixed_angles(spectrum: np.ndarray, ground_rows: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """The median over the gates at each of these absolute angles, in steps."""
+    distinct, which = np.unique(angles, return_inverse=True)
+    rows = distinct[:, None] - ground_rows
+    values = np.where(
+        (rows >= 0) & (rows < len(spectrum)), spectrum[rows % len(spectrum), np.arange(len(ground_rows))], np.nan
+    )
+    return np.nanmedian(values, axis=1)[which] if len(angles) else np.zeros(0)
+
+
+def _in_layers(cube: Cube, found: list[tuple[slice, float]]) -> list[Source]:
+    sources: list[Source] = []
+    for gates, height in found:
+        distance = cube.range[gates].mean()
+        sine = np.sin(cube.array.angle(distance, height))
+        sharing = [other for other in sources if other.gates.start < gates.stop and gates.start < other.gates.stop]
+        apart = [abs(np.sin(cube.array.angle(distance, other.height)) - sine) for other in sharing]
+        taken = {
+            other.layer for other, gap in zip(sharing, apart, strict=True) if gap > _SAME_BEAM * cube.array.beam_width
+        }
+        if free := set(range(_MOST_LAYERS)) - taken:
+            sources.append(Source(gates, height, min(free)))
+    return sources
+
+
+def beam_heights(sources: list[Source], gates: int) -> np.ndarray:
+    """(layers, gates) m. The first layer looks at the ground where it has no source; the others follow it."""
+    heights = np.zeros((1 + max((source.layer for source in sources), default=0), gates))
+    for layer in range(len(heights)):
+        heights[layer] = heights[0]
+        for source in reversed(sources):
+            if source.layer == layer:
+                heights[layer, source.gates] = source.height
+    return heights

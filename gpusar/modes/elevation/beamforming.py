@@ -1,0 +1,142 @@
+"""From a cube (channels, pulses, samples) to beams whose angle changes with the gate, a block of pulses at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, is_cuda, namespace, phasor
+from gpusar.backend.memory import available, require_memory
+from gpusar.backend.results import output
+from gpusar.backend.stored import Stored
+from gpusar.model.gaps import Gaps
+from gpusar.model.geometry import range_bandwidth
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
+from gpusar.model.samples import Array
+from gpusar.modes.elevation.antenna import ElevationArray
+from gpusar.ops.capon import mvdr
+from gpusar.stages.echoes.blind_ranges import blanked
+from gpusar.stages.echoes.compression import Compressor
+
+_LONGEST_PHASE_STEERED = 0.33  # of c / bandwidth: more extra path than this loses half a decibel without a true delay
+_DELAY_TAPS = 8
+_WEAKEST_DIRECTION = 2e-3  # of the weights' singular values
+_MVDR_PULSES = 8  # per channel and block: with fewer, the weights start to cancel the target
+_HOST_BLOCK, _GPU_BLOCK = 1 << 20, 1 << 24  # samples
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    data: Array  # (channels, pulses, samples), dead channels included
+    live: np.ndarray  # their indices
+    gaps: Gaps
+    radar: Radar
+    array: ElevationArray  # of the live channels
+    true_delays: bool | None  # None: where the array is long enough to need them
+
+    @cached_property
+    def compress(self) -> Compressor:
+        return Compressor.of(self.radar, self.data.shape[2])
+
+    @cached_property
+    def range(self) -> np.ndarray:
+        near_range, sample_rate = require(self.radar, "near_range", "sample_rate")
+        return near_range + SPEED_OF_LIGHT / (2 * sample_rate) * np.arange(self.compress.gates)
+
+    @property
+    def copies_pulses(self) -> bool:
+        """Whether `pulses` gives more than a view."""
+        return isinstance(self.data, Stored) or len(self.live) < len(self.data) or not self.gaps.valid.all()
+
+    def steering(self, angle: np.ndarray) -> np.ndarray:
+        """(channels, gates), for one angle per gate."""
+        return phasor(-self.array.extra_paths(self.range, angle) / self.array.wavelength)
+
+    def needs_delays(self, angle: np.ndarray) -> bool:
+        longest = np.abs(self.array.extra_paths(self.range, angle)).max() * range_bandwidth(self.radar) / SPEED_OF_LIGHT
+        return bool(longest > _LONGEST_PHASE_STEERED) if self.true_delays is None else self.true_delays
+
+    def pulses(self, which: slice) -> Array:
+        """Of the live channels, with lost samples as zeros."""
+        block = self.data[:, which]
+        block = block if len(self.live) == len(block) else block[beside(block, self.live)]
+        return blanked(block, Gaps(self.gaps.edges, self.gaps.valid[which]))
+
+    def aligned(self, compressed: Array, angle: np.ndarray) -> Array:
+        """With each channel's envelope moved by its true delay for that gate's angle."""
+        xp, gates = namespace(compressed), compressed.shape[2]
+        place = np.arange(gates) + self.array.extra_paths(self.range, angle) / (2 * (self.range[1] - self.range[0]))
+        total = xp.zeros(compressed.shape, compressed.dtype)
+        for tap in range(1 - _DELAY_TAPS // 2, 1 + _DELAY_TAPS // 2):
+            source = np.floor(place).astype(int) + tap
+            weight = (
+                np.sinc(place - source)
+                * np.sinc((place - source) * 2 / _DELAY_TAPS)
+                * ((source >= 0) & (source < gates))
+            )
+            moved = xp.take_along_axis(compressed, beside(compressed, source[:, None] % gates), axis=2)
+            total += moved * beside(compressed, weight[:, None], np.float32)
+        return total
+
+
+def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
+    """(2, beams, pulses, gates), range-compressed, for `angles` (beams, gates). A point at that angle keeps its level.
+
+    The second half weights each channel by its position, in m: over the first, it is j 2 pi / wavelength times the mean
+    square of the positions, times a point's offset in sine. With `loading`, the first half uses MVDR weights.
+    """
+    channels, pulses = len(cube.live), cube.data.shape[1]
+    steering = np.stack([cube.steering(angle) for angle in angles])
+    weights = np.stack([steering, steering * cube.array.positions[:, None]]).conj().astype(np.complex64) / channels
+    delayed = any(map(cube.needs_delays, angles))
+    out = output(None, (*weights.shape[:2], pulses, angles.shape[1]), np.complex64, cube.data)
+    if loading is None and not delayed:
+        basis, mixed = _beam_space(weights)
+        basis, mixed = beside(out, basis), beside(out, mixed)
+        for block in _blocks(cube, 1 + cube.copies_pulses + 2.5 * len(basis) / channels):
+            raw = cube.pulses(block)
+            with np.errstate(invalid="ignore", over="ignore"):
+                few = cube.compress((basis @ raw.reshape(channels, -1)).reshape(len(basis), *raw.shape[1:]))
+                for half, beam in np.ndindex(weights.shape[:2]):
+                    out[half, beam, block] = (few * mixed[half, beam, :, None]).sum(axis=0)
+            del raw, few
+        return out
+
+    fixed = beside(out, weights)
+    copies = max(3, 1.2 + 6 * delayed * len(cube.range) / cube.data.shape[2])
+    for block in _blocks(cube, copies, None if loading is None else max(_MVDR_PULSES * channels, 128)):
+        with np.errstate(invalid="ignore", over="ignore"):
+            compressed = cube.compress(cube.pulses(block))
+            for beam, angle in enumerate(angles):
+                x = cube.aligned(compressed, angle) if delayed else compressed
+                main = fixed[0, beam] if loading is None else mvdr(x, steering[beam], loading).conj()
+                out[0, beam, block], out[1, beam, block] = (
+                    (x * w[:, None]).sum(axis=0) for w in (main, fixed[1, beam])
+                )
+        del compressed, x
+    return out
+
+
+def _beam_space(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A few fixed beams (beams, channels) that span all the weights, and the weights in terms of them.
+
+    Fixed beams can be formed before compression, so only they are compressed, and not every channel.
+    """
+    columns = np.moveaxis(weights / np.linalg.norm(weights, axis=2, keepdims=True), 2, 0).reshape(weights.shape[2], -1)
+    strengths, directions = np.linalg.eigh((columns @ columns.conj().T).astype(complex))
+    kept = directions[:, strengths > _WEAKEST_DIRECTION**2 * strengths.max()].astype(np.complex64)
+    return kept.T, kept.conj().T @ weights
+
+
+def _blocks(cube: Cube, copies: float, size: int | None = None) -> Iterator[slice]:
+    """Of nearly equal length, so that none has too few snapshots. The work on each holds `copies` of it."""
+    channels, pulses, samples = cube.data.shape
+    if size is None:
+        most = min(_GPU_BLOCK if is_cuda(cube.data) else _HOST_BLOCK, 0.9 * available(cube.data) / (8 * copies))
+        count = -(-pulses // max(int(most / (channels * samples)), 1))
+    else:
+        count = max(round(pulses / size), 1)
+    require_memory("beamforming", 8 * copies * channels * -(-pulses // count) * samples, cube.data)
+    edges = np.linspace(0, pulses, count + 1).astype(int).tolist()
+    return map(slice, edges[:-1], edges[1:])

@@ -1,0 +1,1 @@
+"""Stripmap focusing of even or staggered pulses."""

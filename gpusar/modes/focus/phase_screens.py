@@ -1,0 +1,98 @@
+"""The three phase screens of chirp scaling, as polynomials per Doppler bin.
+
+With D the cosine of the angle at which a Doppler is seen, a point at closest range R lies at R / D in the
+range-Doppler domain. Screen 0 scales every range's migration to that of a reference range. Screen 1 compresses in range
+and removes that common migration. Screen 2 compresses in azimuth and removes the phase that the scaling left.
+An orbit adds what its range series has over the one hyperbola.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpusar.model.plans import ChirpScalingPlan
+from gpusar.model.radar import SPEED_OF_LIGHT
+from gpusar.modes.focus.swath import Strip, Swath
+from gpusar.stages.imaging.windows import taper
+
+
+def plan_strip(
+    swath: Swath,
+    strip: Strip,
+    window: str,
+    pulse_gain: np.ndarray,
+    doppler: np.ndarray,
+    doppler_gain: np.ndarray,
+    first_row: int,
+) -> ChirpScalingPlan:
+    """`doppler` is that of each bin, in Hz. `first_row` is the time of the result's first row, in pulses."""
+    frequency = np.fft.fftfreq(strip.fft_size, 1 / swath.chirp.sample_rate)
+    phases = _phases(swath, strip, doppler)
+    phases[2, 0] += doppler * first_row / swath.geometry.prf
+    if swath.orbit:
+        _add_curvature(phases, swath, strip, doppler)
+    return ChirpScalingPlan(pulse_gain, doppler_gain, taper(window, frequency / swath.chirp.passband), phases)
+
+
+def registered(
+    plan: ChirpScalingPlan, swath: Swath, strip: Strip, doppler: np.ndarray, baseline: float, pulse_gain: np.ndarray
+) -> ChirpScalingPlan:
+    """The plan for a receiver `baseline` m ahead of the transmitter, whose image is to match the transmitter's own.
+
+    The pair hears what one antenna midway would, which is there earlier, over a path that is slightly longer.
+    """
+    geometry, phases, gates = swath.geometry, plan.phases.copy(), _chebyshev_gates(strip)
+    closest = swath.range[0] + (strip.gates.start + gates[:, None]) * swath.range_step
+    detour = baseline**2 / (4 * closest) * geometry.cosine(doppler) ** 3
+    phases[1, 1] += detour[1] / 2 * geometry.cosine(geometry.centroid) / swath.range_step / strip.fft_size
+    phases[2, :3] += np.polynomial.polynomial.polyfit(gates, detour / geometry.wavelength, 2)
+    phases[2, 0] -= doppler * baseline / (2 * geometry.velocity)
+    return replace(plan, pulse_gain=pulse_gain, phases=phases)
+
+
+def _chebyshev_gates(strip: Strip) -> np.ndarray:
+    return max(strip.gates.stop - strip.gates.start - 1, 2) * (0.5 + np.array([-0.433, 0, 0.433]))
+
+
+def _add_curvature(phases: np.ndarray, swath: Swath, strip: Strip, doppler: np.ndarray) -> None:
+    """What the orbit's range series adds to the hyperbola: migration at the reference, and phase at every range."""
+    gates = _chebyshev_gates(strip)
+    path, migration = swath.off_hyperbola(doppler, strip.gates.start + gates[:, None])
+    phases[1, 1] += migration[1] / swath.range_step / strip.fft_size
+    phases[2, :3] += np.polynomial.polynomial.polyfit(gates, 2 / swath.geometry.wavelength * path, 2)
+
+
+def _phases(swath: Swath, strip: Strip, doppler: np.ndarray) -> np.ndarray:
+    geometry, chirp = swath.geometry, swath.chirp
+    sine, cosine = geometry.sine(doppler), geometry.cosine(doppler)
+    stretch = geometry.cosine(geometry.centroid) / cosine
+    first_range = swath.range[0] + strip.gates.start * swath.range_step
+    middle = (strip.gates.stop - strip.gates.start - 1) / 2
+    reference = first_range + middle * swath.range_step
+
+    # Times are in samples from here on, and rates in cycles per sample squared.
+    inverse_rate = (1 / chirp.rate - swath.coupling(doppler, reference)) * chirp.sample_rate**2
+    rate = 1 / np.where(np.abs(inverse_rate) < 1, 1, inverse_rate)  # coupling can undo the chirp outside the beam
+    centre = (reference / cosine - chirp.start) * 2 / SPEED_OF_LIGHT * chirp.sample_rate - strip.samples.start
+    phases = np.zeros((3, 5, len(doppler)))
+
+    phases[0, :3] = _parabola(rate * (stretch - 1) / 2, centre)
+
+    # Terms 3 and 4 of sqrt((carrier + f)^2 - (carrier sine)^2), at the frequency that a bin had before the scaling.
+    relative_bin = chirp.sample_rate * geometry.wavelength / (SPEED_OF_LIGHT * strip.fft_size * stretch)
+    cubic = reference / geometry.wavelength * sine**2 / cosine**5 * relative_bin**3
+    phases[1, 0] = (1 - np.sign(rate)) / 8  # the constants of both stationary-phase integrals
+    phases[1, 1] = (centre - middle) / strip.fft_size
+    phases[1, 2] = 1 / (2 * rate * stretch * strip.fft_size**2)
+    phases[1, 3] = cubic
+    phases[1, 4] = -cubic * (4 + sine**2) / (4 * cosine**2) * relative_bin
+
+    per_metre = 2 / geometry.wavelength * (cosine - 1)
+    phases[2, :3] = _parabola(-rate * (stretch - 1) * stretch / 2, middle)
+    phases[2, 0] += per_metre * first_range
+    phases[2, 1] += per_metre * swath.range_step
+    return phases
+
+
+def _parabola(curvature: np.ndarray, vertex: np.ndarray | float) -> tuple[np.ndarray, ...]:
+    return curvature * vertex**2, -2 * curvature * vertex, curvature

@@ -1,0 +1,1 @@
+"""Inverse SAR of one moving target."""

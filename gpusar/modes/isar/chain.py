@@ -1,0 +1,107 @@
+"""Range profiles -> alignment -> phase correction -> keystone -> range-Doppler image, and frames."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, namespace, to_host, working_on
+from gpusar.backend.memory import require_memory
+from gpusar.backend.stopwatch import stage
+from gpusar.model import checks, options
+from gpusar.model.echoes import Echoes, expect_echoes
+from gpusar.model.errors import Error
+from gpusar.model.radar import SPEED_OF_LIGHT
+from gpusar.model.samples import Array
+from gpusar.modes.isar import motion_compensation
+from gpusar.modes.isar.range_alignment import in_one_piece, keystone
+from gpusar.modes.isar.result import Target
+from gpusar.modes.ships.refocusing.frames import film_of_record
+from gpusar.ops.entropy import entropy
+from gpusar.stages.echoes import pulses
+from gpusar.stages.echoes.blind_ranges import blind_share
+from gpusar.stages.imaging.imagers import SHORTEST_DWELL, range_doppler
+
+_OWN_DEFAULTS = {"window": "none", "pad": False}
+
+
+def isar(
+    echoes: Echoes,
+    *,
+    method: str | None = None,
+    frames: Any = None,
+    dwell: int | None = None,
+    compensate: bool | None = None,
+    window: str | None = None,
+    pad: bool | None = None,
+) -> Target:
+    """Image one moving target from its range profiles (pulses, gates). The radar needs no key.
+
+    method: how frames are drawn: "fit" (the default), "ctfd", "spwvd", "icba" or "rd".
+    frames: the pulses to show; the middle one is always among them. Default: 13, over three quarters of the record.
+    dwell: the most pulses that make one frame (default 512).
+    compensate: True (the default) removes the target's common motion. The keystone is applied either way, if the radar
+        has `carrier_frequency` and `sample_rate`.
+    window, pad: for the image's FFT over pulses. The defaults are "none" and False; True doubles its rows.
+    An option left as None is taken from `echoes.options`.
+    """
+    expect_echoes("isar", echoes)
+    used = {"method": method, "frames": frames, "dwell": dwell, "compensate": compensate, "window": window, "pad": pad}
+    chosen = options.resolve(_OWN_DEFAULTS | dict(echoes.options), **used)
+    checks.choice("method", chosen["method"], options.IMAGERS)
+    recording = pulses.checked(replace(echoes, radar=replace(echoes.radar, range_compressed=True)))
+    with working_on(recording.data):
+        require_memory(
+            "imaging the target", (7.5 if chosen["compensate"] else 12) * recording.data.nbytes, recording.data
+        )
+        even = pulses.evened(recording, chosen)
+        blind_share(recording.gaps, even.radar)
+        radar, (profiles, scale) = even.radar, _normalised(even.data, even.gain)
+        half_waves = (
+            radar.carrier_frequency / radar.sample_rate if radar.carrier_frequency and radar.sample_rate else None
+        )
+        with stage("compensate", profiles):
+            before = range_doppler(profiles, chosen["window"], chosen["pad"])
+            if chosen["compensate"]:
+                profiles = motion_compensation.compensate(profiles, half_waves)
+            elif half_waves:
+                profiles = keystone(profiles, half_waves, 0.0)
+            profiles, first_gate = in_one_piece(profiles)
+            sharp = motion_compensation.sharpest(profiles) if chosen["compensate"] else profiles
+            image = range_doppler(sharp, chosen["window"], chosen["pad"])
+            entropies = to_host(namespace(image).stack([entropy(before), entropy(image)]))
+        with stage("frames", profiles):
+            film, shown = film_of_record(profiles, chosen["frames"], chosen["dwell"], half_waves, chosen["method"])
+            film *= np.float32(scale**2)
+            image *= np.float32(scale)
+
+    gate = SPEED_OF_LIGHT / (2 * radar.sample_rate) if radar.sample_rate else 1.0
+    doppler, frame_doppler = (
+        np.fft.fftshift(np.fft.fftfreq(n, 1 / (radar.prf or 1))) for n in (len(image), film.shape[1])
+    )
+    return Target(
+        image=image,
+        frames=film,
+        frame_pulses=shown,
+        doppler=doppler,
+        frame_doppler=frame_doppler,
+        range=((radar.sample_rate and radar.near_range) or 0) + gate * (first_gate + np.arange(image.shape[1])),
+        entropy_before=float(entropies[0]),
+        entropy_after=float(entropies[1]),
+        radar=radar,
+        options={name: chosen[name] for name in used if chosen[name] is not None},
+    )
+
+
+def _normalised(data: Array, gain: np.ndarray) -> tuple[Array, float]:
+    """With a peak of 1, and the factor that was taken out."""
+    if len(data) < SHORTEST_DWELL:
+        raise Error(f"isar needs at least {SHORTEST_DWELL} pulses, not {len(data)}: check the order of axes")
+    with np.errstate(over="ignore", invalid="ignore"):
+        data = data * beside(data, gain[:, None], np.float32)
+        peak = float(abs(data).max())
+    if not 1e-18 < peak < 1e18:
+        raise Error(
+            "data is all zero" if peak == 0 else "data holds NaN or infinite samples, or is beyond single precision"
+        )
+    return data / np.float32(peak), peak

@@ -1,0 +1,1 @@
+"""Multi-beam ISAR, from subpulses into neighbouring sectors."""

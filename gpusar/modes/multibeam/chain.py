@@ -1,0 +1,111 @@
+"""Cube -> weights -> one record per beam -> range compression -> the ISAR chain for each target."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpusar import sectors
+from gpusar.backend.arrays import beside, namespace, working_on
+from gpusar.backend.memory import require_memory
+from gpusar.backend.results import output
+from gpusar.backend.stopwatch import stage
+from gpusar.model import checks, options
+from gpusar.model.echoes import Echoes, expect_echoes
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar, lacking, require
+from gpusar.modes.multibeam import beam_records, separation, target_imaging
+from gpusar.modes.multibeam.result import BeamImages
+from gpusar.stages.echoes import blind_ranges, pulses
+from gpusar.stages.echoes.compression import Compressor
+from gpusar.stages.imaging.imagers import range_doppler
+
+_OWN_DEFAULTS = {"method": "qcqp", "separation": 10.0, "pad": False}
+_USED = "method", "xi", "covariance", "compensate", "separation", "window", "pad"
+_LARGEST = 1e15  # amplitude, whose image still has a power in single precision
+
+
+def missing_keys(radar: Radar, has_times: bool) -> list[str]:
+    return lacking(radar, has_times, "channel_spacing", "beam_angles_deg", "subpulse_delays")
+
+
+def multibeam(
+    echoes: Echoes,
+    *,
+    method: str | None = None,
+    xi: float | None = None,
+    covariance: str | None = None,
+    compensate: bool | None = None,
+    separation: float | None = None,
+    window: str | None = None,
+    pad: bool | None = None,
+) -> BeamImages:
+    """One clean record and one ISAR image per beam, from a cube (channels, pulses, samples) in which they overlap.
+
+    method, xi: the weights, as for `sectors.design`: "qcqp" (the default), "lcmv", "sector" or "adaptive".
+    covariance: what "lcmv" uses: its "model" (the default), or the "sample" covariance of the echoes.
+    compensate: True (the default) finds each beam's targets and removes the motion of each.
+    separation: m; bright ranges that are nearer than this are one target (default 10).
+    window: over the chirp's band and over the pulses (default "kaiser"). pad: True doubles the images' rows.
+    An option left as None is taken from `echoes.options`.
+    """
+    expect_echoes("multibeam", echoes)
+    keywords: dict[str, Any] = {name: value for name, value in locals().items() if name != "echoes"}
+    chosen = options.resolve(_OWN_DEFAULTS | dict(echoes.options), **keywords)
+    checks.choice("method", chosen["method"], options.SEPARATORS)
+    require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
+    recording, delays = beam_records.checked(echoes)
+    with working_on(recording.data):
+        return _separated_and_imaged(recording, delays, {name: chosen[name] for name in _USED})
+
+
+def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, used: dict[str, Any]) -> BeamImages:
+    radar, (intervals, beams), cube = (
+        recording.radar,
+        delays.shape,
+        blind_ranges.blanked(recording.data, recording.gaps),
+    )
+    xp, (carrier, sample_rate, prf) = namespace(cube), require(radar, "carrier_frequency", "sample_rate", "prf")
+    compress = Compressor.matched(radar, cube.shape[2], used["window"])
+    with stage("weights", cube):
+        is_sampled = used["method"] == "adaptive" or (used["method"], used["covariance"]) == ("lcmv", "sample")
+        sampled = pulses.finite(separation.covariance(cube, compress)) if is_sampled else None
+        design = sectors.design(radar, len(cube), method=used["method"], xi=used["xi"], covariance=sampled)
+        if (worst := design.noise_gain_db.min()) < -3:
+            warnings.warn(f"these weights raise the noise {-worst:.0f} dB over one channel's", stacklevel=3)
+
+    with stage("separate", cube):
+        needed = beam_records.memory(cube, beams, intervals, compress.gates, used["pad"])
+        require_memory("imaging the beams", needed, cube)
+        gain = beside(cube, recording.gain.reshape(intervals, 1, -1, 1), np.float32)
+        records = separation.separate(cube, design.weights, carrier * delays, compress)
+        if radar.pulse_gain_db is not None:
+            records.reshape(intervals, beams, *records.shape[1:])[...] *= gain
+        scale = np.float32(pulses.finite(float(abs(records).max()), _LARGEST) or 1)
+
+    ranges = design.coverage(1)[..., :1].reshape(-1, 1) + np.arange(compress.gates) * SPEED_OF_LIGHT / (2 * sample_rate)
+    to_image, found = partial(range_doppler, window=used["window"], pad=used["pad"]), []
+    images = output(None, (len(records), records.shape[1] * (1 + used["pad"]), compress.gates), np.complex64, records)
+    with stage("compensate", cube):
+        for number, courses in enumerate(beam_records.courses(records, scale, design, used, sample_rate)):
+            image, targets = target_imaging.image_targets(
+                records[number] / scale, courses, carrier / sample_rate, to_image
+            )
+            images[number] = image * scale
+            found += [
+                (t.energy, beam_records.listed(t, number, beams, len(image), ranges[number], radar)) for t in targets
+            ]
+        plain = compress(cube[len(cube) // 2]).reshape(intervals, -1, compress.gates) * gain[:, 0]
+    return BeamImages(
+        separated=records,
+        image=images,
+        unseparated=xp.stack([to_image(part) for part in plain]),
+        range=ranges,
+        doppler=np.fft.fftshift(np.fft.fftfreq(len(images[0]), 1 / prf)),
+        weights=design.weights,
+        leakage_db=design.leakage_db,
+        noise_gain_db=design.noise_gain_db,
+        targets=[target for _, target in sorted(found, key=lambda entry: -entry[0])],
+        radar=radar,
+        options=used,
+    )

@@ -1,0 +1,1 @@
+"""Finding the ships in a scene, and refocusing each."""

@@ -1,0 +1,1 @@
+"""From an image to the objects in it that may be ships."""

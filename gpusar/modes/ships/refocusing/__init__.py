@@ -1,0 +1,1 @@
+"""From those objects to sharp chips, speeds and films."""

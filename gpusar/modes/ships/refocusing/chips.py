@@ -1,0 +1,167 @@
+"""Cutting chips out of an image, as one batch, and going between a chip and its Doppler spectrum.
+
+A batch is (ships, gates, rows) with azimuth last, so that every transform is contiguous. Each chip sits round row 0 of
+its circular frame, and is zero outside its own box.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power
+from gpusar.backend.memory import fits, require_memory
+from gpusar.backend.stored import Stored
+from gpusar.model.samples import Array
+from gpusar.modes.ships.detection.clustering import Candidate
+from gpusar.modes.ships.detection.scene import Scene
+
+OVERSAMPLING = 2  # in azimuth: a sub-pixel shift then cannot pass for a change of focus
+_FILM_BYTES = 190  # per pixel of a chip: see `imagers.memory`
+
+
+@dataclass(frozen=True)
+class Chips:
+    spectra: Array  # (ships, gates, bins) in rising Doppler; a ship's peak is of order 1
+    doppler: np.ndarray  # (ships, bins) Hz, absolute
+    boxes: np.ndarray  # (ships, 4) pixels: top, height, left, width
+    scale: np.ndarray  # (ships,): the image's amplitude for a chip's 1
+    sea: np.ndarray  # (ships,): the mean power of the background, on the chips' scale
+    owned: np.ndarray  # (ships, gates, bins): the pixels of each frame that are the ship's
+
+    def only(self, chosen: list[int]) -> Chips:
+        arrays = {name: array[beside(array, chosen)] for name, array in vars(self).items()}
+        return Chips(**arrays)
+
+    @property
+    def middle(self) -> np.ndarray:
+        """(ships,): the image row at row 0 of each frame."""
+        return self.boxes[:, 0] + self.boxes[:, 1] // 2
+
+    @property
+    def fine_rows(self) -> np.ndarray:
+        """(2 bins,): image rows from `middle`, in the order that `to_images` gives."""
+        return np.fft.fftfreq(OVERSAMPLING * self.doppler.shape[1], 1 / self.doppler.shape[1])
+
+    def inside(self) -> np.ndarray:
+        """(ships, 1, 2 bins): the fine rows that lie in each box."""
+        offset = self.fine_rows + self.boxes[:, 1, None] // 2
+        return ((offset > -0.25) & (offset < self.boxes[:, 1, None] - 0.25))[:, None]
+
+
+def memory(boxes: np.ndarray, layers: int = 1) -> float:
+    """Bytes that it takes to refocus these chips. In narrow ones, the trials of the Doppler rate take most."""
+    bins, gates = _frame(boxes)
+    per_bin = (280 + 40 * layers) * gates if layers > 1 else max(130 * gates, 50 * gates + 280 * min(gates, 12))
+    return len(boxes) * bins * per_bin
+
+
+def _memory_with_frames(boxes: np.ndarray) -> float:
+    return memory(boxes) + _FILM_BYTES * len(boxes) * math.prod(_frame(boxes))
+
+
+def batches(scene: Scene, candidates: list[Candidate]) -> Iterator[list[Candidate]]:
+    """All at once if that fits in memory; else halves, and so on."""
+    if len(candidates) > 1 and not fits(_memory_with_frames(_boxes(scene, candidates)), scene.image.data):
+        yield from batches(scene, candidates[: len(candidates) // 2])
+        yield from batches(scene, candidates[len(candidates) // 2 :])
+    elif candidates:
+        yield candidates
+
+
+def _boxes(scene: Scene, candidates: list[Candidate]) -> np.ndarray:
+    return np.array([[*_span(c.rows, scene, 0), *_span(c.columns, scene, 1)] for c in candidates])
+
+
+def _frame(boxes: np.ndarray) -> tuple[int, int]:
+    """The bins and the gates that hold any of them."""
+    return fast_size(boxes[:, 1].max() * 9 // 8), int(boxes[:, 3].max())
+
+
+def cut_chips(scene: Scene, candidates: list[Candidate], labels: np.ndarray, layers: Array | None = None) -> Chips:
+    """Each box is its candidate's cells and a margin, less any cell of another object. The azimuth window is undone.
+
+    Given `layers` (layers, rows, columns) on the image's grid, they are cut instead, and lead the spectra's axes.
+    """
+    data = scene.image.data if layers is None else layers
+    boxes = _boxes(scene, candidates)
+    bins, gates = _frame(boxes)
+    require_memory("refocusing", memory(boxes, math.prod(data.shape[:-2])), data)
+
+    (top, height, left, width), (line, gate) = boxes.T[..., None, None], _in_boxes(boxes, bins, gates)
+    row, column = np.clip(top + line, 0, data.shape[-2] - 1), np.minimum(left + gate, data.shape[-1] - 1)
+    owner = labels[row // scene.cell[0], column // scene.cell[1]]
+    owned = (owner == 0) | (owner == np.reshape([found.label for found in candidates], (-1, 1, 1)))
+    owned &= (line >= 0) & (line < height) & (gate < width)
+
+    scale, centroids = np.sqrt([found.peak for found in candidates]), np.full(len(boxes), scene.geometry.centroid)
+    places = beside(data, row), beside(data, column)
+    samples = (
+        namespace(data).stack([layer[places] for layer in data]) if isinstance(data, Stored) else data[..., *places]
+    )
+    spectra, doppler = _spectra(scene, samples, owned, scale, centroids)
+    spectra *= beside(data, scene.unweighting(doppler[0]), np.float32)
+    sea = np.array([found.sea for found in candidates]) * scene.flat_doppler.density.sum() / scene.doppler.density.sum()
+    return Chips(spectra, doppler, boxes, scale, sea / scale**2, owned)
+
+
+def recut_chips(scene: Scene, chips: Chips, patches: Array, centroids: np.ndarray) -> Chips:
+    """The same boxes from `patches` (ships, rows, columns) of them, with no azimuth window and their own bands."""
+    line, gate = _in_boxes(chips.boxes, *chips.owned.shape[:0:-1])
+    places = (
+        np.arange(len(patches))[:, None, None],
+        line.clip(0, patches.shape[1] - 1),
+        gate.clip(0, patches.shape[2] - 1),
+    )
+    samples = patches[tuple(beside(patches, index) for index in places)]
+    spectra, doppler = _spectra(scene, samples, chips.owned, chips.scale, centroids)
+    return replace(chips, spectra=spectra, doppler=doppler)
+
+
+def _in_boxes(boxes: np.ndarray, bins: int, gates: int) -> tuple[np.ndarray, np.ndarray]:
+    """The row (ships, 1, bins) and the column (gates, 1) of each pixel of the frames, from the corner of its box."""
+    return boxes[:, 1, None, None] // 2 + (np.arange(bins) + bins // 2) % bins - bins // 2, np.arange(gates)[:, None]
+
+
+def _spectra(
+    scene: Scene, samples: Array, owned: np.ndarray, scale: np.ndarray, centroids: np.ndarray
+) -> tuple[Array, np.ndarray]:
+    """In rising Doppler round each centroid, and that Doppler."""
+    bins, prf = samples.shape[-1], scene.geometry.prf
+    numbers = np.ceil((centroids[:, None] / prf - 0.5) * bins).astype(int) + np.arange(bins)
+    spectra = fft(samples * beside(samples, owned) * beside(samples, 1 / scale[:, None, None], np.float32))
+    order = beside(samples, (numbers % bins).reshape(*[1] * (samples.ndim - 3), -1, 1, bins))
+    return namespace(samples).take_along_axis(spectra, order, axis=-1), numbers * prf / bins
+
+
+def _span(cells: slice, scene: Scene, axis: int) -> tuple[int, int]:
+    """The first pixel and the count. A smeared ship fades out below the threshold, so it gets more room."""
+    size = scene.cell[axis]
+    extent = (cells.stop - cells.start) * size
+    margin = min(max(extent // 4, size // 2, 2), size) + (0 if axis else int(min(extent, scene.longest_smear) // 4))
+    first = max(cells.start * size - margin, 0)
+    return first, min(cells.stop * size + margin, scene.image.data.shape[axis]) - first
+
+
+def to_power(spectra: Array) -> Array:
+    """|image|^2 on the fine rows, up to a constant factor."""
+    return power(ifft(spectra, OVERSAMPLING * spectra.shape[-1]))
+
+
+def to_images(spectra: Array, chips: Chips, prf: float) -> Array:
+    """Complex images on the fine rows, zero outside their boxes."""
+    carrier = phasor(chips.doppler[:, :1, None] * chips.fine_rows / prf) * np.float32(OVERSAMPLING)
+    return ifft(spectra, carrier.shape[-1]) * beside(spectra, carrier * chips.inside(), np.complex64)
+
+
+def range_frequencies(scene: Scene, chips: Chips, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Cycles per gate: the centre (ships, 1, bins) of the range band, and each bin's (ships, size, bins) from there.
+
+    A zero-Doppler image's range spectrum is centred elsewhere for each Doppler.
+    """
+    geometry = scene.geometry
+    centre = 2 * (geometry.cosine(chips.doppler[:, None]) - 1) / geometry.wavelength * scene.spacing[1]
+    return centre, (np.fft.fftfreq(size)[:, None] - centre + 0.5) % 1 - 0.5

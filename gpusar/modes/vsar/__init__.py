@@ -1,0 +1,1 @@
+"""Velocity SAR, from a line of along-track channels."""

@@ -1,0 +1,94 @@
+"""What the clutter in registered images (channels, rows, columns) tells: the channels' errors, and its own speeds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusar.backend.arrays import namespace, power, to_host
+from gpusar.backend.memory import require_memory
+from gpusar.model.errors import Error
+from gpusar.model.samples import Array
+from gpusar.modes.ships.detection.scene import Scene
+
+_PIXELS = 60_000
+_BYTES = 28  # for each of those in each channel
+_OUTLIER = 8.0  # times the upper quartile of the power: a ship, not clutter
+_LEAST_COHERENCE = 0.15  # between neighbouring channels
+_WIDTHS = 3.5  # of the clutter's speeds, that are blind
+_MEAN_OVER_SPREAD = 0.15  # how far the mean speed of a patch of sea is typically from 0
+_LEAST_SLOPE_ERROR = 3e-4  # cycles per channel
+_EMPTY, _SIDELOBES = 1e-6, 0.05  # of the brightest pixel; of all the energy
+_SILENT = 1e-2  # of the median channel's power
+
+
+@dataclass(frozen=True)
+class Clutter:
+    """Speeds are velocity frequencies, in cycles per channel."""
+
+    gains: np.ndarray  # (channels,) complex, with no common gain or phase; ones if there is no clutter
+    is_present: bool
+    mean: float = 0.0
+    spread: float = 0.0  # rms
+
+    @property
+    def reach(self) -> float:
+        return abs(self.mean) + _WIDTHS * self.spread
+
+
+def measure_clutter(scene: Scene, images: Array, calibrate: bool) -> Clutter:
+    has_speckle, (covariance, directions) = scene.has_speckle, _covariances(images, _whole_gates(scene))
+    channels, levels = len(images), covariance.diagonal().real
+    if has_speckle and (silent := np.flatnonzero(levels < _SILENT * np.median(levels))).size:
+        raise Error(f"channel {silent[0]} is silent, and the velocity transform needs every channel")
+    ones = np.ones(channels, complex)
+    if not has_speckle or not levels.all():
+        return Clutter(ones, False)
+    # A ship's sidelobes are coherent too, but they light few of the pixels.
+    widespread = np.abs(directions.diagonal(-1)).mean() / (directions.diagonal().real.mean() + 1e-30)
+    if widespread < max(_LEAST_COHERENCE, 8 / math.sqrt(images.size / channels)):
+        return Clutter(ones, False)
+    coherence = covariance / np.sqrt(np.outer(levels, levels))
+    near, far = (float(np.abs(coherence.diagonal(-min(lag, channels - 1))).mean()) for lag in (1, 2))
+
+    # Noise lowers every lag alike, so the ratio of two is that of the clutter, whose spectrum is taken as Gaussian.
+    spread = math.sqrt(max(math.log(near / max(far, 1e-9)), 0) / (6 * np.pi**2))
+    steps = coherence.diagonal(-1)
+    phase = np.append(0, np.cumsum(np.angle(steps / steps.sum()) + np.angle(steps.sum()))) / (2 * np.pi)
+    place = np.arange(channels) - (channels - 1) / 2
+    slope = float(place @ phase / (place @ place))
+    if not calibrate:
+        return Clutter(ones, True, slope, spread)
+
+    # A slope is either the channels' or the sea's mean speed. It is shared out by how large each is likely to be.
+    uneven = phase - phase.mean() - slope * place
+    from_channels = uneven @ uneven / max(channels - 2, 1) / (place @ place) + _LEAST_SLOPE_ERROR**2
+    own = slope * from_channels / (from_channels + (_MEAN_OVER_SPREAD * spread) ** 2)
+    gains = np.sqrt(levels / levels.mean()) * np.exp(2j * np.pi * (uneven + own * place))
+    return Clutter(gains, True, slope - own, spread)
+
+
+def _whole_gates(scene: Scene) -> int:
+    """Those whose whole echo was recorded, if there are enough."""
+    radar, gates = scene.image.radar, len(scene.image.range)
+    cut = 0 if radar.range_compressed else (radar.pulse_duration or 0) * (radar.sample_rate or 0)
+    return max(gates - int(cut), min(gates, 32))
+
+
+def _covariances(images: Array, gates: int) -> np.ndarray:
+    """Of a sample of pixels: without the brightest, and with all scaled alike.
+
+    The second is zero for a noise-free scene, whose background is nothing but sidelobes.
+    """
+    xp, step = namespace(images), max(round(math.sqrt(images.shape[1] * gates / _PIXELS)), 1)
+    require_memory("measuring the clutter", _BYTES * len(images) * images.shape[1] * gates / step**2, images)
+    sample = images[:, ::step, :gates:step].reshape(len(images), -1)
+    sample = sample / xp.maximum(abs(sample).max(), np.float32(1e-30))
+    strength = power(sample).sum(axis=0)
+    ordered = xp.sort(strength[::5])
+    usual = strength < _OUTLIER * ordered[len(ordered) * 3 // 4]
+    is_empty = (ordered[len(ordered) // 10] < _EMPTY * strength.max()) & (
+        strength @ usual < _SIDELOBES * strength.sum()
+    )
+    weights = usual.astype(np.float32), ~is_empty / (strength + np.float32(1e-30))
+    return to_host(xp.stack([(sample * weight) @ sample.conj().T for weight in weights])).astype(complex)

@@ -1,0 +1,1 @@
+"""From a recording as stored to even, compressed pulses with a known Doppler centroid."""

@@ -1,0 +1,62 @@
+"""Range compression on its own, for the stages that must work between it and focusing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, fast_size, fft, ifft, phasor
+from gpusar.model.errors import Error
+from gpusar.model.geometry import range_bandwidth
+from gpusar.model.radar import Radar, require
+from gpusar.model.samples import Array
+from gpusar.stages.imaging.windows import taper
+
+
+@dataclass(frozen=True, eq=False)
+class Compressor:
+    """It keeps the gates whose whole echo was recorded."""
+
+    gates: int
+    response: np.ndarray | None  # None for pulses that are compressed already
+
+    @classmethod
+    def of(cls, radar: Radar, samples: int, window: str | None = None) -> "Compressor":
+        """Like the focuser's, this filter changes only the phase."""
+        (sample_rate,), size = require(radar, "sample_rate"), fast_size(samples)
+        frequency = np.fft.fftfreq(size, 1 / sample_rate)
+        weights = taper(window, frequency / range_bandwidth(radar)) if window else 1
+        if radar.range_compressed:
+            return cls(samples, np.asarray(weights, np.complex64) if window else None)
+        rate, duration = require(radar, "chirp_rate", "pulse_duration")
+        cycles = frequency**2 / (2 * rate) + frequency * duration / 2 - np.sign(rate) / 8
+        return cls(_whole_gates(radar, samples), (phasor(cycles) * weights).astype(np.complex64))
+
+    @classmethod
+    def matched(cls, radar: Radar, samples: int, window: str) -> "Compressor":
+        """The matched filter, with which a unit echo peaks at 1. Compressed pulses are left as they are."""
+        if radar.range_compressed:
+            return cls(samples, None)
+        rate, duration, sample_rate = require(radar, "chirp_rate", "pulse_duration", "sample_rate")
+        gates = _whole_gates(radar, samples)
+        time = np.arange(samples - gates + 1) / sample_rate - duration / 2
+        weights = taper(window, time / duration)
+        replica = phasor(rate / 2 * time**2, complex) * weights / weights.sum()
+        return cls(gates, np.fft.fft(replica, fast_size(samples)).conj().astype(np.complex64))
+
+    def __call__(self, raw: Array) -> Array:
+        """Along the last axis."""
+        if self.response is None:
+            return raw
+        spectrum = fft(raw, len(self.response))
+        spectrum *= beside(raw, self.response / len(self.response))
+        return ifft(spectrum, overwrite=True, scaled=False)[..., : self.gates]
+
+
+def _whole_gates(radar: Radar, samples: int) -> int:
+    duration, sample_rate = require(radar, "pulse_duration", "sample_rate")
+    if (gates := samples - math.ceil(duration * sample_rate - 1e-6) + 1) < 2:
+        raise Error(
+            f"a pulse is longer than the {samples} samples recorded: check pulse_duration and the order of axes"
+        )
+    return gates

@@ -1,0 +1,80 @@
+"""A recording whose samples are in a file, of which runs of pulses are taken as recordings of their own."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpusar.backend.memory import available
+from gpusar.backend.stored import Stored
+from gpusar.model.echoes import Echoes
+from gpusar.model.gaps import Gaps
+from gpusar.model.radar import Radar
+from gpusar.model.samples import Array
+from gpusar.stages.echoes import blind_ranges, pulses
+from gpusar.stages.echoes.clock import Clock, read_clock
+
+_NEIGHBOURS = 24  # pulses beyond a run of even times that its reconstruction may use
+_SURVEYED, _LEAST_SURVEYED = 4096, 64  # pulses to a piece
+_SURVEY_COPIES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    data: Stored
+    radar: Radar
+    clock: Clock | None
+    valid: Array | None
+    is_heard: np.ndarray = field(repr=False)  # (gates,): by any pulse of the excerpts so far
+
+    @classmethod
+    def of(cls, echoes: Echoes) -> "Tape":
+        pulses.require_one_channel(echoes.data.shape)
+        clock, radar = (None, echoes.radar) if echoes.times is None else read_clock(echoes.times, echoes.radar)
+        return cls(echoes.data, radar, clock, echoes.valid, np.zeros(echoes.data.shape[1], bool))
+
+    @property
+    def is_even(self) -> bool:
+        return self.clock is None or self.clock.is_even
+
+    @cached_property
+    def grid(self) -> np.ndarray:
+        """s: the times of the even pulses."""
+        return self.clock.grid if self.clock else np.arange(len(self.data)) / (self.radar.prf or 1)
+
+    def recorded(self, even: slice) -> slice:
+        """The pulses that these even ones are made from."""
+        if self.clock is None or self.is_even:
+            return even
+        first, last = np.searchsorted(self.clock.times, self.grid[[even.start, even.stop - 1]]).tolist()
+        return slice(max(first - _NEIGHBOURS, 0), min(last + _NEIGHBOURS, len(self.data)))
+
+    def excerpt(self, even: slice, data: Array | None = None) -> pulses.Recording:
+        """`data` is its recorded pulses, if they have been read."""
+        own, gates, decibels = self.recorded(even), self.data.shape[1], self.radar.pulse_gain_db
+        if self.valid is not None:
+            gaps = blind_ranges.from_mask(self.valid[own])
+        elif self.clock:
+            gaps = blind_ranges.from_timing(self.clock, self.radar, gates, own)
+        else:
+            gaps = Gaps.none(own.stop - own.start, gates)
+        self.is_heard[~gaps.blind] = True
+        return pulses.Recording(
+            self.data[own] if data is None else data,
+            replace(self.radar, pulse_gain_db=None if decibels is None else decibels[own]),
+            self.clock and replace(self.clock, times=self.clock.times[own], stands_for=self.grid[even]),
+            gaps,
+        )
+
+    def pieces(self) -> Iterator[pulses.Recording]:
+        """All of it, in pieces that leave room to transform them."""
+        most = available(self.data) / (_SURVEY_COPIES * self.data.itemsize * self.data.shape[1])
+        count = -(-len(self.grid) // int(np.clip(most, _LEAST_SURVEYED, _SURVEYED)))
+        edges = np.linspace(0, len(self.grid), count + 1).astype(int).tolist()
+        return map(self.excerpt, map(slice, edges[:-1], edges[1:]))
+
+    @property
+    def gaps(self) -> Gaps:
+        """Of one pulse that heard all that any has."""
+        return Gaps(np.arange(len(self.is_heard) + 1), self.is_heard[None])

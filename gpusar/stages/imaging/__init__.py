@@ -1,0 +1,1 @@
+"""Windows, autofocus and time-frequency imaging."""
