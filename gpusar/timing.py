@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.radar import LIMITS, SPEED_OF_LIGHT

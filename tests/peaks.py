@@ -6,8 +6,8 @@ import sys
 from dataclasses import dataclass
 from unittest import mock
 
-from gpusar.backend import memory, results
 from gpusar.backend.arrays import is_cuda
+from gpusar.backend.memory import budget, outputs
 from gpusar.modes.elevation import beamforming
 
 # An estimate holds while the function that made it runs, or else while one of these does.
@@ -40,11 +40,11 @@ def _callers():
 @contextlib.contextmanager
 def measured(cupy):
     """Yield a list that gets a Stage for each request on the GPU. Work goes in pieces as on a device that is full."""
-    stages, pool, fits = [], cupy.get_default_memory_pool(), memory.fits
+    stages, pool, fits = [], cupy.get_default_memory_pool(), budget.fits
 
     def asked(size, near=None):
         asker = sys._getframe(1)
-        if asker.f_code is memory.require_memory.__code__ and is_cuda(near):
+        if asker.f_code is budget.require_memory.__code__ and is_cuda(near):
             purpose = asker.f_locals["purpose"]
             if not purpose.startswith(NO_STAGE):
                 importlib.import_module("gpusar.backend.cuda.cache").clear()  # so that FFT work space counts anew
@@ -66,8 +66,8 @@ def measured(cupy):
                 stage.peak, self.last = max(stage.peak, used - stage.held), stage
 
     with (
-        mock.patch.object(memory, "fits", asked),
-        mock.patch.object(results, "_GPU_PIECE", 0),
+        mock.patch.object(budget, "fits", asked),
+        mock.patch.object(outputs, "_GPU_PIECE", 0),
         mock.patch.object(beamforming, "_GPU_BLOCK", 2e6),
         Hook(),
     ):

@@ -62,7 +62,7 @@ def cropped(result):
 
 
 if __name__ == "__main__":
-    from gpusar.io.hdf5 import FORMAT_VERSION
+    from gpusar.io.formats.hdf5.native import FORMAT_VERSION
 
     (folder := STORED / f"format_{FORMAT_VERSION}").mkdir(parents=True)  # fails rather than replace what is released
     for mode, make in RESULTS.items():

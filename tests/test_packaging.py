@@ -21,7 +21,7 @@ for module in pkgutil.walk_packages(gpusar.__path__, "gpusar."):
 
 
 def test_only_their_own_modules_need_cupy_dask_or_sarkit(python):
-    own = "gpusar.backend.cuda.", "gpusar.batch.", "gpusar.cli.batch", "gpusar.io.sicd"
+    own = "gpusar.backend.cuda.", "gpusar.batch.", "gpusar.cli.batch", "gpusar.io.formats.sicd"
     failed = python(WITHOUT).split()
     assert "gpusar.backend.cuda.loader" in failed
     assert [name for name in failed if not name.startswith(own)] == []

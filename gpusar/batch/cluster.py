@@ -13,7 +13,9 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Nanny, Scheduler, SpecCluster
 
-from gpusar.backend import hardware, memory, threads
+from gpusar.backend import threads
+from gpusar.backend.devices import hardware
+from gpusar.backend.memory import budget
 from gpusar.model.errors import Error, reason
 
 _LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
@@ -40,14 +42,14 @@ class Crew(NamedTuple):
     @classmethod
     def of(cls, device: str, workers: int | None, files: int) -> "Crew":
         gpus, own = hardware.visible_gpus(device), threads.stated("GPUSAR_THREADS")
-        fitting = max(int(min(CPU_COUNT // (own or 1), memory.free_on_host() / _LEAST_MEMORY)), 1)
+        fitting = max(int(min(CPU_COUNT // (own or 1), budget.free_on_host() / _LEAST_MEMORY)), 1)
         count = min(workers or len(gpus) or fitting, files)
         return cls((gpus * count)[:count], count, own or max(CPU_COUNT // count, 1))
 
     @property
     def memory_each(self) -> float | None:
         """Bytes, where workers have to share the host's."""
-        share = memory.SHARE_OF_FREE * memory.free_on_host() / self.size
+        share = budget.SHARE_OF_FREE * budget.free_on_host() / self.size
         return share if self.size > 1 and not self.gpus and share < float("inf") else None
 
 

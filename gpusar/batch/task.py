@@ -11,7 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpusar import __version__
-from gpusar.backend import devices, hardware, threads
+from gpusar.backend import threads
+from gpusar.backend.devices import hardware, selection
 from gpusar.batch import receipts
 from gpusar.batch.entries import RECEIPT, Entry, Outcome
 from gpusar.job import outputs, running
@@ -33,7 +34,7 @@ def process(entry: Entry, workshop: Path, settings: Settings, version: str) -> O
                 return Outcome(entry, problem=f"its worker has gpusar {__version__}, not {version}")
             if not workshop.is_dir():
                 return Outcome(entry, problem=f"its worker cannot see {workshop.parent}: all need the same paths")
-            device, limit = devices.choose(settings.device), worker.memory_manager.memory_limit
+            device, limit = selection.choose(settings.device), worker.memory_manager.memory_limit
             if limit and device.index is None:
                 settings = replace(settings, max_memory=settings.max_memory or _SHARE_OF_LIMIT * limit)
             return _processed(entry, workshop, settings, device, caught)
@@ -44,7 +45,7 @@ def process(entry: Entry, workshop: Path, settings: Settings, version: str) -> O
 
 
 def _processed(
-    entry: Entry, workshop: Path, settings: Settings, device: devices.Device, caught: list[warnings.WarningMessage]
+    entry: Entry, workshop: Path, settings: Settings, device: selection.Device, caught: list[warnings.WarningMessage]
 ) -> Outcome:
     made_from, draft = receipts.origin(entry.path, settings), workshop / secrets.token_hex(8)
     draft.mkdir()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from gpusar.backend import devices
+from gpusar.backend.devices import selection
 from gpusar.batch import entries, folder, receipts
 from gpusar.batch.entries import Entry, Outcome
 from gpusar.cli.arguments import settings_of
@@ -38,7 +38,7 @@ def run(chosen: Namespace) -> int:
 
 def _checked(settings: Settings) -> Settings:
     """What would fail every file is refused once."""
-    devices.parse(settings.device)
+    selection.parse(settings.device)
     stated = (parameters.load(settings.params) if settings.params else {}) | settings.keys
     options.checked({name: value for name, value in stated.items() if name in options.DEFAULTS})
     return replace(settings, params=settings.params and settings.params.absolute())
@@ -54,7 +54,7 @@ def _outcomes(
     from gpusar.batch import cluster, dispatch
 
     if chosen.scheduler:
-        if devices.parse(settings.device)[1] is not None:
+        if selection.parse(settings.device)[1] is not None:
             raise Error("--device cuda:N cannot be used with --scheduler, whose workers each have their own GPU")
         with cluster.joined(chosen.scheduler) as client:
             say(
@@ -62,9 +62,9 @@ def _outcomes(
             )
             yield dispatch.outcomes(client, waiting, workshop, settings)
         return
-    crew, kind = cluster.Crew.of(settings.device, chosen.workers, len(waiting)), devices.parse(settings.device)[0]
+    crew, kind = cluster.Crew.of(settings.device, chosen.workers, len(waiting)), selection.parse(settings.device)[0]
     if kind == "auto" and not crew.gpus:
-        say(f"Running on the CPU: {devices.choose(kind).why_not_gpu}", sys.stderr)
+        say(f"Running on the CPU: {selection.choose(kind).why_not_gpu}", sys.stderr)
     each = f"on GPU {', '.join(dict.fromkeys(crew.gpus))}" if crew.gpus else f"of {counted(crew.threads, 'thread')}"
     say(f"{counted(len(waiting), 'file')} for {counted(crew.size, 'worker')} {each}")
     settings, memory_each = replace(settings, device=kind if crew.gpus else "cpu"), crew.memory_each

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gpusar.backend import hardware
+from gpusar.backend.devices import hardware
 from gpusar.cli.progress import say, status_line
 from gpusar.io import atomic
 from gpusar.machine import benchmark, comparison

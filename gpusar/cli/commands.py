@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gpusar.backend import devices
+from gpusar.backend.devices import selection
 from gpusar.backend.stopwatch import stage
 from gpusar.cli import info
 from gpusar.cli.arguments import keys_of, settings_of
@@ -50,7 +50,7 @@ def _demo_scene(scene: str, keys: dict[str, Any]) -> Echoes:
 
 def _process(get_source: Callable[[], Echoes | Image], title: str, folder: Path, settings: Settings) -> None:
     with status_line() as begin:
-        device = devices.choose(settings.device)
+        device = selection.choose(settings.device)
         summary = running.run(get_source, title, folder, settings, device, begin)
     if device.why_not_gpu:
         say(f"Ran on the CPU: {device.why_not_gpu}", sys.stderr)

@@ -25,7 +25,7 @@ def run(chosen: Namespace) -> int:
 
 def _check_devices(request: str) -> list[str]:
     # These need the libraries that have just been found to work.
-    from gpusar.backend import hardware
+    from gpusar.backend.devices import hardware
     from gpusar.cli.bench import title
     from gpusar.machine.benchmark import check, meter_of
     from gpusar.machine.workloads import WORKLOADS

@@ -1,1 +1,1 @@
-"""One reader or writer per format."""
+"""Reading and writing files. What the formats share is here, and each format is under `formats`."""

@@ -6,10 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from gpusar.backend.stored import Stored, in_memory
-from gpusar.backend.transfer import on_host
-from gpusar.io import atomic, formats, parameters
+from gpusar.backend.devices.transfer import on_host
+from gpusar.backend.storage.stored import Stored, in_memory
+from gpusar.io import atomic, parameters
 from gpusar.io.contents import Contents
+from gpusar.io.formats import table
 from gpusar.io.source import Source, as_path
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
@@ -57,22 +58,22 @@ def _with_arrays(held: Any, change: Callable[[Any], Any]) -> Any:
 
 def inspect(source: Source, params: Any, keys: Mapping[str, Any]) -> Inspection:
     with source.naming():
-        kind = formats.format_of(source)
+        kind = table.format_of(source)
     # A product is complete, so a .toml beside one belongs to something else.
-    if params is None and source.path and kind not in formats.PRODUCTS:
+    if params is None and source.path and kind not in table.PRODUCTS:
         params = parameters.sidecar(source.path)
     file = None if params is None or isinstance(params, Mapping) else as_path(params)
     stated = parameters.load(file) if file else parameters.normalised((params or {}).items())
     stated |= parameters.normalised(keys.items())
     with source.naming():
-        return Inspection(*formats.contents(source, kind, stated), file)
+        return Inspection(*table.contents(source, kind, stated), file)
 
 
 def write(path: str | os.PathLike, result: Echoes | Result) -> None:
     """Store echoes, an image or the result of a mode as HDF5, from either device: whole or not at all."""
-    from gpusar.io import hdf5
+    from gpusar.io.formats.hdf5 import native
 
     if not isinstance(result, Echoes | Result):
         raise Error(f"write takes Echoes, an Image or the result of a mode, not {type(result).__name__}")
-    with atomic.staged() as temporary, hdf5.created(temporary(as_path(path))) as file:
-        hdf5.write(file, on_host(result))
+    with atomic.staged() as temporary, native.created(temporary(as_path(path))) as file:
+        native.write(file, on_host(result))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import as_complex, ifft
-from gpusar.backend.stored import Box, Stored
-from gpusar.io import choosing, parameters
+from gpusar.backend.storage.stored import Box, Stored
+from gpusar.io import parameters, variable_selection
 from gpusar.io.contents import Contents
 from gpusar.io.variables import Variable, parts_of
 from gpusar.model import checks, options
@@ -24,8 +24,8 @@ _SYNONYMS = {"frequency": "range", "beam": "channel"}
 
 
 def contents(variables: Mapping[str, Variable], stated: Mapping[str, Any]) -> Contents:
-    keys = choosing.embedded_parameters(variables) | dict(stated)
-    name, samples = choosing.samples_among(variables, keys.get("variable"))
+    keys = variable_selection.embedded_parameters(variables) | dict(stated)
+    name, samples = variable_selection.samples_among(variables, keys.get("variable"))
     return Contents(
         f"echoes in the variable {name}", samples.shape, samples.kind, keys, lambda: _assemble(name, samples, keys)
     )

@@ -11,10 +11,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpusar.backend.memory import counted, require_memory
-from gpusar.backend.raw import Opener, Raw
-from gpusar.backend.scratch import Scratch
-from gpusar.backend.stored import Box
+from gpusar.backend.memory.budget import counted, require_memory
+from gpusar.backend.storage.raw import Opener, Raw
+from gpusar.backend.storage.scratch import Scratch
+from gpusar.backend.storage.stored import Box
 from gpusar.io.source import Source, parsing, require_held
 from gpusar.model import checks
 from gpusar.model.errors import Error

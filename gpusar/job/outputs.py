@@ -6,9 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from gpusar.backend.devices.transfer import on_host
 from gpusar.backend.stopwatch import stage
-from gpusar.backend.transfer import on_host
-from gpusar.io import atomic, hdf5, tables
+from gpusar.io import atomic, tables
+from gpusar.io.formats.hdf5 import native
 from gpusar.job.summary import summarise
 from gpusar.model.results import Result
 from gpusar.model.ships import ShipScene
@@ -34,11 +35,11 @@ def write_all(
     report: bool,
 ) -> dict[str, Any]:
     """`compute` may put its image straight into the result file. Returns the summary."""
-    with atomic.staged() as temporary, hdf5.created(temporary(folder / RESULT)) as file:
-        result = compute(partial(hdf5.empty_image, file))
+    with atomic.staged() as temporary, native.created(temporary(folder / RESULT)) as file:
+        result = compute(partial(native.empty_image, file))
         with stage("write"):
             result = on_host(result)
-            hdf5.write(file, result)
+            native.write(file, result)
             summary = summarise(result, title, device, seconds)
             tables.write_ships(temporary(folder / SHIPS), summary.get("ships", []))
             if is_placed := isinstance(result, ShipScene) and is_on_the_earth(result.image):

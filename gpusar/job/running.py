@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend import memory, scratch
 from gpusar.backend.arrays import is_cuda
-from gpusar.backend.devices import Device
-from gpusar.backend.results import pieces
+from gpusar.backend.devices.selection import Device
+from gpusar.backend.devices.transfer import move_samples
+from gpusar.backend.memory import budget
+from gpusar.backend.memory.outputs import pieces
 from gpusar.backend.stopwatch import stage, watching
-from gpusar.backend.stored import Stored
-from gpusar.backend.transfer import move_samples
+from gpusar.backend.storage import scratch
+from gpusar.backend.storage.stored import Stored
 from gpusar.io import atomic, files
 from gpusar.io.source import Source
 from gpusar.job import outputs
@@ -59,7 +60,7 @@ def run(
     """Fill `folder`, and return the summary."""
     with atomic.output_folder(folder), scratch.kept_in(folder), watching(on_stage) as seconds:
         like = move_samples(np.empty(0, np.complex64), str(device))
-        with memory.limited_to(settings.max_memory, like):
+        with budget.limited_to(settings.max_memory, like):
             source = get_source()
             if settings.mode == "ships":
                 _imager(source)
@@ -80,7 +81,7 @@ def _computed(mode: str, source: Echoes | Image, like: Any, canvas: Canvas) -> R
         return _whole(mode, source)
     is_stripmap = mode in ("focus", "ships")
     is_large = is_stripmap and not is_cuda(like) and stored.nbytes > _LARGE
-    if not is_large and memory.fits(1.5 * stored.nbytes, like):
+    if not is_large and budget.fits(1.5 * stored.nbytes, like):
         with contextlib.suppress(NoRoom):
             return _whole(mode, source)
     return _streamed(mode, source, canvas) if is_stripmap else MODES[mode].run(source)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend import hardware, nvml
-from gpusar.backend.devices import Device
+from gpusar.backend.devices import hardware, nvml
+from gpusar.backend.devices.selection import Device
 from gpusar.backend.forms import portable_only
 from gpusar.machine.software import versions
 from gpusar.machine.workloads import MAIN_JOB, WORKLOADS, Workload

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import namespace, to_host
+from gpusar.backend.devices.transfer import on_host
 from gpusar.backend.forms import portable_only
-from gpusar.backend.transfer import on_host
 from gpusar.model.echoes import Echoes
 from gpusar.model.plans import CompressPlan, FitPlan, MosaicPlan, SpwvdPlan
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar

@@ -51,7 +51,7 @@ class Echoes:
 
     def to(self, device: str) -> Echoes:
         """The same echoes as complex64 on "cpu", "cuda", "cuda:N" or "auto"."""
-        from gpusar.backend.transfer import move_samples
+        from gpusar.backend.devices.transfer import move_samples
 
         return replace(self, data=move_samples(self.data, device))
 

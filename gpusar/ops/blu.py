@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, namespace
 from gpusar.backend.forms import kernels
-from gpusar.backend.results import output
+from gpusar.backend.memory.outputs import output
 from gpusar.model.gaps import Gaps
 from gpusar.model.plans import GATHER_TAPS, GatherPlan
 from gpusar.model.samples import Array

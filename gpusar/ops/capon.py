@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusar.backend.arrays import as_complex, beside, contiguous, is_cuda, namespace, power, to_host, working_on
 from gpusar.backend.forms import kernels
-from gpusar.backend.results import output, pieces
+from gpusar.backend.memory.outputs import output, pieces
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.plans import Steering

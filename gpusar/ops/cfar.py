@@ -7,8 +7,8 @@ import numpy as np
 
 from gpusar.backend.arrays import as_array, beside, contiguous, is_cuda, namespace, working_on
 from gpusar.backend.forms import kernels
-from gpusar.backend.memory import require_memory
-from gpusar.backend.results import output
+from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.memory.outputs import output
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.plans import CfarPlan

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusar.backend.arrays import as_array, as_complex, beside, fft, is_cuda, namespace, power, to_host, working_on
 from gpusar.backend.forms import kernels
-from gpusar.backend.results import output
+from gpusar.backend.memory.outputs import output
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.plans import CtfdPlan

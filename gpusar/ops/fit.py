@@ -6,8 +6,8 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fft, is_cuda, namespace, phasor, power
 from gpusar.backend.forms import kernels
-from gpusar.backend.memory import require_memory
-from gpusar.backend.results import pieces
+from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.memory.outputs import pieces
 from gpusar.model.plans import FIT_FIRST_STEPS, FIT_ROUNDS, FIT_STEPS, FIT_TERMS, FitPlan
 from gpusar.model.samples import Array
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from gpusar.backend.arrays import fast_size, phasor
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model.plans import NUDFT_TAPS, NudftPlan
 
 # Oversampling of the grid, and taps. They leave errors near 1e-6 and 1e-14.

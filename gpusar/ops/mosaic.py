@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, namespace
 from gpusar.backend.forms import kernels
-from gpusar.backend.results import pieces
+from gpusar.backend.memory.outputs import pieces
 from gpusar.model.plans import MosaicPlan
 from gpusar.model.samples import Array
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusar.backend.arrays import as_record, beside, fft, is_cuda, spread, working_on
 from gpusar.backend.forms import kernels
-from gpusar.backend.results import output, pieces
+from gpusar.backend.memory.outputs import output, pieces
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.plans import NUDFT_TAPS, NudftPlan

@@ -4,8 +4,8 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, contiguous, fft, is_cuda, namespace
 from gpusar.backend.forms import kernels
-from gpusar.backend.memory import require_memory
-from gpusar.backend.results import least_piece, output, pieces
+from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.memory.outputs import least_piece, output, pieces
 from gpusar.model.plans import SpwvdPlan
 from gpusar.model.samples import Array
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import fast_size, fft, ifft, phasor
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model import checks
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import beside, contiguous, ifft, phasor, working_on
-from gpusar.backend.memory import require_memory
-from gpusar.backend.transfer import move_samples
+from gpusar.backend.devices.transfer import move_samples
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array

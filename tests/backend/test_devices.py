@@ -1,7 +1,7 @@
 import pytest
 
 import gpusar
-from gpusar.backend.devices import choose
+from gpusar.backend.devices.selection import choose
 
 CHOOSE = """
 import gpusar
@@ -37,7 +37,7 @@ def test_a_cupy_that_imports_but_cannot_compile(cupy, monkeypatch):
     def broken(*arguments):
         raise RuntimeError("CuPy failed to load libnvrtc.so")
 
-    monkeypatch.setattr("gpusar.backend.devices._proven", set())
+    monkeypatch.setattr("gpusar.backend.devices.selection._proven", set())
     monkeypatch.setattr("gpusar.backend.cuda.loader._function", broken)
     assert str(choose("auto")) == "cpu"
     assert "libnvrtc" in choose("auto").why_not_gpu

@@ -11,7 +11,7 @@ import pytest
 from scenes import AIRBORNE, ORBITAL, at_sea, error, noise
 
 import gpusar
-from gpusar.backend.memory import limited_to
+from gpusar.backend.memory.budget import limited_to
 
 
 @pytest.fixture

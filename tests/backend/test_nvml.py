@@ -4,8 +4,8 @@ import time
 import pytest
 from nvml_library import UUID
 
-from gpusar.backend import hardware
-from gpusar.backend.nvml import READINGS, meter
+from gpusar.backend.devices import hardware
+from gpusar.backend.devices.nvml import READINGS, meter
 
 ADDRESS = "0000:01:00.0"
 ALL = dict(zip(READINGS, (250, 6, 1.8e9, 9.5e9, 3 << 30), strict=True))

@@ -75,7 +75,7 @@ def test_a_failed_write_keeps_the_old_file(echoes, tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "stored.h5").write_text("old")
-    monkeypatch.setattr("gpusar.io.hdf5._write_parameters", full_disk)
+    monkeypatch.setattr("gpusar.io.formats.hdf5.native._write_parameters", full_disk)
     with pytest.raises(gpusar.Error, match=r"stored\.h5: No space left"):
         gpusar.write(tmp_path / "stored.h5", echoes)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("stored.h5", "old")]

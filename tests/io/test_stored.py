@@ -8,7 +8,7 @@ import pytest
 from stored_results import RESULTS, STORED, contents
 
 import gpusar
-from gpusar.io.hdf5 import FORMAT_VERSION
+from gpusar.io.formats.hdf5.native import FORMAT_VERSION
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

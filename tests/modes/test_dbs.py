@@ -10,7 +10,7 @@ from scenes import error
 
 import gpusar
 from gpusar import sim
-from gpusar.backend.memory import limited_to
+from gpusar.backend.memory.budget import limited_to
 from gpusar.cli.main import main
 from gpusar.model.geometry import Geometry
 from gpusar.model.options import SHARPENERS

@@ -87,8 +87,8 @@ def test_a_bad_sample_spoils_its_own_gate_only(device, name, dtype, bad):
 def test_work_in_pieces_gives_the_same(device, monkeypatch, name, dtype):
     x = device.put(samples(name, 77).astype(dtype))
     expected = device.get(CALLS[name](x))
-    monkeypatch.setattr("gpusar.backend.results._HOST_PIECE", 1)
-    monkeypatch.setattr("gpusar.backend.results._GPU_PIECE", 1)
+    monkeypatch.setattr("gpusar.backend.memory.outputs._HOST_PIECE", 1)
+    monkeypatch.setattr("gpusar.backend.memory.outputs._GPU_PIECE", 1)
     assert error(CALLS[name](x), expected) < 1e-6
 
 

@@ -4,7 +4,7 @@ import cupy
 import numpy as np
 
 from gpusar.backend.cuda.loader import SHARED_BYTES, covering, launch
-from gpusar.backend.results import pieces
+from gpusar.backend.memory.outputs import pieces
 from gpusar.model.samples import Array
 
 _MOST_WARPS = 8

@@ -5,7 +5,7 @@ import numpy as np
 
 from gpusar.backend.cuda.fft import fft_rows
 from gpusar.backend.cuda.loader import SHARED_BYTES, covering, launch, upload
-from gpusar.backend.memory import halved_to_fit, require_memory
+from gpusar.backend.memory.budget import halved_to_fit, require_memory
 from gpusar.model.plans import CtfdPlan
 from gpusar.model.samples import Array
 

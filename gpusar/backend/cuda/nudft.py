@@ -8,8 +8,8 @@ import numpy as np
 from gpusar.backend.cuda.cache import kept
 from gpusar.backend.cuda.fft import fft_rows
 from gpusar.backend.cuda.loader import covering, launch, upload
-from gpusar.backend.memory import require_memory
-from gpusar.backend.results import least_piece, pieces
+from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.memory.outputs import least_piece, pieces
 from gpusar.model.plans import NUDFT_TAPS, NudftPlan
 from gpusar.model.samples import Array
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, is_cuda, namespace, power, to_host
-from gpusar.backend.results import output, pieces
+from gpusar.backend.memory.outputs import output, pieces
 from gpusar.model.plans import MOSAIC_REACH, CompressPlan
 from gpusar.model.samples import Array
 from gpusar.ops.compress import compress

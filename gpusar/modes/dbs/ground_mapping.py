@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import contiguous, fast_size, is_cuda, namespace
-from gpusar.backend.memory import available, counted, require_memory
+from gpusar.backend.memory.budget import available, counted, require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model.plans import MOSAIC_REACH, MosaicPlan
 from gpusar.model.samples import Array

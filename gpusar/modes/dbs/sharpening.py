@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpusar.backend.arrays import beside, contiguous, fft, namespace, phasor, power, to_host
-from gpusar.backend.results import pieces
+from gpusar.backend.memory.outputs import pieces
 from gpusar.model.samples import Array
 from gpusar.modes.isar.range_alignment import vertex
 from gpusar.ops.burg import extrapolate

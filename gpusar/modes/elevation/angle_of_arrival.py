@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import beside, namespace, power, to_host
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.modes.elevation.beamforming import Cube

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from gpusar.backend.arrays import beside, is_cuda, namespace, phasor
-from gpusar.backend.memory import available, require_memory
-from gpusar.backend.results import output
-from gpusar.backend.stored import Stored
+from gpusar.backend.memory.budget import available, require_memory
+from gpusar.backend.memory.outputs import output
+from gpusar.backend.storage.stored import Stored
 from gpusar.model.gaps import Gaps
 from gpusar.model.geometry import range_bandwidth
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require

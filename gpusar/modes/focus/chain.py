@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import working_on
-from gpusar.backend.memory import counted
-from gpusar.backend.scratch import empty_like
+from gpusar.backend.memory.budget import counted
 from gpusar.backend.stopwatch import stage
+from gpusar.backend.storage.scratch import empty_like
 from gpusar.model import options
 from gpusar.model.echoes import Echoes, expect_echoes
 from gpusar.model.gaps import Gaps

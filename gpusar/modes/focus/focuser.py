@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, is_cuda, namespace, phasor, to_host
-from gpusar.backend.memory import available, counted, require_memory
-from gpusar.backend.results import output
-from gpusar.backend.scratch import empty_like
-from gpusar.backend.stored import Stored
+from gpusar.backend.memory.budget import available, counted, require_memory
+from gpusar.backend.memory.outputs import output
+from gpusar.backend.storage.scratch import empty_like
+from gpusar.backend.storage.stored import Stored
 from gpusar.backend.threads import thread_count
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend import conveyor
 from gpusar.backend.arrays import contiguous, namespace, working_on
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.stopwatch import stage
+from gpusar.backend.storage import pipeline
 from gpusar.model import options
 from gpusar.model.echoes import Echoes
 from gpusar.model.image import Image
@@ -36,14 +36,14 @@ def focus_in_blocks(echoes: Echoes, canvas: Canvas) -> tuple[Image, Tape]:
         swath = focuser.lay_out(shape, tape.radar, start, chosen["window"], chosen["pad"])
         cut = blocks.cut(swath, lambda trial: _require_room(tape, trial, chosen))
         pixels = canvas((swath.rows[1], swath.gates))
-        conveyor.convey(_steps(tape, cut, chosen, pixels), len(cut), _shape(tape, cut), cut.rows, tape.data)
+        pipeline.convey(_steps(tape, cut, chosen, pixels), len(cut), _shape(tape, cut), cut.rows, tape.data)
     blind_ranges.require_some(tape.gaps, is_masked=tape.valid is not None)
     return image_of(pixels, swath, start, tape.radar, tape.clock, tape.gaps, echoes.options), tape
 
 
 def _require_room(tape: Tape, cut: Blocks, chosen: dict[str, Any]) -> None:
     require_memory("focusing, in the smallest blocks,", memory(tape, cut, chosen), tape.data)
-    require_memory("feeding the GPU", conveyor.pinned_memory(_shape(tape, cut), cut.rows, tape.data))
+    require_memory("feeding the GPU", pipeline.pinned_memory(_shape(tape, cut), cut.rows, tape.data))
 
 
 def memory(tape: Tape, cut: Blocks, chosen: dict[str, Any]) -> float:
@@ -52,7 +52,7 @@ def memory(tape: Tape, cut: Blocks, chosen: dict[str, Any]) -> float:
     block, is_masked = 8 * cut.size * shape[1], tape.valid is not None or tape.clock is not None
     focusing = focuser.memory(cut.swath_of(0), tape.data, overwrite=True)
     evening = is_masked * 0.25 if tape.is_even else 1 + pulses.copies_to_even(chosen)
-    return conveyor.memory(shape, cut.rows, tape.data) + max(focusing + block * (not tape.is_even), evening * block)
+    return pipeline.memory(shape, cut.rows, tape.data) + max(focusing + block * (not tape.is_even), evening * block)
 
 
 def _shape(tape: Tape, cut: Blocks) -> tuple[int, int]:
@@ -70,7 +70,7 @@ def _runs(tape: Tape, cut: Blocks, number: int) -> list[tuple[slice, slice, slic
     return runs
 
 
-def _steps(tape: Tape, cut: Blocks, chosen: dict[str, Any], pixels: Any) -> conveyor.Steps:
+def _steps(tape: Tape, cut: Blocks, chosen: dict[str, Any], pixels: Any) -> pipeline.Steps:
     def read(number: int, buffer: np.ndarray) -> None:
         with stage("read"):
             is_empty = np.ones(len(buffer), bool)
@@ -102,4 +102,4 @@ def _steps(tape: Tape, cut: Blocks, chosen: dict[str, Any], pixels: Any) -> conv
         with stage("write"):
             pixels[cut.rows_of(number)] = rows
 
-    return conveyor.Steps(read, work, write)
+    return pipeline.Steps(read, work, write)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import beside, namespace, to_host, working_on
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes, expect_echoes

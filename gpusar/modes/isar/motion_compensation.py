@@ -7,7 +7,7 @@ would follow one part of a swinging target and blur the rest.
 import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power, to_host
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model.samples import Array
 from gpusar.modes.isar import range_alignment
 from gpusar.ops.descent import descend

@@ -8,8 +8,8 @@ import numpy as np
 
 from gpusar import sectors
 from gpusar.backend.arrays import beside, namespace, working_on
-from gpusar.backend.memory import require_memory
-from gpusar.backend.results import output
+from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.memory.outputs import output
 from gpusar.backend.stopwatch import stage
 from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes, expect_echoes

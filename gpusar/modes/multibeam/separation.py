@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpusar.backend.arrays import fast_size, namespace, phasor, power, to_host
-from gpusar.backend.results import output, pieces
-from gpusar.backend.stored import Stored
+from gpusar.backend.memory.outputs import output, pieces
+from gpusar.backend.storage.stored import Stored
 from gpusar.model.plans import CompressPlan
 from gpusar.model.samples import Array
 from gpusar.ops.compress import compress

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import beside, phasor
-from gpusar.backend.results import output, pieces
+from gpusar.backend.memory.outputs import output, pieces
 from gpusar.model.image import Image
 from gpusar.model.orbit import OrbitState, geodetic
 from gpusar.model.samples import Array

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpusar.backend.arrays import to_host, working_on
-from gpusar.backend.memory import available, require_memory
-from gpusar.backend.scratch import Scratch
+from gpusar.backend.devices.transfer import on_host
+from gpusar.backend.memory.budget import available, require_memory
 from gpusar.backend.stopwatch import stage
-from gpusar.backend.transfer import on_host
+from gpusar.backend.storage.scratch import Scratch
 from gpusar.model import options
 from gpusar.model.image import Image
 from gpusar.model.ships import Detection, Ship, ShipScene

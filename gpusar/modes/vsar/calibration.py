@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusar.backend.arrays import namespace, power, to_host
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import Scene

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpusar.backend.arrays import beside
-from gpusar.backend.results import pieces
+from gpusar.backend.memory.outputs import pieces
 from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.cfar_maps import detect

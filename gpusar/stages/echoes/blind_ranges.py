@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from gpusar.backend.arrays import as_array, beside, namespace, to_host, working_on
-from gpusar.backend.memory import counted
-from gpusar.backend.stored import Box, Stored
+from gpusar.backend.memory.budget import counted
+from gpusar.backend.storage.stored import Box, Stored
 from gpusar.model.errors import Error
 from gpusar.model.gaps import Gaps
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar

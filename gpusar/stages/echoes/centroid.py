@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, is_cuda, phasor, power, to_host
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model.geometry import Geometry, range_bandwidth
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.model.samples import Array

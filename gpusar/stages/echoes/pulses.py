@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import as_complex, beside, contiguous, ifft, power, to_host
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error

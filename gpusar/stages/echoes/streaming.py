@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gpusar.backend.memory import available
-from gpusar.backend.stored import Stored
+from gpusar.backend.memory.budget import available
+from gpusar.backend.storage.stored import Stored
 from gpusar.model.echoes import Echoes
 from gpusar.model.gaps import Gaps
 from gpusar.model.radar import Radar

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import beside, contiguous, fft, ifft, namespace, power
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model.plans import FitPlan, SpwvdPlan
 from gpusar.model.samples import Array
 from gpusar.ops.ctfd import OVER_NOISE, distribution, plan_ctfd

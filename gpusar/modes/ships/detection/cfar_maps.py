@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
-from gpusar.backend.memory import require_memory
-from gpusar.backend.results import pieces
+from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.memory.outputs import pieces
 from gpusar.model.errors import Error
 from gpusar.model.plans import CfarPlan
 from gpusar.model.samples import Array

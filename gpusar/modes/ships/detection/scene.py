@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import beside, fft, namespace, power, to_host
-from gpusar.backend.results import pieces
+from gpusar.backend.memory.outputs import pieces
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
 from gpusar.model.image import Image

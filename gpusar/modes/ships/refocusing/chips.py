@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power
-from gpusar.backend.memory import fits, require_memory
-from gpusar.backend.stored import Stored
+from gpusar.backend.memory.budget import fits, require_memory
+from gpusar.backend.storage.stored import Stored
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.clustering import Candidate
 from gpusar.modes.ships.detection.scene import Scene

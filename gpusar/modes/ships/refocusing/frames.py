@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import beside, contiguous, fast_size, namespace
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import Scene

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, phasor, power
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model.image import Image
 from gpusar.model.samples import Array
 from gpusar.model.ships import Ship

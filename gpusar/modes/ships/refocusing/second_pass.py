@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
-from gpusar.backend.memory import halved_to_fit, require_memory
+from gpusar.backend.memory.budget import halved_to_fit, require_memory
 from gpusar.model.samples import Array
 from gpusar.modes.focus.focuser import focus_patches, lay_out
 from gpusar.modes.ships.detection.scene import Scene

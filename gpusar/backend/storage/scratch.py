@@ -14,10 +14,10 @@ from typing import IO, Any
 import numpy as np
 
 from gpusar.backend.arrays import to_host
-from gpusar.backend.memory import available
-from gpusar.backend.raw import Raw
-from gpusar.backend.results import output
-from gpusar.backend.stored import Stored
+from gpusar.backend.memory.budget import available
+from gpusar.backend.memory.outputs import output
+from gpusar.backend.storage.raw import Raw
+from gpusar.backend.storage.stored import Stored
 from gpusar.model.errors import Error, reason
 from gpusar.model.samples import Array
 

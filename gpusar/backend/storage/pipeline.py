@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import aligned, is_cuda
-from gpusar.backend.memory import counted
+from gpusar.backend.memory.budget import counted
 from gpusar.model.samples import Array
 
 
@@ -21,7 +21,7 @@ class Steps(NamedTuple):
 def convey(steps: Steps, count: int, shape: tuple[int, int], most_rows: int, like: Array) -> None:
     """Blocks are complex64 of this `shape`. Their results are as wide, and have `most_rows` or fewer."""
     if is_cuda(like):
-        from gpusar.backend.cuda.conveyor import convey
+        from gpusar.backend.cuda.pipeline import convey
 
         convey(steps, count, shape, most_rows)
         return

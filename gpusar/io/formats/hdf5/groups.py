@@ -9,11 +9,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gpusar.backend.memory import require_memory
-from gpusar.backend.raw import Raw
-from gpusar.backend.scratch import Scratch
-from gpusar.backend.stored import Box
-from gpusar.io.datasets import attributes, has_member, member, read_array, readable
+from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.storage.raw import Raw
+from gpusar.backend.storage.scratch import Scratch
+from gpusar.backend.storage.stored import Box
+from gpusar.io.formats.hdf5.datasets import attributes, has_member, member, read_array, readable
 from gpusar.io.source import Source, parsing
 from gpusar.io.variables import MOST_VARIABLES, Variable, held
 from gpusar.model.errors import Error

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gpusar.backend.devices import Device, choose, parse
+from gpusar.backend.devices.selection import Device, choose, parse
 from gpusar.backend.threads import thread_count
 from gpusar.model.errors import Error
 

@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from gpusar.backend.arrays import aligned
-from gpusar.backend.stored import Box
+from gpusar.backend.storage.stored import Box
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 

@@ -6,11 +6,12 @@ import h5py
 import numpy as np
 
 from gpusar.backend.arrays import as_complex
-from gpusar.backend.stored import Stored
-from gpusar.io import nisar, recording
+from gpusar.backend.storage.stored import Stored
+from gpusar.io import recording
 from gpusar.io.contents import Contents, refuse_layout
-from gpusar.io.datasets import has_member, member, read_array, readable
-from gpusar.io.groups import boxes_of, nisar_product, opened
+from gpusar.io.formats.hdf5.datasets import has_member, member, read_array, readable
+from gpusar.io.formats.hdf5.groups import boxes_of, nisar_product, opened
+from gpusar.io.formats.nisar import common
 from gpusar.io.source import Source
 from gpusar.model.image import Formation, Image, grid_over
 from gpusar.model.orbit import OrbitState
@@ -29,13 +30,13 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
     with opened(source, "NISAR RSLC file") as file:
         root = str(nisar_product(file))
         paths = {(band, name): f"{root}/swaths/frequency{band}/{name}" for band in "AB" for name in _POLARIZATIONS}
-        chosen, path, listed = nisar.choose({k: path for k, path in paths.items() if has_member(file, path)}, stated)
+        chosen, path, listed = common.choose({k: path for k, path in paths.items() if has_member(file, path)}, stated)
         band, clock = path.rsplit("/", 1)[0], f"{root}/swaths/zeroDopplerTime"
         azimuth, ranges = (read_array(file, name).astype(float) for name in (clock, f"{band}/slantRange"))
         settings = f"{root}/metadata/processingInformation/parameters"
         centroids = _centroids(file, settings, chosen["band"], clock, grid_over(azimuth, ranges))
         keys: dict[str, Any] = {
-            key: nisar.number(file, f"{band}/{name}")
+            key: common.number(file, f"{band}/{name}")
             for key, name in _FIELDS.items()
             if has_member(file, f"{band}/{name}")
         }
@@ -49,7 +50,7 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
         }
         if has_member(file, terrain := f"{settings}/referenceTerrainHeight"):
             keys["sea_height"] = float(np.nan_to_num(np.median(read_array(file, terrain))))
-        keys |= nisar.flight(file, root, ["metadata"], clock) | stated | chosen
+        keys |= common.flight(file, root, ["metadata"], clock) | stated | chosen
         if "orbit" in keys and "look_side" in keys and "velocity" not in keys:
             state = OrbitState.of(recording.radar_from(keys), float(azimuth.mean()))
             keys["velocity"] = float(state.series(ranges.mean()).speed)
@@ -71,10 +72,10 @@ def _centroids(file: h5py.File, settings: str, band: str, clock: str, grid: np.n
     if not has_member(file, table := f"{settings}/frequency{band}/dopplerCentroid"):
         return None
     time, distance = (
-        nisar.first_of(file, f"{settings}/frequency{band}/{name}", f"{settings}/{name}")
+        common.first_of(file, f"{settings}/frequency{band}/{name}", f"{settings}/{name}")
         for name in ("zeroDopplerTime", "slantRange")
     )
-    axes = nisar.times(file, time, clock), read_array(file, distance)
+    axes = common.times(file, time, clock), read_array(file, distance)
     places = [np.interp(grid[..., n], axis, np.arange(len(axis))) for n, axis in enumerate(axes)]
     hertz = map_coordinates(
         np.nan_to_num(read_array(file, table).astype(float)), np.nan_to_num(places), order=1, mode="nearest"

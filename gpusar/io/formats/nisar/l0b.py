@@ -8,11 +8,12 @@ import h5py
 import numpy as np
 
 from gpusar.backend.arrays import as_complex
-from gpusar.backend.stored import Box, Stored
-from gpusar.io import nisar, recording
+from gpusar.backend.storage.stored import Box, Stored
+from gpusar.io import recording
 from gpusar.io.contents import Contents, refuse_layout
-from gpusar.io.datasets import has_member, member, read_array, readable
-from gpusar.io.groups import boxes_of, nisar_product, opened
+from gpusar.io.formats.hdf5.datasets import has_member, member, read_array, readable
+from gpusar.io.formats.hdf5.groups import boxes_of, nisar_product, opened
+from gpusar.io.formats.nisar import common
 from gpusar.io.source import Source, parsing
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
@@ -35,16 +36,16 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
         paths = {
             (b, t + r): f"{root}/swaths/frequency{b}/tx{t}/rx{r}/{t}{r}" for b, t, r in product("AB", "HVLR", "HV")
         }
-        chosen, path, listed = nisar.choose({k: path for k, path in paths.items() if has_member(file, path)}, stated)
+        chosen, path, listed = common.choose({k: path for k, path in paths.items() if has_member(file, path)}, stated)
         sender, band = (path.rsplit("/", levels)[0] for levels in (2, 3))
-        clock = nisar.first_of(file, f"{sender}/UTCtime", f"{sender}/UTCTime")
+        clock = common.first_of(file, f"{sender}/UTCtime", f"{sender}/UTCTime")
         keys: dict[str, Any] = {
-            key: nisar.number(file, f"{sender}/{name}", f"{band}/{name}") for key, name in _FIELDS.items()
+            key: common.number(file, f"{sender}/{name}", f"{band}/{name}") for key, name in _FIELDS.items()
         }
         times = read_array(file, clock).astype(float)
         keys |= {"sample_rate": SPEED_OF_LIGHT / (2 * keys["sample_rate"]), "pulse_times": times}
         keys |= {"prf": (len(times) - 1) / (times[-1] - times[0])} if len(times) > 1 else {}
-        keys |= nisar.flight(file, root, ["lowRateTelemetry", "telemetry"], clock) | stated | chosen
+        keys |= common.flight(file, root, ["lowRateTelemetry", "telemetry"], clock) | stated | chosen
         shape, dtype = member(file, path).shape, str(member(file, path).dtype)
 
     def load() -> Echoes:
@@ -78,7 +79,7 @@ def _decoded(stored: np.ndarray, levels: np.ndarray | None) -> np.ndarray:
 
 def _valid(file: h5py.File, sender: str, shape: tuple[int, ...]) -> Stored | None:
     """Intervals may reach past the samples of a cropped file."""
-    count = nisar.number(file, path) if has_member(file, path := f"{sender}/numberOfSubSwaths") else _MOST_SUBSWATHS
+    count = common.number(file, path) if has_member(file, path := f"{sender}/numberOfSubSwaths") else _MOST_SUBSWATHS
     names = [f"{sender}/validSamplesSubSwath{n + 1}" for n in range(min(int(count), _MOST_SUBSWATHS))]
     if not (intervals := [read_array(file, name) for name in names if has_member(file, name)]):
         return None

@@ -11,8 +11,8 @@ import sarkit.sicd
 from numpy.polynomial.polynomial import polyder, polyval, polyval2d
 
 from gpusar.backend.arrays import as_complex, phasor
-from gpusar.backend.raw import Raw
-from gpusar.backend.stored import Box, Stored
+from gpusar.backend.storage.raw import Raw
+from gpusar.backend.storage.stored import Box, Stored
 from gpusar.io import recording
 from gpusar.io.contents import Contents, refuse_layout
 from gpusar.io.source import Source, parsing, require_held

@@ -10,10 +10,10 @@ import h5py
 import numpy as np
 
 from gpusar.backend.arrays import as_complex
-from gpusar.backend.stored import Stored
+from gpusar.backend.storage.stored import Stored
 from gpusar.io import recording
 from gpusar.io.contents import Contents, refuse_layout
-from gpusar.io.datasets import (
+from gpusar.io.formats.hdf5.datasets import (
     attributes,
     has_member,
     member,
@@ -24,7 +24,7 @@ from gpusar.io.datasets import (
     write_arrays,
     write_table,
 )
-from gpusar.io.groups import boxes_of, opened
+from gpusar.io.formats.hdf5.groups import boxes_of, opened
 from gpusar.io.source import Source
 from gpusar.model import options
 from gpusar.model.echoes import Echoes

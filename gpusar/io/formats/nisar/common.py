@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gpusar.io.datasets import has_member, member, read_array
+from gpusar.io.formats.hdf5.datasets import has_member, member, read_array
 from gpusar.model import options
 from gpusar.model.errors import Error
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpusar.backend.arrays import as_complex, is_cuda, to_host
-from gpusar.backend.devices import choose
+from gpusar.backend.devices.selection import choose
 from gpusar.model.errors import NoRoom, reason
 from gpusar.model.samples import Array
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import aligned, device_name, is_cuda, namespace
-from gpusar.backend.memory import available, counted, fits, require_memory
+from gpusar.backend.memory.budget import available, counted, fits, require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 

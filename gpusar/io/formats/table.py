@@ -10,7 +10,7 @@ from gpusar.io.source import Source
 from gpusar.model.errors import Error
 
 OURS, HEADERLESS = "gpusar HDF5", "headerless binary"
-PRODUCTS = {OURS: "hdf5", "NISAR L0B": "nisar_raw", "NISAR RSLC": "nisar_image", "SICD": "sicd", "MSTAR": "mstar"}
+PRODUCTS = {OURS: "hdf5.native", "NISAR L0B": "nisar.l0b", "NISAR RSLC": "nisar.rslc", "SICD": "sicd", "MSTAR": "mstar"}
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MARKS = {
@@ -41,14 +41,18 @@ def format_of(source: Source) -> str | None:
     if head.lstrip().startswith(b"[PhoenixHeaderVer"):
         return "MSTAR"
     if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
-        return "MATLAB v7.3" if head.startswith(b"MATLAB") else import_module("gpusar.io.groups").layout_of(source)
+        return (
+            "MATLAB v7.3"
+            if head.startswith(b"MATLAB")
+            else import_module("gpusar.io.formats.hdf5.groups").layout_of(source)
+        )
     return "MATLAB v5" if head.startswith(b"MATLAB") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") else None
 
 
 def contents(source: Source, kind: str | None, stated: Mapping[str, Any]) -> tuple[str, Contents]:
     """`stated` is the parameters from outside the file."""
     if kind in PRODUCTS:
-        return kind, import_module(f"gpusar.io.{PRODUCTS[kind]}").contents(source, dict(stated))
+        return kind, import_module(f"gpusar.io.formats.{PRODUCTS[kind]}").contents(source, dict(stated))
     if kind is None:
         if "dtype" not in stated and "shape" not in stated:
             raise Error(_why_not(source.head(16)))
@@ -56,12 +60,14 @@ def contents(source: Source, kind: str | None, stated: Mapping[str, Any]) -> tup
     if misplaced := [name for name in ("dtype", "shape", "offset") if name in stated]:
         raise Error(f"{misplaced[0]} is for a headerless file, but this one is {kind}")
     simple = {"NumPy .npy": variables.in_npy, "NumPy .npz": variables.in_npz, "MATLAB v5": _in_matlab}
-    found = simple[kind](source) if kind in simple else import_module("gpusar.io.groups").variables_in(source)
+    found = (
+        simple[kind](source) if kind in simple else import_module("gpusar.io.formats.hdf5.groups").variables_in(source)
+    )
     return kind, recording.contents(found, stated)
 
 
 def _in_matlab(source: Source) -> dict[str, variables.Variable]:
-    from gpusar.io.matlab import in_mat
+    from gpusar.io.formats.matlab import in_mat
 
     return in_mat(source)
 

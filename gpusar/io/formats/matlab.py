@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from gpusar.backend.memory import require_memory
-from gpusar.backend.raw import Opener
-from gpusar.backend.scratch import Scratch
-from gpusar.backend.stored import Box
+from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.storage.raw import Opener
+from gpusar.backend.storage.scratch import Scratch
+from gpusar.backend.storage.stored import Box
 from gpusar.io.source import Source, parsing, require_held
 from gpusar.io.variables import PIECE, Variable, as_quadrature, held, in_order, parts_of
 from gpusar.model.errors import Error

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import aligned, beside, working_on
-from gpusar.backend.memory import counted, require_memory
+from gpusar.backend.memory.budget import counted, require_memory
 from gpusar.model.samples import Array, InFile
 
 Box = tuple[slice, ...]  # one per axis, each with its start and stop and no step

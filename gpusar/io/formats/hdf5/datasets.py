@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from gpusar.backend.arrays import as_array, to_host
-from gpusar.backend.memory import require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.model.errors import Error
 
 _UNCHECKED, _BEST_PACKING = 1e7, 1100  # bytes; the most that deflate shrinks by

@@ -9,7 +9,7 @@ import cupyx
 import numpy as np
 
 if TYPE_CHECKING:
-    from gpusar.backend.conveyor import Steps
+    from gpusar.backend.storage.pipeline import Steps
 
 
 def convey(steps: "Steps", count: int, shape: tuple[int, int], most_rows: int) -> None:

@@ -1,0 +1,1 @@
+"""Choosing, describing and metering a device, and moving arrays to it."""

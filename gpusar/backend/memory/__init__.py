@@ -1,0 +1,1 @@
+"""The memory budget, and results and scratch that keep within it."""

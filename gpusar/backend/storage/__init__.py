@@ -1,0 +1,1 @@
+"""Samples that stay in files."""

@@ -1,0 +1,1 @@
+"""NISAR's raw and focused products."""
