@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scenes import line_array, noise
+from helpers.scenes import line_array, noise
 
 import gpusar
 

@@ -143,7 +143,7 @@ def python():
 @pytest.fixture
 def nvml(monkeypatch):
     """The real binding over a stand-in for the driver's library."""
-    from nvml_library import Library
+    from helpers.nvml_library import Library
 
     library = Library(binding := pytest.importorskip("pynvml"))
     monkeypatch.setattr(binding, "CDLL", library.load)

@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 import pytest
 import scipy.io
-from scenes import at_sea
+from helpers.scenes import at_sea
 
 import gpusar
 from gpusar import sim

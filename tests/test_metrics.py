@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scenes import noise
+from helpers.scenes import noise
 
 import gpusar
 from gpusar.metrics import contrast, entropy, point_response

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers.scenes import C
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import C
 
 import gpusar
 from gpusar import timing

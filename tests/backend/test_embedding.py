@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scenes import AIRBORNE, ORBITAL, at_sea, error, noise
+from helpers.scenes import AIRBORNE, ORBITAL, at_sea, error, noise
 
 import gpusar
 from gpusar.backend.memory.budget import limited_to

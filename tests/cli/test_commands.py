@@ -11,7 +11,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from scenes import AIRBORNE, TOML, at_sea, noise
+from helpers.scenes import AIRBORNE, TOML, at_sea, noise
 
 import gpusar
 from gpusar.cli.main import main

@@ -1,5 +1,5 @@
 import pytest
-from fuzzing import SEEDS, fuzz
+from helpers.fuzzing import SEEDS, fuzz
 
 
 @pytest.mark.parametrize("name", SEEDS)

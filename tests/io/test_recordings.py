@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 import scipy.io
-from scenes import AIRBORNE, PARAMETERS, TOML, noise
+from helpers.scenes import AIRBORNE, PARAMETERS, TOML, noise
 
 import gpusar
 

@@ -5,7 +5,7 @@ import json
 import h5py
 import numpy as np
 import pytest
-from stored_results import RESULTS, STORED, contents
+from helpers.stored_results import RESULTS, STORED, contents
 
 import gpusar
 from gpusar.io.formats.hdf5.native import FORMAT_VERSION

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-import multibeam_scenes
 import numpy as np
 import pytest
-from jobs import MOVERS
-from runs import budget, calls_of, run
-from scenes import error
+from helpers import multibeam_scenes
+from helpers.jobs import MOVERS
+from helpers.runs import budget, calls_of, run
+from helpers.scenes import error
 
 import gpusar
 from gpusar import sim

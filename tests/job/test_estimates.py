@@ -1,8 +1,8 @@
 """Under cudasim, each stage's estimate of memory beside the peak that it reaches, FFT work space included."""
 
-import peaks
 import pytest
-from jobs import JOBS
+from helpers import peaks
+from helpers.jobs import JOBS
 
 
 @pytest.mark.parametrize("job", [job if job == "ships" else pytest.param(job, marks=pytest.mark.slow) for job in JOBS])

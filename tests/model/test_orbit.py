@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import ORBITAL, C, pixel
+from helpers.scenes import ORBITAL, C, pixel
+from helpers.staggered_scenes import WAVELENGTH
 from scipy.spatial.transform import Rotation
-from staggered_scenes import WAVELENGTH
 
 import gpusar
 from gpusar.metrics import point_response

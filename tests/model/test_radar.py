@@ -3,7 +3,7 @@ from dataclasses import FrozenInstanceError, replace
 
 import numpy as np
 import pytest
-from scenes import ORBITAL, noise
+from helpers.scenes import ORBITAL, noise
 
 import gpusar
 

@@ -5,7 +5,7 @@ ones come from a cache. The limits are the counts as they stand and a twentieth 
 """
 
 import pytest
-from jobs import JOBS
+from helpers.jobs import JOBS
 
 MOST = {
     "focus": (10, 1, 26),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import ORBITAL, at_sea
+from helpers.scenes import ORBITAL, at_sea
 
 import gpusar
 from gpusar.cli.main import main

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers.scenes import error, noise
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import error, noise
 from scipy.signal import lfilter
 
 import gpusar

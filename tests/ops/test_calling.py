@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from helpers.scenes import LAYOUTS, error, host, line_array, noise
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import LAYOUTS, error, host, line_array, noise
 
 import gpusar
 

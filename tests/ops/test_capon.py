@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers.scenes import line_array, noise
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import line_array, noise
 
 import gpusar
 from gpusar.ops.capon import mvdr

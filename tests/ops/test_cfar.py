@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers.scenes import LAYOUTS
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import LAYOUTS
 
 import gpusar
 

@@ -1,9 +1,9 @@
 """The kernels against the portable form in float64. The physics is tested in modes/test_focus.py."""
 
 import numpy as np
+from helpers.scenes import error, noise
 from hypothesis import example, given
 from hypothesis import strategies as st
-from scenes import error, noise
 
 from gpusar.model.plans import ChirpScalingPlan
 from gpusar.ops.chirp_scaling import chirp_scaling, portable

@@ -1,7 +1,7 @@
 import numpy as np
+from helpers.scenes import error, noise
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import error, noise
 
 from gpusar.model.plans import CompressPlan
 from gpusar.ops.compress import compress

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers.scenes import LAYOUTS, noise
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import LAYOUTS, noise
 
 import gpusar
 from gpusar.ops.ctfd import lag_sequence, plan_ctfd

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scenes import error, noise
+from helpers.scenes import error, noise
 from scipy.stats import entropy as shannon
 
 from gpusar.backend.arrays import phasor, power

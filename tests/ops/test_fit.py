@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers.scenes import noise
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import noise
 
 from gpusar.model.plans import FitPlan
 from gpusar.ops.fit import fit

@@ -3,9 +3,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from helpers.scenes import error, noise
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import error, noise
 
 import gpusar
 

@@ -1,7 +1,7 @@
 import numpy as np
+from helpers.scenes import error, noise
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import error, noise
 
 from gpusar.ops.periodogram import periodogram
 

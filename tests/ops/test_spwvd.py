@@ -1,7 +1,7 @@
 import numpy as np
+from helpers.scenes import noise
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import noise
 
 from gpusar.model.plans import SpwvdPlan
 from gpusar.ops.spwvd import spwvd

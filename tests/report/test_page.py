@@ -5,8 +5,8 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from helpers.scenes import AIRBORNE, at_sea
 from PIL import Image
-from scenes import AIRBORNE, at_sea
 
 import gpusar
 from gpusar.cli.main import main

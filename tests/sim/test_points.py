@@ -1,5 +1,5 @@
 import numpy as np
-from scenes import ORBITAL, C
+from helpers.scenes import ORBITAL, C
 
 import gpusar
 

@@ -1,0 +1,1 @@
+"""Stand-ins for cuBLAS, cuFFT, cuRAND and cuSOLVER."""

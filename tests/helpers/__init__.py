@@ -1,0 +1,1 @@
+"""Scenes, files and measures that several tests share."""
