@@ -4,6 +4,7 @@ FROM python:3.12-slim
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY gpusar gpusar
+COPY kernels kernels
 RUN pip install --no-cache-dir .
 
 # Anyone may write to the cache, so that --user works too. Mount a volume there to compile only once.

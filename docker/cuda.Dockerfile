@@ -7,6 +7,7 @@ ARG CUDA=12
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY gpusar gpusar
+COPY kernels kernels
 # What is installed is this source tree, whose pyproject.toml bounds the versions.
 # hadolint ignore=DL3013
 RUN pip install --no-cache-dir ".[cuda${CUDA}]"

@@ -31,14 +31,13 @@ def test_only_their_own_modules_need_cupy_dask_or_sarkit(python):
 def test_kernels_and_the_report_load_from_a_wheel(tmp_path, python, cupy):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
-    for name in "kernels/*.cu", "report/page.*", "py.typed":
-        assert {path.name for path in site.glob(f"gpusar/{name}")} == {
-            path.name for path in ROOT.glob(f"gpusar/{name}")
-        }
+    for source in "kernels/*.cu", "gpusar/report/page.*", "gpusar/py.typed":
+        carried = {path.name for path in site.glob("gpusar/" + source.removeprefix("gpusar/"))}
+        assert carried and carried == {path.name for path in ROOT.glob(source)}
     script = """
 import sys
 sys.path.insert(0, sys.argv[1])
 from gpusar.backend.cuda import loader
-print(loader.__file__, *loader.signatures("nudft"))
+print(loader._SOURCES, *loader.signatures("nudft"))
 """
-    assert python(script, site).split() == [str(site / "gpusar/backend/cuda/loader.py"), "nudft_spread", "nudft_pick"]
+    assert python(script, site).split() == [str(site / "gpusar/kernels"), "nudft_spread", "nudft_pick"]

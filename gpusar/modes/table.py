@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gpusar.model.radar import Radar
-from gpusar.modes.dbs import chain
-from gpusar.modes.elevation import chain
-from gpusar.modes.focus import chain
-from gpusar.modes.isar import chain
-from gpusar.modes.multibeam import chain
-from gpusar.modes.ships import chain
-from gpusar.modes.vsar import chain
+from gpusar.modes.dbs import chain as dbs
+from gpusar.modes.elevation import chain as elevation
+from gpusar.modes.focus import chain as focus
+from gpusar.modes.isar import chain as isar
+from gpusar.modes.multibeam import chain as multibeam
+from gpusar.modes.ships import chain as ships
+from gpusar.modes.vsar import chain as vsar
 
 
 class Mode(NamedTuple):
@@ -20,11 +20,11 @@ class Mode(NamedTuple):
 
 
 MODES = {
-    "focus": Mode(chain.focus, chain.missing_keys, 2),
-    "ships": Mode(chain.ships, chain.missing_keys, 2),
-    "isar": Mode(chain.isar, lambda radar, has_times: [], 2),
-    "elevation": Mode(chain.elevation, chain.missing_keys, 3),
-    "vsar": Mode(chain.vsar, chain.missing_keys, 3),
-    "multibeam": Mode(chain.multibeam, chain.missing_keys, 3),
-    "dbs": Mode(chain.dbs, chain.missing_keys, 3),
+    "focus": Mode(focus.focus, focus.missing_keys, 2),
+    "ships": Mode(ships.ships, focus.missing_keys, 2),
+    "isar": Mode(isar.isar, lambda radar, has_times: [], 2),
+    "elevation": Mode(elevation.elevation, elevation.missing_keys, 3),
+    "vsar": Mode(vsar.vsar, vsar.missing_keys, 3),
+    "multibeam": Mode(multibeam.multibeam, multibeam.missing_keys, 3),
+    "dbs": Mode(dbs.dbs, dbs.missing_keys, 3),
 }

@@ -108,7 +108,8 @@ def test_the_doctor_runs_every_kernel(emulator, capsys):
     loader = importlib.import_module("gpusar.backend.cuda.loader")
     with emulator.record() as seen:
         assert main(["doctor", "--device", "cuda"]) == 0
-    sources = {path.name.removesuffix(".cu") for path in files("gpusar").joinpath("kernels").iterdir()} - {"probe"}
+    sources = {path.stem for path in loader._SOURCES.glob("*.cu")} - {"probe"}
+    assert "cfar" in sources
     assert {name for file in sources for name in loader.signatures(file)} <= seen.launches.keys()
     assert "Every check passed" in capsys.readouterr().out
 

@@ -7,8 +7,8 @@ no error. Here each argument is checked against the declaration in the source.
 import functools
 import re
 import threading
-from importlib.resources import files
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import cupy
@@ -17,6 +17,9 @@ import numpy as np
 OPTIONS = ("--std=c++17",)
 SHARED_BYTES = 48 * 1024  # that a block may have on any GPU
 
+_PACKAGE = Path(__file__).resolve().parents[2]
+# A wheel carries them inside the package. In a checkout, and so in an editable install, they lie beside it.
+_SOURCES = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.with_name("kernels")
 _DTYPES = {
     "bool": np.bool_,
     "int": np.int32,
@@ -40,7 +43,7 @@ class Parameter(NamedTuple):
 
 
 def source(file: str) -> str:
-    return f'#line 1 "{file}.cu"\n' + files("gpusar").joinpath("kernels", f"{file}.cu").read_text(encoding="utf-8")
+    return f'#line 1 "{file}.cu"\n' + (_SOURCES / f"{file}.cu").read_text(encoding="utf-8")
 
 
 @functools.cache

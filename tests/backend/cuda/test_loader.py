@@ -1,12 +1,10 @@
 import importlib
-from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-KERNEL_FILES = sorted(
-    path.name[:-3] for path in files("gpusar").joinpath("kernels").iterdir() if path.name[-3:] == ".cu"
-)
+KERNEL_FILES = sorted(path.stem for path in Path(__file__).parents[3].glob("kernels/*.cu"))
 
 
 @pytest.fixture
