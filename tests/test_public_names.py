@@ -8,9 +8,9 @@ from pathlib import Path
 import gpusar
 from gpusar.cli.main import parser
 from gpusar.model import options, ships
-from gpusar.modes.dbs import result
-from gpusar.modes.isar import result
-from gpusar.modes.multibeam import result
+from gpusar.modes.dbs.result import GroundMap
+from gpusar.modes.isar.result import Target
+from gpusar.modes.multibeam.result import BeamImages, Sighting
 from gpusar.sim._sea import Surface
 
 # Of what the calls return, the members are public, though the classes are not.
@@ -18,7 +18,7 @@ CLASSES = (
     *(gpusar.Echoes, gpusar.Image, gpusar.Radar, gpusar.sim.Sea, Surface),
     *(gpusar.timing.Losses, gpusar.metrics.Cut, gpusar.metrics.PointResponse),
     *(ships.ShipScene, ships.Ship, ships.Detection, ships.Chip, ships.Beams),
-    *(result.Target, result.BeamImages, result.Sighting, result.GroundMap, gpusar.sectors.Design),
+    *(Target, BeamImages, Sighting, GroundMap, gpusar.sectors.Design),
 )
 
 

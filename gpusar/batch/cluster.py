@@ -32,7 +32,7 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-class Crew(NamedTuple):
+class WorkerPool(NamedTuple):
     """Local workers."""
 
     gpus: list[str]  # of each, as CUDA_VISIBLE_DEVICES names it; empty for CPU workers
@@ -40,7 +40,7 @@ class Crew(NamedTuple):
     threads: int  # of each
 
     @classmethod
-    def of(cls, device: str, workers: int | None, files: int) -> "Crew":
+    def of(cls, device: str, workers: int | None, files: int) -> "WorkerPool":
         gpus, own = hardware.visible_gpus(device), threads.stated("GPUSAR_THREADS")
         fitting = max(int(min(CPU_COUNT // (own or 1), budget.free_on_host() / _LEAST_MEMORY)), 1)
         count = min(workers or len(gpus) or fitting, files)
@@ -54,16 +54,16 @@ class Crew(NamedTuple):
 
 
 @contextlib.contextmanager
-def started(crew: Crew) -> Iterator[Client]:
+def started(pool: WorkerPool) -> Iterator[Client]:
     with contextlib.ExitStack() as stack:
         stack.enter_context(_quiet())
         stack.enter_context(_environment_kept())
-        libraries = {f"{name}_NUM_THREADS": crew.threads for name in ("OMP", "MKL", "OPENBLAS")}
+        libraries = {f"{name}_NUM_THREADS": pool.threads for name in ("OMP", "MKL", "OPENBLAS")}
         stack.enter_context(dask.config.set(_SETTINGS | {"distributed.nanny.pre-spawn-environ": libraries}))
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="gpusar-", ignore_cleanup_errors=True))
         with _deaf_to_interrupts():
             cluster = SpecCluster(
-                {number: _worker(crew, number, folder) for number in range(crew.size)},
+                {number: _worker(pool, number, folder) for number in range(pool.size)},
                 {"cls": Scheduler, "options": _LOOPBACK | {"port": 0, "dashboard": False}},
             )
             stack.callback(_stop, cluster)
@@ -81,11 +81,11 @@ def joined(address: str) -> Iterator[Client]:
             yield client
 
 
-def _worker(crew: Crew, number: int, folder: str) -> dict[str, Any]:
+def _worker(pool: WorkerPool, number: int, folder: str) -> dict[str, Any]:
     options = {"nthreads": 1, "memory_limit": 0, "local_directory": folder, "silence_logs": logging.CRITICAL + 1}
-    variables = {"GPUSAR_THREADS": str(crew.threads)}
-    if crew.gpus:
-        options["resources"], variables["CUDA_VISIBLE_DEVICES"] = {"GPU": 1}, crew.gpus[number]
+    variables = {"GPUSAR_THREADS": str(pool.threads)}
+    if pool.gpus:
+        options["resources"], variables["CUDA_VISIBLE_DEVICES"] = {"GPU": 1}, pool.gpus[number]
     return {"cls": Nanny, "options": _LOOPBACK | options | {"env": variables}}
 
 

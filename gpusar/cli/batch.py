@@ -62,13 +62,16 @@ def _outcomes(
             )
             yield dispatch.outcomes(client, waiting, workshop, settings)
         return
-    crew, kind = cluster.Crew.of(settings.device, chosen.workers, len(waiting)), selection.parse(settings.device)[0]
-    if kind == "auto" and not crew.gpus:
+    pool, kind = (
+        cluster.WorkerPool.of(settings.device, chosen.workers, len(waiting)),
+        selection.parse(settings.device)[0],
+    )
+    if kind == "auto" and not pool.gpus:
         say(f"Running on the CPU: {selection.choose(kind).why_not_gpu}", sys.stderr)
-    each = f"on GPU {', '.join(dict.fromkeys(crew.gpus))}" if crew.gpus else f"of {counted(crew.threads, 'thread')}"
-    say(f"{counted(len(waiting), 'file')} for {counted(crew.size, 'worker')} {each}")
-    settings, memory_each = replace(settings, device=kind if crew.gpus else "cpu"), crew.memory_each
-    with cluster.started(crew) as client:
+    each = f"on GPU {', '.join(dict.fromkeys(pool.gpus))}" if pool.gpus else f"of {counted(pool.threads, 'thread')}"
+    say(f"{counted(len(waiting), 'file')} for {counted(pool.size, 'worker')} {each}")
+    settings, memory_each = replace(settings, device=kind if pool.gpus else "cpu"), pool.memory_each
+    with cluster.started(pool) as client:
         yield dispatch.outcomes(client, waiting, workshop, settings, memory_each)
 
 

@@ -99,17 +99,17 @@ def _whole(mode: str, source: Any) -> Result:
 
 def _streamed(mode: str, source: Echoes | Image, canvas: Canvas) -> Result:
     if isinstance(source, Image):
-        image, tape, pixels = source, None, canvas(source.data.shape)
+        image, stream, pixels = source, None, canvas(source.data.shape)
         with stage("write"):
             for rows in pieces(pixels, 8 * pixels.shape[1], axis=0):
                 pixels[rows] = source.data.read(rows)
     else:
-        image, tape = focus_in_blocks(source, canvas)
+        image, stream = focus_in_blocks(source, canvas)
         pixels = image.data
     if mode == "focus":
         return image
     stored = Stored(pixels.shape, pixels.__getitem__, is_plain=True, like=source.data.like)
-    return search_in_sections(replace(image, data=stored), pixels, tape, _imager(source))
+    return search_in_sections(replace(image, data=stored), pixels, stream, _imager(source))
 
 
 def _imager(source: Echoes | Image) -> str:

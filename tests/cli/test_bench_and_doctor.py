@@ -2,7 +2,6 @@ import importlib
 import json
 import os
 import sys
-from importlib.resources import files
 from pathlib import Path
 
 import pytest

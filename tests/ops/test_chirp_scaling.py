@@ -1,4 +1,4 @@
-"""The kernels against the portable form in float64. The physics is tested in modes/test_focus.py."""
+"""The kernels against the portable form in float64. The physics is tested in modes/focus."""
 
 import numpy as np
 from helpers.scenes import error, noise

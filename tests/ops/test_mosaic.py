@@ -1,4 +1,4 @@
-"""The kernels against the portable form in float64. The geometry is tested in modes/test_dbs.py."""
+"""The kernels against the portable form in float64. The geometry is tested in modes/dbs."""
 
 import numpy as np
 from hypothesis import given

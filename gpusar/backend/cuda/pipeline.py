@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cupy
 import cupyx
 import numpy as np
 
-if TYPE_CHECKING:
-    from gpusar.backend.storage.pipeline import Steps
+from gpusar.backend.storage.block_steps import Steps
 
 
-def convey(steps: "Steps", count: int, shape: tuple[int, int], most_rows: int) -> None:
+def run_blocks(steps: Steps, count: int, shape: tuple[int, int], most_rows: int) -> None:
     """Each of the three kinds of buffer has two, for the even and the odd blocks."""
     device, compute = cupy.cuda.Device(), cupy.cuda.get_current_stream()
     up, down = cupy.cuda.Stream(non_blocking=True), cupy.cuda.Stream(non_blocking=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 from gpusar.io import recording, variables
 from gpusar.io.contents import Contents
+from gpusar.io.formats import headerless, npy
 from gpusar.io.source import Source
 from gpusar.model.errors import Error
 
@@ -41,11 +42,7 @@ def format_of(source: Source) -> str | None:
     if head.lstrip().startswith(b"[PhoenixHeaderVer"):
         return "MSTAR"
     if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
-        return (
-            "MATLAB v7.3"
-            if head.startswith(b"MATLAB")
-            else import_module("gpusar.io.formats.hdf5.groups").layout_of(source)
-        )
+        return "MATLAB v7.3" if head.startswith(b"MATLAB") else _hdf5().layout_of(source)
     return "MATLAB v5" if head.startswith(b"MATLAB") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") else None
 
 
@@ -56,14 +53,16 @@ def contents(source: Source, kind: str | None, stated: Mapping[str, Any]) -> tup
     if kind is None:
         if "dtype" not in stated and "shape" not in stated:
             raise Error(_why_not(source.head(16)))
-        return HEADERLESS, recording.contents(variables.in_binary(source, stated), stated)
+        return HEADERLESS, recording.contents(headerless.in_binary(source, stated), stated)
     if misplaced := [name for name in ("dtype", "shape", "offset") if name in stated]:
         raise Error(f"{misplaced[0]} is for a headerless file, but this one is {kind}")
-    simple = {"NumPy .npy": variables.in_npy, "NumPy .npz": variables.in_npz, "MATLAB v5": _in_matlab}
-    found = (
-        simple[kind](source) if kind in simple else import_module("gpusar.io.formats.hdf5.groups").variables_in(source)
-    )
+    simple = {"NumPy .npy": npy.in_npy, "NumPy .npz": npy.in_npz, "MATLAB v5": _in_matlab}
+    found = simple[kind](source) if kind in simple else _hdf5().variables_in(source)
     return kind, recording.contents(found, stated)
+
+
+def _hdf5() -> Any:
+    return import_module("gpusar.io.formats.hdf5.groups")
 
 
 def _in_matlab(source: Source) -> dict[str, variables.Variable]:

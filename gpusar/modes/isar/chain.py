@@ -14,9 +14,9 @@ from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.model.samples import Array
 from gpusar.modes.isar import motion_compensation
+from gpusar.modes.isar.frames import film_of_record
 from gpusar.modes.isar.range_alignment import in_one_piece, keystone
 from gpusar.modes.isar.result import Target
-from gpusar.modes.ships.refocusing.frames import film_of_record
 from gpusar.ops.entropy import entropy
 from gpusar.stages.echoes import pulses
 from gpusar.stages.echoes.blind_ranges import blind_share

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power, to_host
 from gpusar.model.samples import Array
+from gpusar.stages.imaging.peaks import vertex
 
 _OVERSAMPLING = 2
 _PASSES = 4
@@ -66,11 +67,6 @@ def peak_lags(cross_spectra: Array, size: int) -> Array:
     top = correlation.argmax(axis=1)
     left, peak, right = xp.take_along_axis(correlation, (top[:, None] + xp.arange(-1, 2)) % size, axis=1).T
     return (top + size // 2) % size - size // 2 + vertex(left, peak, right)
-
-
-def vertex(left: Array, peak: Array, right: Array) -> Array:
-    """Samples from `peak` to the top of the parabola through these three."""
-    return (right - left) / (2 * (2 * peak - left - right) + 1e-30)
 
 
 def smoothed(walk: np.ndarray, degree: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phaso
 from gpusar.model.samples import Array
 from gpusar.modes.isar import motion_compensation, range_alignment
 from gpusar.ops.entropy import entropy
+from gpusar.stages.imaging.peaks import vertex
 
 _MOST_TARGETS = 8
 _FAINTEST = 1e-3  # of the record's brightest gate
@@ -74,7 +75,7 @@ def _main_walk(excess: Array) -> float:
         shifts = round(walk * lag) + np.arange(-reach, reach + 1)
         top = shifts[match[shifts % size].argmax()]
         left, peak, right = match[(top + np.arange(-1, 2)) % size].astype(float)
-        walk = (top + np.clip(range_alignment.vertex(left, max(left, peak, right), right), -0.5, 0.5)) / lag
+        walk = (top + np.clip(vertex(left, max(left, peak, right), right), -0.5, 0.5)) / lag
     return float(walk)
 
 

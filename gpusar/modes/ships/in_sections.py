@@ -23,20 +23,20 @@ from gpusar.modes.ships.detection.ghosts import FARTHEST_ORDER
 from gpusar.modes.ships.detection.scene import LONGEST_SHIP, Scene, outline, survey
 from gpusar.stages.echoes import pulses
 from gpusar.stages.echoes.reconstruction import Reconstruction
-from gpusar.stages.echoes.streaming import Tape
+from gpusar.stages.echoes.streaming import PulseStream
 
 Found = TypeVar("Found", bound=Detection)
 _MOST_ROWS = 12  # margins to a section: a longer one is no faster
 _FOR_CHIPS = 0.25  # of a section's pixels, the least that is left for refocusing
 
 
-def search_in_sections(image: Image, pixels: Any, tape: Tape | None, imager: str) -> ShipScene:
+def search_in_sections(image: Image, pixels: Any, stream: PulseStream | None, imager: str) -> ShipScene:
     """`image.data` is `Stored`. `pixels` is the result's copy of it, which takes any pasted chips."""
     used, shelf, sections = search_options(image, imager), Scratch(), list[Findings]()
     with working_on(image.data):
         whole = outline(image, used["separation"])
-        for own, rows in _sections(whole, tape):
-            found = _searched(image, own, rows, tape, used)
+        for own, rows in _sections(whole, stream):
+            found = _searched(image, own, rows, stream, used)
             sections.append(found._replace(ships=[_shelved(ship, shelf) for ship in found.ships]))
     for edit in (edit for found in sections for edit in found.edits):
         _paste(pixels, *edit)
@@ -45,12 +45,12 @@ def search_in_sections(image: Image, pixels: Any, tape: Tape | None, imager: str
     return ShipScene(replace(image, data=pixels), ships, ghosts, used)
 
 
-def _sections(whole: Scene, tape: Tape | None) -> Iterator[tuple[slice, slice]]:
+def _sections(whole: Scene, stream: PulseStream | None) -> Iterator[tuple[slice, slice]]:
     """Each one's own rows, and those with the margins that hold its ships whole and the sources of its ghosts."""
     (count, columns), data, geometry = whole.image.data.shape, whole.image.data, whole.geometry
     near = int(_longest(whole) + 2 * LONGEST_SHIP / whole.spacing[0])
     ambiguity = int(geometry.prf**2 / -geometry.doppler_rate(geometry.centroid, whole.image.range[-1]))
-    copies = 1 + (whole.image.formation is not None) + (tape is not None and not tape.is_even)
+    copies = 1 + (whole.image.formation is not None) + (stream is not None and not stream.is_even)
     per_row = 8 * columns * copies + max(cfar_maps.memory(whole, data) / count, _FOR_CHIPS * 8 * columns)
     margins = [near + order * ambiguity for order in range(FARTHEST_ORDER, -1, -1)]
     needs = [per_row * min(count, 2.5 * margin) for margin in margins]
@@ -74,7 +74,7 @@ def _longest(scene: Scene) -> float:
     return LONGEST_SHIP / scene.spacing[0] + max(2 * scene.longest_smear, scene.longest_swing)
 
 
-def _searched(image: Image, own: slice, rows: slice, tape: Tape | None, used: dict[str, Any]) -> Findings:
+def _searched(image: Image, own: slice, rows: slice, stream: PulseStream | None, used: dict[str, Any]) -> Findings:
     """On the host, and in the rows of the whole image."""
     with stage("read"):
         section = replace(image, data=image.data[rows], azimuth=image.azimuth[rows])
@@ -86,23 +86,23 @@ def _searched(image: Image, own: slice, rows: slice, tape: Tape | None, used: di
     del section
     # Neighbours may place a ship on their seam a little apart, so each takes a little of the other's rows.
     slack = 2 * scene.cell[0]
-    found = search(scene, _raw(tape, scene), used, slice(own.start - top - slack, own.stop - top + slack))
+    found = search(scene, _raw(stream, scene), used, slice(own.start - top - slack, own.stop - top + slack))
     ships = [replace(ship, row=ship.row + top) for ship in found.ships]
     ghosts = [replace(ghost, row=ghost.row + top) for ghost in found.ghosts]
     edits = [(row + top, column, to_host(values)) for row, column, values in found.edits]
     return Findings(on_host(ships), found.energies, ghosts, edits)
 
 
-def _raw(tape: Tape | None, scene: Scene) -> Callable[[], Reconstruction | None]:
+def _raw(stream: PulseStream | None, scene: Scene) -> Callable[[], Reconstruction | None]:
     """The uneven pulses that the beam's centre saw the section with, as they are needed."""
 
     def reconstruction() -> Reconstruction | None:
         chosen, geometry = options.resolve(scene.image.options), scene.geometry
-        if tape is None or tape.is_even or chosen["reconstruction"] not in options.BLU_RECONSTRUCTIONS:
+        if stream is None or stream.is_even or chosen["reconstruction"] not in options.BLU_RECONSTRUCTIONS:
             return None
         times = scene.image.azimuth[[0, -1], None] + geometry.delay(geometry.centroid, scene.image.range[[0, -1]])
-        start, stop = np.searchsorted(tape.grid, [times.min(), times.max()]).tolist()
-        return pulses.reconstruction_of(tape.excerpt(slice(start, stop)), chosen)[0]
+        start, stop = np.searchsorted(stream.grid, [times.min(), times.max()]).tolist()
+        return pulses.reconstruction_of(stream.segment(slice(start, stop)), chosen)[0]
 
     return reconstruction
 

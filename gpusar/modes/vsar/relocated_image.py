@@ -4,9 +4,9 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, contiguous, ifft, namespace, phasor, power
 from gpusar.model.samples import Array
-from gpusar.modes.ships.refocusing.chips import OVERSAMPLING, Chips, to_images
+from gpusar.modes.ships.refocusing.chips import Chips, to_images
 from gpusar.modes.vsar.velocity_estimation import Matcher, Speeds
-from gpusar.stages.imaging.autofocus import widened
+from gpusar.stages.imaging.autofocus import OVERSAMPLING, widened
 from gpusar.stages.imaging.windows import azimuth_weights
 
 _OVER_SEA = 8.0

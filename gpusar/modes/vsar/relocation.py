@@ -10,13 +10,14 @@ from gpusar.model.samples import Array
 from gpusar.model.ships import Detection, Ship
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.modes.ships.detection.spectrum import Spectrum
-from gpusar.modes.ships.refocusing.chips import OVERSAMPLING, Chips, cut_chips, to_images
+from gpusar.modes.ships.refocusing.chips import Chips, cut_chips, to_images
 from gpusar.modes.ships.refocusing.refocus import Measures, Refocused
 from gpusar.modes.ships.refocusing.ship_list import detection_at, list_ships
 from gpusar.modes.vsar import relocated_image, velocity_estimation
 from gpusar.modes.vsar.velocity_cube import Movers, transform
 from gpusar.modes.vsar.velocity_estimation import Matcher, Speeds
 from gpusar.ops.entropy import entropy
+from gpusar.stages.imaging.autofocus import OVERSAMPLING
 
 _NEAR_BLIND = 0.75  # velocity cells beyond the blind zone
 _SAME_RADIAL, _SAME_ALONG = 0.3, 4.0  # velocity cells; m/s

@@ -11,10 +11,11 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power
 from gpusar.model.samples import Array
-from gpusar.modes.isar.range_alignment import vertex
 from gpusar.modes.ships.detection.scene import FASTEST_SHIP, Scene
-from gpusar.modes.ships.refocusing.chips import OVERSAMPLING, Chips, range_frequencies, to_power
+from gpusar.modes.ships.refocusing.chips import Chips, range_frequencies, to_power
 from gpusar.stages.imaging import autofocus
+from gpusar.stages.imaging.autofocus import OVERSAMPLING
+from gpusar.stages.imaging.peaks import vertex
 
 SPECTRUM_POINTS = 1024
 

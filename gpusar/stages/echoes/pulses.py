@@ -218,7 +218,7 @@ def _band(radar: Radar, clock: Clock, share: float = 1.0) -> tuple[float, float]
 
 
 def _through_doppler(recording: Recording, clock: Clock, options: Mapping[str, Any]) -> Pulses:
-    """A NUDFT onto the even grid's Doppler bins, and back. An excerpt's band was settled for the whole."""
+    """A NUDFT onto the even grid's Doppler bins, and back. A segment's band was settled for the whole."""
     data, radar, wanted = blind_ranges.blanked(recording.data, recording.gaps), recording.radar, clock.grid
     refuse_gaps(clock.times, _LONGEST_NUDFT_GAP / clock.prf)
     lead, size = 0, len(wanted)

@@ -21,15 +21,15 @@ _SURVEY_COPIES = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Tape:
+class PulseStream:
     data: Stored
     radar: Radar
     clock: Clock | None
     valid: Array | None
-    is_heard: np.ndarray = field(repr=False)  # (gates,): by any pulse of the excerpts so far
+    is_heard: np.ndarray = field(repr=False)  # (gates,): by any pulse of the segments so far
 
     @classmethod
-    def of(cls, echoes: Echoes) -> "Tape":
+    def of(cls, echoes: Echoes) -> "PulseStream":
         pulses.require_one_channel(echoes.data.shape)
         clock, radar = (None, echoes.radar) if echoes.times is None else read_clock(echoes.times, echoes.radar)
         return cls(echoes.data, radar, clock, echoes.valid, np.zeros(echoes.data.shape[1], bool))
@@ -50,7 +50,7 @@ class Tape:
         first, last = np.searchsorted(self.clock.times, self.grid[[even.start, even.stop - 1]]).tolist()
         return slice(max(first - _NEIGHBOURS, 0), min(last + _NEIGHBOURS, len(self.data)))
 
-    def excerpt(self, even: slice, data: Array | None = None) -> pulses.Recording:
+    def segment(self, even: slice, data: Array | None = None) -> pulses.Recording:
         """`data` is its recorded pulses, if they have been read."""
         own, gates, decibels = self.recorded(even), self.data.shape[1], self.radar.pulse_gain_db
         if self.valid is not None:
@@ -72,7 +72,7 @@ class Tape:
         most = available(self.data) / (_SURVEY_COPIES * self.data.itemsize * self.data.shape[1])
         count = -(-len(self.grid) // int(np.clip(most, _LEAST_SURVEYED, _SURVEYED)))
         edges = np.linspace(0, len(self.grid), count + 1).astype(int).tolist()
-        return map(self.excerpt, map(slice, edges[:-1], edges[1:]))
+        return map(self.segment, map(slice, edges[:-1], edges[1:]))
 
     @property
     def gaps(self) -> Gaps:

@@ -10,7 +10,6 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power
 from gpusar.model.samples import Array
-from gpusar.modes.ships.refocusing.chips import OVERSAMPLING
 from gpusar.ops.entropy import entropy
 
 _STRONGEST_GATES = 12
@@ -19,6 +18,7 @@ _ZOOM = 4
 _PGA_PASSES = 8
 _TRIALS_AT_ONCE = 7
 
+OVERSAMPLING = 2  # in azimuth: a sub-pixel shift then cannot pass for a change of focus
 LOCAL_WINDOWS = [max(32 * 0.7**number, 8) for number in range(12)]
 
 

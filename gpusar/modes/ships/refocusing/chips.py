@@ -18,9 +18,8 @@ from gpusar.backend.storage.stored import Stored
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.clustering import Candidate
 from gpusar.modes.ships.detection.scene import Scene
-
-OVERSAMPLING = 2  # in azimuth: a sub-pixel shift then cannot pass for a change of focus
-_FILM_BYTES = 190  # per pixel of a chip: see `imagers.memory`
+from gpusar.modes.ships.refocusing import frames
+from gpusar.stages.imaging.autofocus import OVERSAMPLING
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def memory(boxes: np.ndarray, layers: int = 1) -> float:
 
 
 def _memory_with_frames(boxes: np.ndarray) -> float:
-    return memory(boxes) + _FILM_BYTES * len(boxes) * math.prod(_frame(boxes))
+    return memory(boxes) + frames.memory(len(boxes) * math.prod(_frame(boxes)))
 
 
 def batches(scene: Scene, candidates: list[Candidate]) -> Iterator[list[Candidate]]:

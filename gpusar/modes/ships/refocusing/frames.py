@@ -1,18 +1,17 @@
-"""Films: of refocused chips, which go back to short pulse records for it, and of a plain record."""
+"""Films of refocused chips, which go back to short pulse records for it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, fast_size, namespace
-from gpusar.backend.memory.budget import require_memory
-from gpusar.model.errors import Error
+from gpusar.backend.arrays import beside, namespace
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import Scene
-from gpusar.modes.ships.refocusing.chips import OVERSAMPLING
-from gpusar.stages.imaging.imagers import SHORTEST_DWELL, Records, draw, measured_noise
+from gpusar.stages.imaging import imagers
+from gpusar.stages.imaging.autofocus import OVERSAMPLING
+from gpusar.stages.imaging.imagers import SHORTEST_DWELL, Records, draw
 
-_CHIP_FRAMES, _RECORD_FRAMES = 15, 13
+_FRAMES = 15
 _FILMED = 0.7  # of a chip's dwell
 _LONGEST_CHIP_DWELL = 1024  # pulses
 
@@ -20,6 +19,11 @@ _LONGEST_CHIP_DWELL = 1024  # pulses
 class Film(NamedTuple):
     frames: Array  # (frames, fine rows, ships, gates) power; the middle row is row 0 of the chips' frame
     doppler: np.ndarray  # (ships, frames) Hz: the ship's total Doppler at each frame
+
+
+def memory(pixels: int) -> float:
+    """Bytes for the films of chips with this many pixels in all, by the default imager."""
+    return imagers.memory(_FRAMES, OVERSAMPLING * pixels, "fit")
 
 
 def film(scene: Scene, spectra: Array, doppler: np.ndarray, centres: np.ndarray, sea: np.ndarray, method: str) -> Film:
@@ -37,30 +41,8 @@ def film(scene: Scene, spectra: Array, doppler: np.ndarray, centres: np.ndarray,
     weights = beside(spectra, gain * ((source >= 0) & (source < bins)), np.float32)
     record = xp.take_along_axis(spectra, beside(spectra, source % bins)[:, None], axis=-1) * weights[:, None]
 
-    frames = dwell // 2 + np.rint(np.linspace(-0.5, 0.5, _CHIP_FRAMES) * _FILMED * dwell).astype(int)
+    frames = dwell // 2 + np.rint(np.linspace(-0.5, 0.5, _FRAMES) * _FILMED * dwell).astype(int)
     noise = beside(spectra, sea * np.mean((gain * bins / dwell) ** 2), np.float32)
     records = Records(record.transpose(2, 0, 1), noise, 2 * scene.spacing[1] / scene.geometry.wavelength)
     pictures = draw(records, frames, OVERSAMPLING * bins, method)
     return Film(pictures, doppler[:, :1] + step * (middle[:, None] + dwell // 2 - frames))
-
-
-def film_of_record(
-    profiles: Array, asked: list[int] | None, dwell: int, half_waves: float | None, method: str
-) -> tuple[Array, np.ndarray]:
-    """Power (frames, bins, gates), and the pulse that each frame shows. A long record gives each its own dwell."""
-    pulses, dwell = len(profiles), min(dwell, len(profiles))
-    if asked is None:
-        reach = max(3 * pulses // 8, (pulses - dwell) // 2)
-        asked = (pulses // 2 + np.rint(np.linspace(-reach, reach, _RECORD_FRAMES))).astype(int).tolist()
-    if max(asked, default=0) >= pulses:
-        raise Error(f"frames must be pulse indices from 0 to {pulses - 1}, not {max(asked)}")
-    shown, bins = np.union1d(asked, [pulses // 2]).astype(np.int64), fast_size(2 * dwell)
-    if dwell == pulses:
-        samples, frames = profiles[:, None], shown
-    else:
-        require_memory("a dwell for each frame", 36 * dwell * len(shown) * profiles.shape[1], profiles)
-        source = np.arange(dwell)[:, None] + shown - dwell // 2
-        inside = beside(profiles, (source >= 0) & (source < pulses), np.float32)[..., None]
-        samples, frames = profiles[beside(profiles, source % pulses)] * inside, np.array([dwell // 2])
-    pictures = draw(Records(samples, measured_noise(samples), half_waves), frames, bins, method)
-    return contiguous(pictures.swapaxes(1, 2).reshape(len(shown), bins, -1), np.float32), shown

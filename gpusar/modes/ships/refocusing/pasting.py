@@ -11,8 +11,9 @@ from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.modes.ships.geolocation import reskewed
-from gpusar.modes.ships.refocusing.chips import OVERSAMPLING, Chips, to_images
+from gpusar.modes.ships.refocusing.chips import Chips, to_images
 from gpusar.modes.ships.refocusing.refocus import Refocused
+from gpusar.stages.imaging.autofocus import OVERSAMPLING
 from gpusar.stages.imaging.windows import azimuth_weights
 
 Edit = tuple[np.ndarray, np.ndarray, Array]  # rows, columns and their new pixels

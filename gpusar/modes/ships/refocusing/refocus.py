@@ -8,9 +8,10 @@ from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phaso
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import FASTEST_SHIP, Scene
 from gpusar.modes.ships.detection.spectrum import Spectrum
-from gpusar.modes.ships.refocusing.chips import OVERSAMPLING, Chips, range_frequencies, to_images
+from gpusar.modes.ships.refocusing.chips import Chips, range_frequencies, to_images
 from gpusar.ops.entropy import entropy
 from gpusar.stages.imaging import autofocus
+from gpusar.stages.imaging.autofocus import OVERSAMPLING
 
 _NEGLIGIBLE_WALK = 0.25  # gates
 _LEAST_GAIN = 1e-4  # in entropy: less is rounding

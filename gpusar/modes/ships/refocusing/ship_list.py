@@ -10,9 +10,10 @@ from gpusar.model.samples import Array
 from gpusar.model.ships import Chip, Detection, Ship
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.modes.ships.refocusing import velocity
-from gpusar.modes.ships.refocusing.chips import OVERSAMPLING, Chips
+from gpusar.modes.ships.refocusing.chips import Chips
 from gpusar.modes.ships.refocusing.frames import film
 from gpusar.modes.ships.refocusing.refocus import Refocused
+from gpusar.stages.imaging.autofocus import OVERSAMPLING
 
 
 def detection_at(scene: Scene, row: float, column: float) -> Detection:
