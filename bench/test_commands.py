@@ -8,12 +8,12 @@ import time
 import pytest
 
 import gpusar
-from gpusar.cli.scenes import SCENES
+from gpusar.modes.table import demos
 
 
-@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize("scene", demos())
 def test_cold_and_warm(score, tmp_path, scene):
-    mode, _, simulate = SCENES[scene]
+    mode, simulate = demos()[scene].name, demos()[scene].demo(scene)[1]
     gpusar.write(path := tmp_path / "echoes.h5", echoes := simulate(0))
     variables = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
 

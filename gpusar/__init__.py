@@ -6,6 +6,8 @@ The names in `__all__` are the whole public interface. Each loads on first use, 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from gpusar.modes.table import MODES as _MODES
+
 if TYPE_CHECKING:
     from gpusar import metrics, sectors, sim, timing
     from gpusar.io.files import read, write
@@ -62,21 +64,16 @@ _HOMES = {
     "capon": "ops.capon",
     "cfar": "ops.cfar",
     "ctfd": "ops.ctfd",
-    "dbs": "modes.dbs.chain",
-    "elevation": "modes.elevation.chain",
     "extrapolate": "ops.burg",
-    "focus": "modes.focus.chain",
-    "isar": "modes.isar.chain",
-    "multibeam": "modes.multibeam.chain",
     "nudft": "ops.nudft",
     "read": "io.files",
-    "ships": "modes.ships.chain",
-    "vsar": "modes.vsar.chain",
     "write": "io.files",
 }
 
 
 def __getattr__(name: str) -> object:
+    if name in _MODES:
+        return _MODES[name].run
     if name in _HOMES:
         return getattr(_import_module(f"gpusar.{_HOMES[name]}"), name)
     if name in __all__:

@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.model import checks, options
+from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 
 __all__ = ["design"]
+
+METHODS = ("qcqp", "lcmv", "sector", "adaptive")
+USUAL_XI = 2.5e-4
 
 _NODES = 8  # per channel and sector
 _NULLED = 0.6  # of each other sector, by "sector"
@@ -119,11 +122,11 @@ def design(
     """
     if not isinstance(radar, Radar):
         raise Error(f"radar must be a gpusar.Radar, not {type(radar).__name__}")
-    layout, method = _checked_layout(radar, channels), checks.choice("method", method, options.SEPARATORS)
+    layout, method = _checked_layout(radar, channels), checks.choice("method", method, METHODS)
     if covariance is None and method == "adaptive":
         raise Error("adaptive weights need the covariance of the echoes")
     if covariance is None or method in ("qcqp", "sector"):
-        weights = _fixed_weights(layout, method, options.resolve({}, xi=xi)["xi"])
+        weights = _fixed_weights(layout, method, USUAL_XI if xi is None else checks.probability("xi", xi))
     else:
         matrix = np.asarray(covariance, complex)
         if matrix.shape != (channels, channels) or not np.isfinite(matrix).all():

@@ -62,7 +62,7 @@ def flags(command):
 def surface():
     yield from calls(gpusar)
     yield from (f"{kind.__name__}: {' '.join(members(kind))}" for kind in CLASSES)
-    yield f"options: {' '.join(sorted(options.DEFAULTS))}"
+    yield f"options: {' '.join(sorted(options.known()))}"
     yield from flags(parser())
 
 

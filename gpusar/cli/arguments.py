@@ -1,15 +1,19 @@
 """From parsed arguments to what the commands take."""
 
+import warnings
 from argparse import Namespace
 from typing import Any
 
 from gpusar.io import parameters
 from gpusar.job.settings import Settings
+from gpusar.model import options
 
 
 def settings_of(chosen: Namespace, mode: str) -> Settings:
-    params = getattr(chosen, "params", None)
-    return Settings(mode, params, keys_of(chosen), chosen.device, chosen.max_memory, not chosen.no_report)
+    params, keys = getattr(chosen, "params", None), keys_of(chosen)
+    for name in options.unused_by(mode, keys):
+        warnings.warn(f"--set {name} has no effect: {mode} does not use that option", stacklevel=1)
+    return Settings(mode, params, keys, chosen.device, chosen.max_memory, not chosen.no_report)
 
 
 def keys_of(chosen: Namespace) -> dict[str, Any]:

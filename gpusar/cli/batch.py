@@ -40,7 +40,7 @@ def _checked(settings: Settings) -> Settings:
     """What would fail every file is refused once."""
     selection.parse(settings.device)
     stated = (parameters.load(settings.params) if settings.params else {}) | settings.keys
-    options.checked({name: value for name, value in stated.items() if name in options.DEFAULTS})
+    options.checked({name: value for name, value in stated.items() if name in options.known()})
     return replace(settings, params=settings.params and settings.params.absolute())
 
 

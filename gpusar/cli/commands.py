@@ -11,13 +11,13 @@ from gpusar.backend.stopwatch import stage
 from gpusar.cli import info
 from gpusar.cli.arguments import keys_of, settings_of
 from gpusar.cli.progress import counted, say, status_line
-from gpusar.cli.scenes import SCENES
 from gpusar.io import atomic, files, recording
 from gpusar.job import outputs, running
 from gpusar.job.settings import Settings
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
+from gpusar.modes.table import MODES, demos
 
 
 def run(chosen: Namespace) -> None:
@@ -27,8 +27,9 @@ def run(chosen: Namespace) -> None:
     elif chosen.command == "simulate":
         _simulate(chosen.mode, chosen.output, chosen.seed)
     elif chosen.command == "demo":
-        mode, title, _ = SCENES[chosen.mode]
-        _process(lambda: _demo_scene(chosen.mode, keys), title, chosen.output, settings_of(chosen, mode))
+        mode = demos()[chosen.mode]
+        title, simulate = mode.demo(chosen.mode)
+        _process(lambda: _demo_scene(simulate, keys), title, chosen.output, settings_of(chosen, mode.name))
     else:
         if outputs.would_replace(chosen.output, chosen.input):
             raise Error(f"{chosen.input} would be replaced by the results: choose another folder with -o")
@@ -39,13 +40,13 @@ def run(chosen: Namespace) -> None:
 def _simulate(scene: str, path: Path, seed: int) -> None:
     with atomic.output_folder(path.parent), status_line() as begin:
         begin("simulate")
-        files.write(path, SCENES[scene][2](seed))
+        files.write(path, demos()[scene].demo(scene)[1](seed))
     say(f"Wrote {path}")
 
 
-def _demo_scene(scene: str, keys: dict[str, Any]) -> Echoes:
+def _demo_scene(simulate: Callable[[int], Echoes], keys: dict[str, Any]) -> Echoes:
     with stage("simulate"):
-        return recording.with_parameters(SCENES[scene][2](0), keys)
+        return recording.with_parameters(simulate(0), keys)
 
 
 def _process(get_source: Callable[[], Echoes | Image], title: str, folder: Path, settings: Settings) -> None:
@@ -56,7 +57,7 @@ def _process(get_source: Callable[[], Echoes | Image], title: str, folder: Path,
         say(f"Ran on the CPU: {device.why_not_gpu}", sys.stderr)
     if choice := " ".join(summary["parameters"].get(key, "") for key in ("band", "polarization")).strip():
         say(f"Read {choice} of {title}")
-    nouns = {"ships": "target" if settings.mode == "multibeam" else "ship", "ghosts": "ghost"}
+    nouns = {"ships": MODES[settings.mode].finds, "ghosts": "ghost"}
     found = "".join(f", {counted(len(summary[key]), noun)}" for key, noun in nouns.items() if key in summary)
     size, seconds = " x ".join(map(str, summary["shape"])), sum(summary["seconds"].values())
     say(f"{size} image{found}, in {seconds:.1f} s on {device}")

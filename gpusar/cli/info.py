@@ -45,7 +45,9 @@ def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
 
 
 def _cube_modes(radar: Radar, has_times: bool) -> dict[str, str]:
-    missing = {name: mode.missing_keys(radar, has_times) for name, mode in MODES.items() if mode.dimensions == 3}
+    missing = {
+        name: mode.part("chain").missing_keys(radar, has_times) for name, mode in MODES.items() if mode.dimensions == 3
+    }
     fitting = ", ".join(name for name, keys in missing.items() if not keys)
     return {"modes": fitting} if fitting else {f"{name} needs": ", ".join(keys) for name, keys in missing.items()}
 

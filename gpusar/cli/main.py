@@ -17,17 +17,8 @@ from typing import Any, NoReturn
 from gpusar import __version__
 from gpusar.cli.progress import say
 from gpusar.model.errors import Error, reason
+from gpusar.modes.table import MODES, demos
 
-MODES = {
-    "focus": "focus raw stripmap echoes",
-    "ships": "focus a scene, find its ships and refocus each",
-    "isar": "image one moving target from its range profiles or stepped frequencies",
-    "elevation": "beamform a stack of elevation channels, and give each ship its chip and height",
-    "vsar": "find each ship's speeds and true place from a line of along-track channels",
-    "multibeam": "separate the overlapping echoes of several beams, and image the targets in each",
-    "dbs": "map the ground from a scan of short dwells, with Doppler beam sharpening",
-}
-_SCENES = *MODES, "staggered"
 _OWN_MODULES = "batch", "bench", "doctor"
 _MOST_WORKERS = 256
 _EPILOG = """examples:
@@ -103,14 +94,14 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    for name, purpose in MODES.items():
-        mode = command(name, purpose)
+    for name, entry in MODES.items():
+        mode = command(name, entry.purpose)
         mode.add_argument("-o", "--output", type=_path, required=True, metavar="DIR", help="folder for the results")
         _add_input(mode)
         _add_running(mode)
 
     demo = command("demo", "simulate a scene, process it and write a report")
-    demo.add_argument("mode", nargs="?", default="ships", choices=_SCENES, help="default: ships")
+    demo.add_argument("mode", nargs="?", default="ships", choices=demos(), help="default: ships")
     demo.add_argument("-o", "--output", type=_path, default=Path("demo"), metavar="DIR", help="default: demo")
     _add_parameters(demo, file=False)
     _add_running(demo)
@@ -126,7 +117,7 @@ def parser() -> argparse.ArgumentParser:
     _add_running(batch)
 
     simulate = command("simulate", "write the demo's raw echoes, with the truth beside them")
-    simulate.add_argument("mode", choices=_SCENES)
+    simulate.add_argument("mode", choices=demos())
     simulate.add_argument("-o", "--output", type=_path, required=True, metavar="FILE.h5")
     simulate.add_argument("--seed", type=int, default=0, help="default: 0")
 

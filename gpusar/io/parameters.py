@@ -26,22 +26,10 @@ SET_BY_FOCUSING = (
     "reconstruction",
     "snr_db",
 )
-KEYS = (*LAYOUT_KEYS, *RADAR_KEYS, "pulse_times", "valid", *options.DEFAULTS)
+KEYS = (*LAYOUT_KEYS, *RADAR_KEYS, "pulse_times", "valid", *options.known())
 LARGEST_FILE = 32_000_000  # bytes
 
-_NUMBERS = (
-    "pfa",
-    "snr_db",
-    "dwell",
-    "separation",
-    "loading",
-    "blind",
-    "xi",
-    "order",
-    "extension",
-    "pixel_size",
-    "offset",
-)
+_NUMBERS = ("offset", *LIMITS, *(name for name, option in options.known().items() if option.is_number))
 _SYNONYMS = {"polarisation": "polarization", "frequency_band": "band"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -111,7 +99,7 @@ def normalised(entries: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
         checks.known_keys([name], KEYS)
         if name in result:
             raise Error(f"{name} is given twice")
-        result[name] = _unquoted(value) if name in LIMITS or name in _NUMBERS else value
+        result[name] = _unquoted(value) if name in _NUMBERS else value
     return result
 
 

@@ -45,7 +45,7 @@ def radar_from(keys: Mapping[str, Any]) -> Radar:
 
 
 def options_from(keys: Mapping[str, Any]) -> dict[str, Any]:
-    return options.checked({name: value for name, value in keys.items() if name in options.DEFAULTS})
+    return options.checked({name: value for name, value in keys.items() if name in options.known()})
 
 
 def _assemble(name: str, samples: Variable, keys: Mapping[str, Any]) -> Echoes:

@@ -15,6 +15,7 @@ from gpusar.model.results import Result
 from gpusar.model.ships import ShipScene
 from gpusar.modes.focus.in_blocks import Canvas
 from gpusar.modes.ships.geolocation import is_on_the_earth
+from gpusar.modes.table import Mode
 
 RESULT, SUMMARY, SHIPS, REPORT = "result.h5", "summary.json", "ships.csv", "report.html"
 PLACES = "ships.geojson"
@@ -29,6 +30,7 @@ def write_all(
     folder: Path,
     compute: Callable[[Canvas], Result],
     title: str,
+    mode: Mode,
     device: str,
     seconds: dict[str, float],
     *,
@@ -40,7 +42,7 @@ def write_all(
         with stage("write"):
             result = on_host(result)
             native.write(file, result)
-            summary = summarise(result, title, device, seconds)
+            summary = summarise(result, title, mode, device, seconds)
             tables.write_ships(temporary(folder / SHIPS), summary.get("ships", []))
             if is_placed := isinstance(result, ShipScene) and is_on_the_earth(result.image):
                 tables.write_places(temporary(folder / PLACES), summary["ships"])
@@ -48,7 +50,8 @@ def write_all(
             with stage("report"):
                 from gpusar.report.page import page
 
-                temporary(folder / REPORT).write_text(page(result, summary), encoding="utf-8", errors="replace")
+                text = page(mode.part("report").content(result), summary)
+                temporary(folder / REPORT).write_text(text, encoding="utf-8", errors="replace")
         tables.write_summary(temporary(folder / SUMMARY), summary)
         for name, is_written in (REPORT, report), (PLACES, is_placed):
             if not is_written and (folder / name).is_file():

@@ -20,7 +20,6 @@ from gpusar.io import atomic, files
 from gpusar.io.source import Source
 from gpusar.job import outputs
 from gpusar.job.settings import Settings
-from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error, NoRoom
 from gpusar.model.image import Image
@@ -30,6 +29,7 @@ from gpusar.modes.focus.chain import focus_scene
 from gpusar.modes.focus.in_blocks import Canvas, focus_in_blocks
 from gpusar.modes.ships.chain import search_scene
 from gpusar.modes.ships.in_sections import search_in_sections
+from gpusar.modes.ships.options import ShipsOptions
 from gpusar.modes.table import MODES
 
 _LARGE = 128e6  # bytes of stripmap samples, from which the CPU is faster in blocks
@@ -43,7 +43,7 @@ def load(path: Path, settings: Settings) -> Echoes | Image:
         if settings.mode != "ships" or isinstance(source, Finished):
             raise Error(f"{path} holds an image that is already focused")
         return source.image if isinstance(source, ShipScene) else source
-    if missing := MODES[settings.mode].missing_keys(source.radar, source.times is not None):
+    if missing := MODES[settings.mode].part("chain").missing_keys(source.radar, source.times is not None):
         place = settings.params or path.with_suffix(".toml")
         raise Error(f"{path}: missing {', '.join(missing)}: give each in {place} or with --set KEY=VALUE")
     return source
@@ -62,14 +62,19 @@ def run(
         like = move_samples(np.empty(0, np.complex64), str(device))
         with budget.limited_to(settings.max_memory, like):
             source = get_source()
-            if settings.mode == "ships":
-                _imager(source)
+            MODES[settings.mode].options.of(source.options)  # so that a wrong one is refused before any work
 
             def compute(canvas: Canvas) -> Result:
                 return _computed(settings.mode, source, like, canvas)
 
             return outputs.write_all(
-                folder, compute, title, device.alias or str(device), seconds, report=settings.report
+                folder,
+                compute,
+                title,
+                MODES[settings.mode],
+                device.alias or str(device),
+                seconds,
+                report=settings.report,
             )
 
 
@@ -77,7 +82,7 @@ def _computed(mode: str, source: Echoes | Image, like: Any, canvas: Canvas) -> R
     data = source.data
     stored = (data if isinstance(data, Stored) else Stored(data.shape, data.__getitem__)).beside(like)
     source = replace(source, data=stored)
-    if mode == "isar":  # its alignment ties every pulse and gate to every other
+    if MODES[mode].needs_whole_record:
         return _whole(mode, source)
     is_stripmap = mode in ("focus", "ships")
     is_large = is_stripmap and not is_cuda(like) and stored.nbytes > _LARGE
@@ -93,8 +98,9 @@ def _whole(mode: str, source: Any) -> Result:
     if mode != "ships":
         return MODES[mode].run(source)
     # In two steps, so that even echoes are freed before the search.
-    source, raw = focus_scene(source) if isinstance(source, Echoes) else (source, None)
-    return search_scene(source, raw, _imager(source))
+    options = ShipsOptions.of(source.options)
+    source, raw = focus_scene(source, options) if isinstance(source, Echoes) else (source, None)
+    return search_scene(source, raw, options, options.method)
 
 
 def _streamed(mode: str, source: Echoes | Image, canvas: Canvas) -> Result:
@@ -109,8 +115,4 @@ def _streamed(mode: str, source: Echoes | Image, canvas: Canvas) -> Result:
     if mode == "focus":
         return image
     stored = Stored(pixels.shape, pixels.__getitem__, is_plain=True, like=source.data.like)
-    return search_in_sections(replace(image, data=stored), pixels, stream, _imager(source))
-
-
-def _imager(source: Echoes | Image) -> str:
-    return checks.choice("method", options.resolve(source.options)["method"], options.IMAGERS)
+    return search_in_sections(replace(image, data=stored), pixels, stream, ShipsOptions.of(source.options))

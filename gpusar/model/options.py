@@ -1,113 +1,120 @@
-"""Processing options: keywords in Python, keys in a parameter file."""
+"""Processing options: keywords in Python, keys in a parameter file. Each mode states its own, in its options.py."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Annotated, Any, NamedTuple, Self, get_args, get_origin, get_type_hints
 
 from gpusar.model import checks
-from gpusar.model.errors import Error
+from gpusar.modes.table import MODES
 
-WINDOWS = ("kaiser", "hann", "none")
-IMAGERS = ("fit", "ctfd", "spwvd", "icba", "rd")
-BEAMFORMERS = ("capon", "score", "mvdr")
-SEPARATORS = ("qcqp", "lcmv", "sector", "adaptive")
-SHARPENERS = ("burg", "fft", "relax", "apes")
-BLU_RECONSTRUCTIONS, NUDFT_RECONSTRUCTIONS = ("centroid", "plain", "paper"), ("least_squares", "direct")
-RECONSTRUCTIONS = (*BLU_RECONSTRUCTIONS, *NUDFT_RECONSTRUCTIONS, "none")
-_POLARIZATIONS = tuple(sent + heard for sent in "hvrl" for heard in "hvrl")
-AUTOFOCUS = ("cubic", "local", "global", "rate", "none")
+Check = Callable[[str, Any], Any]  # from a name and a user's value to its plain form
 
 
-def _pulse_indices(name: str, value: Any) -> list[int]:
-    return [
-        checks.integer(name, index, 0, 1e9)
-        for index in checks.vector(name, value if isinstance(value, list | tuple | range | np.ndarray) else [value])
-    ]
+@dataclass(frozen=True)
+class OneOf:
+    words: tuple[str, ...]
+
+    def __call__(self, name: str, value: Any) -> str:
+        return checks.choice(name, value, self.words)
 
 
-def _extent(name: str, value: Any) -> list[float]:
-    bounds = checks.vector(name, value)
-    if len(bounds) != 4 or (bounds[::2] >= bounds[1::2]).any():
-        raise Error(f"{name} must be the least and most x, then the least and most y, not {checks.shown(value)}")
-    return bounds.tolist()
+def between(low: float, high: float, unit: str = "") -> Check:
+    return partial(checks.number, low=low, high=high, unit=unit)
 
 
-DEFAULTS = {
-    "window": "kaiser",
-    "pad": True,
-    "reconstruction": "centroid",
-    "snr_db": 30.0,
-    "method": "fit",
-    "pfa": 1e-9,
-    "clutter": "rayleigh",
-    "reject_land": True,
-    "separation": 50.0,
-    "autofocus": "cubic",
-    "paste": False,
-    "relocate": False,
-    "imager": "fit",
-    "loading": 1.0,
-    "true_delays": None,
-    "cancel": None,
-    "blind": None,
-    "calibrate": True,
-    "xi": 2.5e-4,
-    "covariance": "model",
-    "order": None,
-    "extension": 0.5,
-    "refine": True,
-    "pixel_size": None,
-    "extent": None,
-    "band": None,
-    "polarization": None,
-    "compensate": True,
-    "dwell": 512,
-    "frames": None,
-}
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "window": partial(checks.choice, allowed=WINDOWS),
-    "pad": checks.flag,
-    "reconstruction": partial(checks.choice, allowed=RECONSTRUCTIONS),
-    "snr_db": partial(checks.number, low=3, high=60, unit="dB"),
-    "method": partial(
-        checks.choice, allowed=IMAGERS + BEAMFORMERS + SEPARATORS + SHARPENERS
-    ),  # each mode checks for its own
-    "pfa": checks.probability,
-    "clutter": partial(checks.choice, allowed=("rayleigh", "k")),
-    "reject_land": checks.flag,
-    "separation": partial(checks.number, low=1, high=1000, unit="m"),
-    "autofocus": partial(checks.choice, allowed=AUTOFOCUS),
-    "paste": checks.flag,
-    "relocate": checks.flag,
-    "imager": partial(checks.choice, allowed=IMAGERS),
-    "loading": partial(checks.number, low=0, high=1e6),
-    "true_delays": checks.flag,
-    "cancel": checks.flag,
-    "blind": partial(checks.number, low=0, high=1e3, unit="m/s"),
-    "calibrate": checks.flag,
-    "xi": checks.probability,
-    "covariance": partial(checks.choice, allowed=("model", "sample")),
-    "order": partial(checks.integer, low=1),
-    "extension": partial(checks.number, low=0, high=4),
-    "refine": checks.flag,
-    "pixel_size": partial(checks.number, low=0.01, high=1e4, unit="m"),
-    "extent": _extent,
-    "band": lambda name, value: checks.choice(name, value, ("a", "b")).upper(),
-    "polarization": lambda name, value: checks.choice(name, value, _POLARIZATIONS).upper(),
-    "compensate": checks.flag,
-    "dwell": partial(checks.integer, low=8, high=4096),
-    "frames": _pulse_indices,
-}
+Flag = Annotated[bool, checks.flag]
+AutoFlag = Annotated[bool | None, checks.flag]  # None leaves the choice to the mode
+Window = Annotated[str, OneOf(("kaiser", "hann", "none"))]
+Separation = Annotated[float, between(1, 1000, "m")]
+Imager = Annotated[str, OneOf(("fit", "ctfd", "spwvd", "icba", "rd"))]
+
+
+class Option(NamedTuple):
+    check: Check
+    is_number: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A field is `name: Annotated[type, check] = default`. To change a base's default, repeat it with the bare type."""
+
+    stated: Mapping[str, Any] = field(default_factory=dict)  # all that was given, for this mode or a later one
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Any], **keywords: Any) -> Self:
+        """Each is the keyword unless that is None, else what came with the data, else the default."""
+        kind: type = cls
+        given = {**stored, **_without_none(keywords)}
+        own = {name: option.check(name, given[name]) for name, option in declared(kind).items() if name in given}
+        return cls(stated=_changed_defaults(kind) | given | own, **own)
+
+    def named(self, *names: str) -> dict[str, Any]:
+        """As a result records them."""
+        return _without_none({name: getattr(self, name) for name in names})
+
+
+def _without_none(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+@cache
+def declared(kind: type) -> dict[str, Option]:
+    """The options of one class."""
+    hints = (entry for base in reversed(kind.__mro__) for entry in get_type_hints(base, include_extras=True).items())
+    annotated = {name: get_args(hint) for name, hint in hints if get_origin(hint) is Annotated}
+    return {name: Option(check, _is_number(plain)) for name, (plain, check) in annotated.items()}
+
+
+def added_by(kind: type, base: type = Options) -> list[str]:
+    """The names of its options that `base` lacks."""
+    return [name for name in declared(kind) if name not in declared(base)]
+
+
+def _is_number(plain: Any) -> bool:
+    return bool({int, float} & {plain, *(get_args(plain) if get_origin(plain) is not list else ())})
+
+
+@cache
+def _changed_defaults(kind: type) -> dict[str, Any]:
+    """An image keeps these, so that the mode they came from goes on with them."""
+    changed = declared(kind.__mro__[1]).keys() & kind.__annotations__.keys()
+    return {name: getattr(kind, name) for name in declared(kind) if name in changed}
+
+
+def _capitals(words: Iterable[str]) -> Check:
+    check = OneOf(tuple(words))
+    return lambda name, value: check(name, value).upper()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProductOptions(Options):
+    """Which part of a product is read, whatever the mode."""
+
+    band: Annotated[str | None, _capitals("ab")] = None
+    polarization: Annotated[str | None, _capitals(sent + heard for sent in "hvrl" for heard in "hvrl")] = None
+
+
+@cache
+def known() -> dict[str, Option]:
+    """Of all modes, since data may carry any mode's. Where several have their own words for one, all are allowed."""
+    every: dict[str, Option] = {}
+    for kind in *(mode.options for mode in MODES.values()), ProductOptions:
+        for name, option in declared(kind).items():
+            earlier = every.setdefault(name, option).check
+            if isinstance(earlier, OneOf) and isinstance(option.check, OneOf):
+                every[name] = option._replace(check=OneOf(tuple(dict.fromkeys(earlier.words + option.check.words))))
+    return every
 
 
 def checked(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are set, in their plain form."""
-    checks.known_keys(options, DEFAULTS)
-    return {name: _CHECKS[name](name, value) for name, value in options.items() if value is not None}
+    if options:
+        checks.known_keys(options, known())
+    return {name: known()[name].check(name, value) for name, value in _without_none(options).items()}
 
 
-def resolve(stored: Mapping[str, Any], **keywords: Any) -> dict[str, Any]:
-    """Every option: the keyword unless it is None, else what came with the data, else the default."""
-    return DEFAULTS | dict(stored) | checked(keywords)
+def unused_by(mode: str, keys: Iterable[str]) -> list[str]:
+    """Those of the keys that are options of other modes only."""
+    used = declared(MODES[mode].options) | declared(ProductOptions)
+    return [name for name in keys if name in known() and name not in used]

@@ -1,30 +1,54 @@
-"""Every mode by name, for callers that choose one at run time."""
+"""Every mode by name. The rest of the program finds a mode's parts through this table, when it first needs them.
+
+In the folder of a mode NAME:
+    chain.py: the function NAME, and `missing_keys(radar, has_times)`
+    options.py: the class NameOptions
+    result.py: `summary(result)`, its part of summary.json; and for a kind of result of its own, the `LAYOUT` in HDF5
+    report.py: `content(result)`, its part of report.html
+    demo.py: `SCENES`, a title and a simulation for each of its demos
+"""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, NamedTuple
-
-from gpusar.model.radar import Radar
-from gpusar.modes.dbs import chain as dbs
-from gpusar.modes.elevation import chain as elevation
-from gpusar.modes.focus import chain as focus
-from gpusar.modes.isar import chain as isar
-from gpusar.modes.multibeam import chain as multibeam
-from gpusar.modes.ships import chain as ships
-from gpusar.modes.vsar import chain as vsar
 
 
 class Mode(NamedTuple):
-    run: Callable[[Any], Any]
-    missing_keys: Callable[[Radar, bool], list[str]]  # given whether the pulse times are known
+    name: str
+    purpose: str
     dimensions: int  # of its echoes
+    finds: str = "ship"
+    more_demos: tuple[str, ...] = ()
+    needs_whole_record: bool = False  # if not, a large input stays in its file and is read in parts
+
+    def part(self, file: str) -> Any:
+        return import_module(f"gpusar.modes.{self.name}.{file}")
+
+    def demo(self, name: str) -> tuple[str, Callable[[int], Any]]:
+        """Its title, and its echoes for a seed."""
+        return self.part("demo").SCENES[name]
+
+    @property
+    def run(self) -> Callable[..., Any]:
+        return getattr(self.part("chain"), self.name)
+
+    @property
+    def options(self) -> Any:
+        return getattr(self.part("options"), f"{self.name.title()}Options")
 
 
-MODES = {
-    "focus": Mode(focus.focus, focus.missing_keys, 2),
-    "ships": Mode(ships.ships, focus.missing_keys, 2),
-    "isar": Mode(isar.isar, lambda radar, has_times: [], 2),
-    "elevation": Mode(elevation.elevation, elevation.missing_keys, 3),
-    "vsar": Mode(vsar.vsar, vsar.missing_keys, 3),
-    "multibeam": Mode(multibeam.multibeam, multibeam.missing_keys, 3),
-    "dbs": Mode(dbs.dbs, dbs.missing_keys, 3),
-}
+_TABLE = (
+    Mode("focus", "focus raw stripmap echoes", 2),
+    Mode("ships", "focus a scene, find its ships and refocus each", 2, more_demos=("staggered",)),
+    Mode("isar", "image one moving target from its range profiles or stepped frequencies", 2, needs_whole_record=True),
+    Mode("elevation", "beamform a stack of elevation channels, and give each ship its chip and height", 3),
+    Mode("vsar", "find each ship's speeds and true place from a line of along-track channels", 3),
+    Mode("multibeam", "separate the overlapping echoes of several beams, and image the targets in each", 3, "target"),
+    Mode("dbs", "map the ground from a scan of short dwells, with Doppler beam sharpening", 3),
+)
+MODES = {mode.name: mode for mode in _TABLE}
+
+
+def demos() -> dict[str, Mode]:
+    """Each demo's name, and the mode that processes it."""
+    return MODES | {name: mode for mode in MODES.values() for name in mode.more_demos}

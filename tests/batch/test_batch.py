@@ -22,6 +22,7 @@ import gpusar
 from gpusar.batch import entries
 from gpusar.cli.main import main
 
+MISHAPS = {"DASK_DISTRIBUTED__WORKER__PRELOAD": "['helpers.mishaps']"}
 TESTS = str(Path(__file__).parents[1])
 FINISHED = ["receipt.json", "report.html", "result.h5", "ships.csv", "summary.json"]
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="these tests send signals")
@@ -135,9 +136,7 @@ def test_a_second_run_redoes_what_has_changed_and_nothing_else():
 def test_a_worker_that_is_killed_in_mid_file_loses_nothing():
     for name in "a", "unlucky", "z":
         save(f"in/{name}.npy")
-    status, said = batch(
-        "focus in -o out --workers 2 --device cpu", DASK_DISTRIBUTED__WORKER__PRELOAD="['helpers.mishaps']"
-    )
+    status, said = batch("focus in -o out --workers 2 --device cpu", **MISHAPS)
     assert status == 0, said
     assert statuses() == dict.fromkeys(["a.npy", "unlucky.npy", "z.npy"], "done")
     assert Path("marks/unlucky.npy").exists()
@@ -148,9 +147,7 @@ def test_a_worker_that_is_killed_in_mid_file_loses_nothing():
 def test_a_file_that_kills_every_worker_fails_alone():
     for name in "a", "poison", "y", "z":
         save(f"in/{name}.npy")
-    status, said = batch(
-        "focus in -o out --workers 2 --device cpu", DASK_DISTRIBUTED__WORKER__PRELOAD="['helpers.mishaps']"
-    )
+    status, said = batch("focus in -o out --workers 2 --device cpu", **MISHAPS)
     assert status == 1 and "died" in said
     assert [name for name, status in statuses().items() if status != "done"] == ["poison.npy"]
     assert_only_whole_results()
@@ -161,7 +158,7 @@ def test_ctrl_c_leaves_no_partial_result_and_no_process(ending, capsys):
     save("in/a.npy")
     save("in/endless.npy")
     line = "focus in -o out --workers 1 --device cpu"
-    with start(line, DASK_DISTRIBUTED__WORKER__PRELOAD="['helpers.mishaps']") as process:
+    with start(line, **MISHAPS) as process:
         wait_for(lambda: Path("marks/endless.npy").exists() or process.poll() is not None)
         family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
         assert {link.laddr.ip for member in family for link in member.net_connections()} == {"127.0.0.1"}

@@ -1,20 +1,21 @@
 """Dwells -> centroid -> range compression and walk -> Burg extension -> Doppler FFT -> fan mosaic."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gpusar.backend.arrays import as_complex, namespace, working_on
 from gpusar.backend.stopwatch import stage
-from gpusar.model import options
 from gpusar.model.echoes import Echoes, expect_echoes
 from gpusar.model.geometry import range_bandwidth
+from gpusar.model.options import added_by
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, lacking, require
 from gpusar.modes.dbs import dwells, scan_setup
 from gpusar.modes.dbs.ground_mapping import Estimator, ground_map
+from gpusar.modes.dbs.options import DbsOptions
 from gpusar.modes.dbs.result import GroundMap
 
-_OWN_DEFAULTS = {"method": "burg"}
 _PLAIN = Estimator("fft")
 _PATCH_PIXELS, _PATCH_CELLS = 240, 24
 
@@ -44,25 +45,32 @@ def dbs(
     An option left as None is taken from `echoes.options`.
     """
     expect_echoes("dbs", echoes)
-    keywords: dict[str, Any] = {name: value for name, value in locals().items() if name != "echoes"}
-    chosen = options.resolve(_OWN_DEFAULTS | dict(echoes.options), **keywords)
+    options = DbsOptions.of(
+        echoes.options,
+        method=method,
+        order=order,
+        extension=extension,
+        refine=refine,
+        pixel_size=pixel_size,
+        extent=extent,
+        window=window,
+    )
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
     cube = as_complex("data", echoes.data)
     with working_on(cube), np.errstate(invalid="ignore", over="ignore"):  # bad samples are refused further on
-        scan, radar = scan_setup.checked(echoes, cube if cube.ndim == 3 else cube[:][None], chosen["window"])
-        estimator, is_measured = scan_setup.estimator_for(scan, chosen), np.zeros(0, bool)
-        if chosen["refine"]:
+        scan, radar = scan_setup.checked(echoes, cube if cube.ndim == 3 else cube[:][None], options.window)
+        estimator, is_measured = scan_setup.estimator_for(scan, options), np.zeros(0, bool)
+        if options.refine:
             with stage("centroid", cube):
                 scan, is_measured = dwells.with_measured_angles(scan)
         cell = scan.range.mean() * scan.prf / (scan.hertz_per_sine * scan.cube.shape[1])
-        step = chosen["pixel_size"] or float(f"{min(SPEED_OF_LIGHT / (2 * range_bandwidth(radar)), cell / 4):.3g}")
-        x, y = scan_setup.grid(scan, step, chosen["extent"])
+        step = options.pixel_size or float(f"{min(SPEED_OF_LIGHT / (2 * range_bandwidth(radar)), cell / 4):.3g}")
+        x, y = scan_setup.grid(scan, step, options.extent)
         image, brightest = ground_map(scan, estimator, x, y)
 
         across = cell * _PATCH_CELLS * np.linspace(-0.5, 0.5, _PATCH_PIXELS + 1)
         patch_x, patch_y = x[brightest % len(x)] + across, y[brightest // len(x)] + across
         patches = {each: ground_map(scan, each, patch_x, patch_y)[0] for each in dict.fromkeys([estimator, _PLAIN])}
-        used = {name: chosen[name] for name in keywords} | {"pixel_size": step, "order": estimator.order}
         return GroundMap(
             image=image,
             x=x,
@@ -75,5 +83,5 @@ def dbs(
             masked_beams=int((~scan.is_usable).sum()),
             masked_gates=int((scan.level == 0).sum()),
             radar=radar,
-            options={name: value for name, value in used.items() if value is not None},
+            options=replace(options, pixel_size=step, order=estimator.order).named(*added_by(DbsOptions)),
         )

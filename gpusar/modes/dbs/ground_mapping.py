@@ -43,14 +43,10 @@ def ground_map(scan: Scan, estimator: Estimator, x: np.ndarray, y: np.ndarray) -
     halves = np.minimum(np.ceil(per_sine * scan.level[-1] * reach).astype(int) + 1, size // 2)
     wanted = scan.is_usable & (left <= x[-1]) & (right >= x[0]) & (low <= y[-1]) & (high >= y[0])
 
-    mapped = scan.range[_gates_for(scan, slice(None), x, y)]
-    per_gate = 16 * size + 40 * halves.max() + 12 * pulses + 32 * estimator.added
-    sharpening = 8 * pulses * len(scan.range) + per_gate * len(mapped)
-    scratch = max(18 * pulses * (scan.cube.shape[2] + len(scan.range)), sharpening)  # for each beam
-    pixels = 9 * len(x) * len(y)
-    room = min(_GPU_BATCH if is_cuda(scan.cube) else _HOST_BATCH, available(scan.cube) - pixels)
-    most = int(np.clip(room // scratch, 1, max(wanted.sum(), 1)))
-    require_memory("the map, with pixels of this pixel_size,", pixels + most * scratch, scan.cube)
+    mapped = len(scan.range[_gates_for(scan, slice(None), x, y)])
+    most = _beams_at_once(
+        scan, _beam_memory(scan, estimator, size, halves.max(), mapped), len(x) * len(y), wanted.sum()
+    )
     total, weight = (counted(xp.zeros((len(y), len(x)), np.float32)) for _ in range(2))
     for beams in _batches(wanted, most):
         gates, half = _gates_for(scan, beams, x, y), int(halves[beams].max())
@@ -69,6 +65,25 @@ def ground_map(scan: Scan, estimator: Estimator, x: np.ndarray, y: np.ndarray) -
         finite(float(total.reshape(-1)[brightest]))
         total /= weight
     return total, brightest
+
+
+def map_memory(pixels: float) -> float:
+    """Bytes: the sum, its weights and a mask."""
+    return 9 * pixels
+
+
+def _beam_memory(scan: Scan, estimator: Estimator, bins: int, half: int, gates: int) -> float:
+    """Bytes to compress one beam, or to sharpen these gates of it and keep `half` bins each side of its centre."""
+    _, pulses, samples = scan.cube.shape
+    per_gate = 16 * bins + 40 * half + 12 * pulses + 32 * estimator.added
+    return max(18 * pulses * (samples + len(scan.range)), 8 * pulses * len(scan.range) + per_gate * gates)
+
+
+def _beams_at_once(scan: Scan, each: float, pixels: int, beams: int) -> int:
+    room = min(_GPU_BATCH if is_cuda(scan.cube) else _HOST_BATCH, available(scan.cube) - map_memory(pixels))
+    most = int(np.clip(room // each, 1, max(beams, 1)))
+    require_memory("the map, with pixels of this pixel_size,", map_memory(pixels) + most * each, scan.cube)
+    return most
 
 
 def _batches(wanted: np.ndarray, most: int) -> Iterator[slice]:

@@ -4,13 +4,18 @@ import numpy as np
 
 from gpusar.modes.dbs.result import GroundMap
 from gpusar.report import pictures
+from gpusar.report.page import Content
 from gpusar.report.scales import extent, round_step
 from gpusar.report.scene import ticks
 
 _PATCH_DB = 25
 
 
-def ground_section(result: GroundMap) -> str:
+def content(result: GroundMap) -> Content:
+    return Content(_ground_section(result))
+
+
+def _ground_section(result: GroundMap) -> str:
     x, y, picture = result.x, result.y, pictures.ground(result.image)
     left, top = (result.patch_x[0] - x[0]) / extent(x), (result.patch_y[0] - y[0]) / extent(y)
     side = extent(result.patch_x)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from gpusar.model.radar import Radar
+from gpusar.model.results import Finished, Layout
 from gpusar.model.samples import Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class GroundMap:
+class GroundMap(Finished):
     """Power on flat ground, on the device of the echoes. It is NaN where there is no data."""
 
     image: Array = field(repr=False)  # (y, x)
@@ -26,3 +27,14 @@ class GroundMap:
     masked_gates: int  # with no ground
     radar: Radar
     options: Mapping[str, Any]
+
+
+LAYOUT = Layout(
+    "map",
+    GroundMap,
+    {"image": ("y", "x"), "patch": ("view", "patch_y", "patch_x"), "doppler_centroid": ("beam", "gate")},
+)
+
+
+def summary(result: GroundMap) -> dict[str, Any]:
+    return {name: value for name, value in vars(result).items() if isinstance(value, int)}

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.memory.budget import require_memory
-from gpusar.model import checks, options
+from gpusar.model import checks
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.plans import MOSAIC_REACH
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.modes.dbs import dwells
 from gpusar.modes.dbs.dwells import Scan
-from gpusar.modes.dbs.ground_mapping import Estimator, footprint
+from gpusar.modes.dbs.ground_mapping import Estimator, footprint, map_memory
+from gpusar.modes.dbs.options import DbsOptions
 from gpusar.stages.echoes import blind_ranges
 from gpusar.stages.echoes.clock import read_clock
 from gpusar.stages.echoes.compression import Compressor
@@ -76,11 +77,11 @@ def _warn_of_masks(scan: Scan) -> None:
             warnings.warn(problem, stacklevel=4)
 
 
-def estimator_for(scan: Scan, chosen: dict[str, Any]) -> Estimator:
-    method, count = checks.choice("method", chosen["method"], options.SHARPENERS), scan.cube.shape[1]
-    if (order := chosen["order"] or count // 3) >= count:
+def estimator_for(scan: Scan, options: DbsOptions) -> Estimator:
+    method, count = options.method, scan.cube.shape[1]
+    if (order := options.order or count // 3) >= count:
         raise Error(f"order = {order} is impossible: it must be below the {count} pulses of a dwell")
-    estimator = Estimator(method, order, round(chosen["extension"] * count)) if method == "burg" else Estimator(method)
+    estimator = Estimator(method, order, round(options.extension * count)) if method == "burg" else Estimator(method)
     longest = math.sqrt(max(scan.near, scan.altitude) * scan.wavelength) * scan.prf / scan.speed
     if (length := count + 2 * estimator.added) > longest:
         warnings.warn(
@@ -100,6 +101,6 @@ def grid(scan: Scan, step: float, extent: list[float] | None) -> tuple[np.ndarra
         raise Error(
             "extent lies outside the fan, which spans x = {:.0f} to {:.0f} and y = {:.0f} to {:.0f}".format(*whole.flat)
         )
-    require_memory(f"a map with pixel_size = {step:g} m", 9 * np.prod(np.ptp(bounds, axis=1) / step), scan.cube)
+    require_memory(f"a map with pixel_size = {step:g} m", map_memory(np.prod(np.ptp(bounds, axis=1) / step)), scan.cube)
     x, y = (step * np.arange(math.floor(low / step), math.ceil(high / step) + 1) for low, high in bounds)
     return x, y

@@ -166,14 +166,3 @@ def _in_layers(cube: Cube, found: list[tuple[slice, float]]) -> list[Source]:
         if free := set(range(_MOST_LAYERS)) - taken:
             sources.append(Source(gates, height, min(free)))
     return sources
-
-
-def beam_heights(sources: list[Source], gates: int) -> np.ndarray:
-    """(layers, gates) m. The first layer looks at the ground where it has no source; the others follow it."""
-    heights = np.zeros((1 + max((source.layer for source in sources), default=0), gates))
-    for layer in range(len(heights)):
-        heights[layer] = heights[0]
-        for source in reversed(sources):
-            if source.layer == layer:
-                heights[layer, source.gates] = source.height
-    return heights

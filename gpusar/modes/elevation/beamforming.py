@@ -10,6 +10,8 @@ from gpusar.backend.arrays import beside, is_cuda, namespace, phasor
 from gpusar.backend.memory.budget import available, require_memory
 from gpusar.backend.memory.outputs import output
 from gpusar.backend.storage.stored import Stored
+from gpusar.model.echoes import Echoes
+from gpusar.model.errors import Error
 from gpusar.model.gaps import Gaps
 from gpusar.model.geometry import range_bandwidth
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
@@ -18,8 +20,11 @@ from gpusar.modes.elevation.antenna import ElevationArray
 from gpusar.ops.capon import mvdr
 from gpusar.stages.echoes.blind_ranges import blanked
 from gpusar.stages.echoes.compression import Compressor
+from gpusar.stages.echoes.pulses import Recording
+from gpusar.stages.echoes.pulses import checked_cube as channel_cube
 
 _LONGEST_PHASE_STEERED = 0.33  # of c / bandwidth: more extra path than this loses half a decibel without a true delay
+_MOST_CHANNELS = 256
 _DELAY_TAPS = 8
 _WEAKEST_DIRECTION = 2e-3  # of the weights' singular values
 _MVDR_PULSES = 8  # per channel and block: with fewer, the weights start to cancel the target
@@ -80,6 +85,20 @@ class Cube:
         return total
 
 
+def checked_cube(echoes: Echoes, true_delays: bool | None) -> tuple[Cube, Recording]:
+    recording = channel_cube(echoes, "elevation", _MOST_CHANNELS)
+    data = recording.data
+    near_range, altitude = require(echoes.radar, "near_range", "altitude")
+    if near_range <= altitude:
+        raise Error(
+            f"near_range = {near_range:g} m is not beyond altitude = {altitude:g} m, so the first gates hold no ground"
+        )
+    array = ElevationArray.of(echoes.radar, len(data))
+    if np.abs(array.angle(near_range)) > np.radians(75):
+        raise Error("the array faces away from the swath: boresight_deg is its normal's angle from nadir")
+    return Cube(data, np.arange(len(data)), recording.gaps, recording.radar, array, true_delays), recording
+
+
 def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
     """(2, beams, pulses, gates), range-compressed, for `angles` (beams, gates). A point at that angle keeps its level.
 
@@ -94,7 +113,7 @@ def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
     if loading is None and not delayed:
         basis, mixed = _beam_space(weights)
         basis, mixed = beside(out, basis), beside(out, mixed)
-        for block in _blocks(cube, 1 + cube.copies_pulses + 2.5 * len(basis) / channels):
+        for block in _blocks(cube, _copies_in_beam_space(cube, len(basis))):
             raw = cube.pulses(block)
             with np.errstate(invalid="ignore", over="ignore"):
                 few = cube.compress((basis @ raw.reshape(channels, -1)).reshape(len(basis), *raw.shape[1:]))
@@ -104,8 +123,9 @@ def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
         return out
 
     fixed = beside(out, weights)
-    copies = max(3, 1.2 + 6 * delayed * len(cube.range) / cube.data.shape[2])
-    for block in _blocks(cube, copies, None if loading is None else max(_MVDR_PULSES * channels, 128)):
+    for block in _blocks(
+        cube, _copies_by_channel(cube, delayed), None if loading is None else max(_MVDR_PULSES * channels, 128)
+    ):
         with np.errstate(invalid="ignore", over="ignore"):
             compressed = cube.compress(cube.pulses(block))
             for beam, angle in enumerate(angles):
@@ -127,6 +147,14 @@ def _beam_space(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     strengths, directions = np.linalg.eigh((columns @ columns.conj().T).astype(complex))
     kept = directions[:, strengths > _WEAKEST_DIRECTION**2 * strengths.max()].astype(np.complex64)
     return kept.T, kept.conj().T @ weights
+
+
+def _copies_in_beam_space(cube: Cube, beams: int) -> float:
+    return 1 + cube.copies_pulses + 2.5 * beams / len(cube.live)
+
+
+def _copies_by_channel(cube: Cube, is_delayed: bool) -> float:
+    return max(3, 1.2 + 6 * is_delayed * len(cube.range) / cube.data.shape[2])
 
 
 def _blocks(cube: Cube, copies: float, size: int | None = None) -> Iterator[slice]:

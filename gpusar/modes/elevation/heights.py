@@ -1,6 +1,6 @@
-"""One scene from the images of several beams, and the height of each ship in it."""
+"""The height of each ship."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,52 +10,21 @@ from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
 from gpusar.modes.elevation.angle_of_arrival import Source
 from gpusar.modes.elevation.antenna import ElevationArray
-
-_CELL = 8  # pixels each way
-_CLEARLY = 1.05
-_OVER_BACKGROUND = 2.0
+from gpusar.modes.elevation.beam_images import BeamScene
 
 
-def merge_layers(images: list[Array]) -> tuple[Array, np.ndarray]:
-    """Each cell from the beam that hears most there, and which that is. The first serves where nothing stands out."""
-    from scipy.ndimage import uniform_filter
-
-    xp, (rows, columns) = namespace(images[0]), images[0].shape
-    padding = ((0, -rows % _CELL), (0, -columns % _CELL))
-    shape = (-(-rows // _CELL), _CELL, -(-columns // _CELL), _CELL)
-    if len(images) == 1:
-        return images[0], np.zeros(shape[::2], int)
-    cells = to_host(xp.stack([xp.pad(power(image), padding).reshape(shape).mean(axis=(1, 3)) for image in images]))
-    cells = uniform_filter(cells.astype(float), (1, 3, 3))
-    cells[0] = np.maximum(_CLEARLY * cells[0], _OVER_BACKGROUND * np.median(cells[0]))
-    return choose_layers(images, cells.argmax(axis=0)), cells.argmax(axis=0)
+def with_heights(ships: list[Ship], scene: BeamScene, sources: list[Source], array: ElevationArray) -> list[Ship]:
+    found = _heights(ships, scene, sources, array)
+    return [replace(ship, height=height) for ship, height in zip(ships, found, strict=True)]
 
 
-def choose_layers(images: list[Array], choice: np.ndarray) -> Array:
-    merged = images[0]
-    for layer, image in enumerate(images[1:], 1):
-        chosen = beside(image, choice == layer).repeat(_CELL, axis=0).repeat(_CELL, axis=1)
-        merged = namespace(image).where(chosen[: len(image), : image.shape[1]], image, merged)
-    return merged
-
-
-def ship_heights(
-    image: Image,
-    ships: list[Ship],
-    choice: np.ndarray,
-    sources: list[Source],
-    beams: np.ndarray,
-    array: ElevationArray,
-    difference: Callable[[], Array],
-) -> list[float]:
+def _heights(ships: list[Ship], scene: BeamScene, sources: list[Source], array: ElevationArray) -> list[float]:
     """A ship that has a source to itself takes its height, which is Capon's.
 
     Capon sees whole gates, so it cannot tell apart ships that share them and nearly share an angle. Those, and ships
-    too faint for it, are measured in their own pixels by monopulse: `difference` gives the difference beams' image.
-    Clutter pulls Capon's angles towards the ground, so with it the caller gives no sources.
-    `beams` (layers, gates) is the height that each was steered to.
+    too faint for it, are measured in their own pixels by monopulse.
     """
-    layers = [choice[ship.row // _CELL, ship.column // _CELL] for ship in ships]
+    image, beams, layers = scene.image, scene.steered, [scene.layer_at(ship.row, ship.column) for ship in ships]
 
     def source_of(ship: Ship, layer: int) -> Source | None:
         return next((s for s in sources if s.layer == layer and s.gates.start <= ship.column < s.gates.stop), None)
@@ -65,7 +34,7 @@ def ship_heights(
     if all(alone):
         return [owner.height for owner in owners if owner]
 
-    ratios = _ratios(image, difference(), ships)
+    ratios = _ratios(image, scene.difference(), ships)
     steered = array.angle(image.range[[ship.column for ship in ships]], beams[layers, [ship.column for ship in ships]])
     trial = array.beam_width * np.linspace(-0.8, 0.8, 321)
     responses = np.exp(2j * np.pi / array.wavelength * np.outer(trial, array.positions))

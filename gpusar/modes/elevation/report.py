@@ -2,14 +2,22 @@
 
 import numpy as np
 
-from gpusar.model.ships import Beams
+from gpusar.model.ships import Beams, ShipScene
+from gpusar.modes.ships.report import facts, ships_section
 from gpusar.report import pictures
-from gpusar.report.scene import ticks
+from gpusar.report.page import Content
+from gpusar.report.scene import scene_section, ticks
 
 _ROWS, _POINTS = 360, 1200
 
 
-def beams_section(beams: Beams, ranges: np.ndarray) -> str:
+def content(scene: ShipScene) -> Content:
+    assert scene.beams
+    picture = scene_section(scene.image, scene.ships, scene.ghosts)
+    return Content(picture + _beams_section(scene.beams, scene.image.range) + ships_section(scene), facts(scene))
+
+
+def _beams_section(beams: Beams, ranges: np.ndarray) -> str:
     ground = np.sin(beams.score_angle)
     reach = min(beams.offsets[-1], 0.2)
     angles = np.arcsin(np.clip(np.linspace(ground.min() - reach, ground.max() + reach, _ROWS), -1, 1))

@@ -1,8 +1,6 @@
 """Echoes -> [Doppler centroid] -> [reconstruction of uneven pulses] -> chirp scaling -> image."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,13 +8,13 @@ from gpusar.backend.arrays import working_on
 from gpusar.backend.memory.budget import counted
 from gpusar.backend.stopwatch import stage
 from gpusar.backend.storage.scratch import empty_like
-from gpusar.model import options
 from gpusar.model.echoes import Echoes, expect_echoes
 from gpusar.model.gaps import Gaps
 from gpusar.model.image import Image
 from gpusar.model.radar import Radar, lacking, require
 from gpusar.model.samples import Array
 from gpusar.modes.focus.focuser import focus_pulses, focus_registered, lay_out, with_effective_speed
+from gpusar.modes.focus.options import FocusOptions
 from gpusar.modes.focus.swath import Swath
 from gpusar.stages.echoes import pulses
 from gpusar.stages.echoes.blind_ranges import blind_share
@@ -47,63 +45,64 @@ def focus(
     An option left as None is taken from `echoes.options`. The Doppler centroid is estimated if the radar has none.
     """
     expect_echoes("focus", echoes)
-    return focus_scene(echoes, window=window, pad=pad, reconstruction=reconstruction, snr_db=snr_db)[0]
+    return focus_scene(
+        echoes, FocusOptions.of(echoes.options, window=window, pad=pad, reconstruction=reconstruction, snr_db=snr_db)
+    )[0]
 
 
-def focus_scene(echoes: Echoes, **keywords: Any) -> tuple[Image, Reconstruction | None]:
+def focus_scene(echoes: Echoes, options: FocusOptions) -> tuple[Image, Reconstruction | None]:
     """The image and, for uneven pulses, the means to reconstruct parts of them again."""
-    stated = dict(echoes.options) | options.checked(keywords)
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
-    return focus_recording(pulses.checked(echoes), stated)
+    return focus_recording(pulses.checked(echoes), options)
 
 
 def focus_recording(
-    recording: pulses.Recording, stated: dict[str, Any], *, spotlit: bool = False
+    recording: pulses.Recording, options: FocusOptions, *, spotlit: bool = False
 ) -> tuple[Image, Reconstruction | None]:
-    """`stated` is the options given. If `spotlit`, the image also holds what never crossed the beam's centre."""
-    chosen, times = options.resolve(stated), recording.clock.times if recording.clock else None
+    """If `spotlit`, the image also holds what never crossed the beam's centre."""
+    times = recording.clock.times if recording.clock else None
     with working_on(recording.data):
         radar = with_effective_speed(recording.radar, times, recording.data.shape)
-        even = pulses.evened(pulses.with_centroid(recording._replace(radar=radar), chosen), chosen)
+        even = pulses.evened(pulses.with_centroid(recording._replace(radar=radar), options), options)
         with stage("focus", even.data):
-            swath = _swath(even, chosen, spotlit)
-            data = focus_pulses(even.data, swath, even.gain, chosen["window"])
-    return image_of(data, swath, even.start, even.radar, recording.clock, recording.gaps, stated), even.reconstruction
+            swath = _swath(even, options, spotlit)
+            data = focus_pulses(even.data, swath, even.gain, options.window)
+    return image_of(data, swath, even.start, even.radar, recording.clock, recording.gaps, options), even.reconstruction
 
 
-def focus_channels(recording: pulses.Recording, stated: dict[str, Any], baselines: np.ndarray) -> tuple[Image, Array]:
+def focus_channels(recording: pulses.Recording, options: FocusOptions, baselines: np.ndarray) -> tuple[Image, Array]:
     """For a cube of along-track channels, with its centroid known: the first one's image, and all, registered."""
-    chosen, cube = options.resolve(stated), recording.data
-    even = pulses.evened(recording._replace(data=cube[0]), chosen)
-    swath, gain, start, radar = _swath(even, chosen, spotlit=True), even.gain, even.start, even.radar
+    cube = recording.data
+    even = pulses.evened(recording._replace(data=cube[0]), options)
+    swath, gain, start, radar = _swath(even, options, spotlit=True), even.gain, even.start, even.radar
     if not (recording.is_even and recording.gaps.valid.all()):
         cube = empty_like(cube, (len(cube), *even.data.shape))
         cube[0] = even.data
         for channel in range(1, len(cube)):
-            cube[channel] = pulses.evened(recording._replace(data=recording.data[channel]), chosen).data
+            cube[channel] = pulses.evened(recording._replace(data=recording.data[channel]), options).data
     del even
     with stage("focus", cube):
-        images = focus_registered(cube, swath, gain, chosen["window"], baselines)
-    return image_of(counted(images[0].copy()), swath, start, radar, recording.clock, recording.gaps, stated), images
+        images = focus_registered(cube, swath, gain, options.window, baselines)
+    return image_of(counted(images[0].copy()), swath, start, radar, recording.clock, recording.gaps, options), images
 
 
-def _swath(even: pulses.Pulses, chosen: dict[str, Any], spotlit: bool) -> Swath:
-    return replace(lay_out(even.data.shape, even.radar, even.start, chosen["window"], chosen["pad"]), spotlit=spotlit)
+def _swath(even: pulses.Pulses, options: FocusOptions, spotlit: bool) -> Swath:
+    return replace(lay_out(even.data.shape, even.radar, even.start, options.window, options.pad), spotlit=spotlit)
 
 
 def image_of(
-    data: Array, swath: Swath, start: float, radar: Radar, clock: Clock | None, gaps: Gaps, stated: Mapping[str, Any]
+    data: Array, swath: Swath, start: float, radar: Radar, clock: Clock | None, gaps: Gaps, options: FocusOptions
 ) -> Image:
     """`start` is the time of the first even pulse."""
-    chosen, uneven = options.resolve(stated), None if clock is None or clock.is_even else clock
+    uneven = None if clock is None or clock.is_even else clock
     used = "window", "pad", *(("reconstruction", "snr_db") if uneven else ())
-    kept = {name: value for name, value in stated.items() if name not in ("reconstruction", "snr_db")}
+    kept = {name: value for name, value in options.stated.items() if name not in ("reconstruction", "snr_db")}
     return Image(
         data,
         start + swath.azimuth,
         swath.range,
         radar,
-        options=kept | {name: chosen[name] for name in used},
+        options=kept | options.named(*used),
         pulse_span=(start, start + (swath.pulses - 1) / swath.geometry.prf),
         range_span=(float(swath.range[0]), float(swath.range[-1])),
         pulse_cycle=uneven.period if uneven else None,

@@ -11,7 +11,6 @@ from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.backend.storage import pipeline
 from gpusar.backend.storage.block_steps import Steps
-from gpusar.model import options
 from gpusar.model.echoes import Echoes
 from gpusar.model.image import Image
 from gpusar.model.radar import require
@@ -19,6 +18,7 @@ from gpusar.model.samples import Array
 from gpusar.modes.focus import blocks, focuser
 from gpusar.modes.focus.blocks import Blocks
 from gpusar.modes.focus.chain import image_of, missing_keys
+from gpusar.modes.focus.options import FocusOptions
 from gpusar.stages.echoes import blind_ranges, pulses
 from gpusar.stages.echoes.streaming import PulseStream
 
@@ -28,31 +28,31 @@ Canvas = Callable[[tuple[int, int]], Any]  # makes room on disk for an image of 
 def focus_in_blocks(echoes: Echoes, canvas: Canvas) -> tuple[Image, PulseStream]:
     """For `Stored` echoes. The image's data is what `canvas` gave."""
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
-    chosen, stream = options.resolve(echoes.options), PulseStream.of(echoes)
+    options, stream = FocusOptions.of(echoes.options), PulseStream.of(echoes)
     with working_on(stream.data):
         stream = replace(stream, radar=focuser.with_effective_speed(stream.radar, echoes.times, stream.data.shape))
-        stream = replace(stream, radar=pulses.centred_radar(stream.pieces, stream.radar, stream.clock, chosen))
-        stream = replace(stream, radar=pulses.with_supported_band(stream.radar, stream.clock, chosen))
+        stream = replace(stream, radar=pulses.centred_radar(stream.pieces, stream.radar, stream.clock, options))
+        stream = replace(stream, radar=pulses.with_supported_band(stream.radar, stream.clock, options))
         shape, start = (len(stream.grid), stream.data.shape[1]), float(stream.grid[0])
-        swath = focuser.lay_out(shape, stream.radar, start, chosen["window"], chosen["pad"])
-        cut = blocks.cut(swath, lambda trial: _require_room(stream, trial, chosen))
+        swath = focuser.lay_out(shape, stream.radar, start, options.window, options.pad)
+        cut = blocks.cut(swath, lambda trial: _require_room(stream, trial, options))
         pixels = canvas((swath.rows[1], swath.gates))
-        pipeline.run_blocks(_steps(stream, cut, chosen, pixels), len(cut), _shape(stream, cut), cut.rows, stream.data)
+        pipeline.run_blocks(_steps(stream, cut, options, pixels), len(cut), _shape(stream, cut), cut.rows, stream.data)
     blind_ranges.require_some(stream.gaps, is_masked=stream.valid is not None)
-    return image_of(pixels, swath, start, stream.radar, stream.clock, stream.gaps, echoes.options), stream
+    return image_of(pixels, swath, start, stream.radar, stream.clock, stream.gaps, options), stream
 
 
-def _require_room(stream: PulseStream, cut: Blocks, chosen: dict[str, Any]) -> None:
-    require_memory("focusing, in the smallest blocks,", memory(stream, cut, chosen), stream.data)
+def _require_room(stream: PulseStream, cut: Blocks, options: FocusOptions) -> None:
+    require_memory("focusing, in the smallest blocks,", memory(stream, cut, options), stream.data)
     require_memory("feeding the GPU", pipeline.pinned_memory(_shape(stream, cut), cut.rows, stream.data))
 
 
-def memory(stream: PulseStream, cut: Blocks, chosen: dict[str, Any]) -> float:
+def memory(stream: PulseStream, cut: Blocks, options: FocusOptions) -> float:
     """Bytes on the device."""
     shape = _shape(stream, cut)
     block, is_masked = 8 * cut.size * shape[1], stream.valid is not None or stream.clock is not None
     focusing = focuser.memory(cut.swath_of(0), stream.data, overwrite=True)
-    evening = is_masked * 0.25 if stream.is_even else 1 + pulses.copies_to_even(chosen)
+    evening = is_masked * 0.25 if stream.is_even else 1 + pulses.copies_to_even(options)
     return pipeline.memory(shape, cut.rows, stream.data) + max(focusing + block * (not stream.is_even), evening * block)
 
 
@@ -73,7 +73,7 @@ def _runs(stream: PulseStream, cut: Blocks, number: int) -> list[tuple[slice, sl
     return runs
 
 
-def _steps(stream: PulseStream, cut: Blocks, chosen: dict[str, Any], pixels: Any) -> Steps:
+def _steps(stream: PulseStream, cut: Blocks, options: FocusOptions, pixels: Any) -> Steps:
     def read(number: int, buffer: np.ndarray) -> None:
         with stage("read"):
             is_empty = np.ones(len(buffer), bool)
@@ -91,15 +91,15 @@ def _steps(stream: PulseStream, cut: Blocks, chosen: dict[str, Any], pixels: Any
                 blind_ranges.blank(segment.data, segment.gaps)
                 gain[place] = segment.gain
             else:
-                data, _, gains, *_ = pulses.evened(segment, chosen)
-                taken = even.start - stream.recorded(even).start if chosen["reconstruction"] == "none" else 0
+                data, _, gains, *_ = pulses.evened(segment, options)
+                taken = even.start - stream.recorded(even).start if options.reconstruction == "none" else 0
                 count = min(place.stop - place.start, len(data) - taken)
                 block[place][:count], gain[place][:count] = data[taken:][:count], gains[taken:][:count]
                 del data, _
         with stage("focus", block):
             middle = stream.grid[0] + (cut.swath.rows[0] + (rows.start + rows.stop) / 2) / cut.swath.geometry.prf
             swath = focuser.on_orbit(cut.swath_of(number), stream.radar, middle)
-            return contiguous(focuser.focus_pulses(block, swath, gain, chosen["window"], overwrite=True), np.complex64)
+            return contiguous(focuser.focus_pulses(block, swath, gain, options.window, overwrite=True), np.complex64)
 
     def write(number: int, rows: np.ndarray) -> None:
         with stage("write"):

@@ -8,21 +8,30 @@ import numpy as np
 from gpusar.backend.arrays import beside, namespace, to_host, working_on
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.stopwatch import stage
-from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes, expect_echoes
 from gpusar.model.errors import Error
-from gpusar.model.radar import SPEED_OF_LIGHT
+from gpusar.model.options import added_by
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.model.samples import Array
 from gpusar.modes.isar import motion_compensation
 from gpusar.modes.isar.frames import film_of_record
+from gpusar.modes.isar.options import IsarOptions
 from gpusar.modes.isar.range_alignment import in_one_piece, keystone
 from gpusar.modes.isar.result import Target
 from gpusar.ops.entropy import entropy
 from gpusar.stages.echoes import pulses
 from gpusar.stages.echoes.blind_ranges import blind_share
+from gpusar.stages.echoes.options import PulseOptions
 from gpusar.stages.imaging.imagers import SHORTEST_DWELL, range_doppler
 
-_OWN_DEFAULTS = {"window": "none", "pad": False}
+
+def missing_keys(radar: Radar, has_times: bool) -> list[str]:
+    return []
+
+
+def memory(record: Array, options: IsarOptions) -> float:
+    """Bytes. Compensation asks for its own, and without it the keystone takes the most."""
+    return (7.5 if options.compensate else 12) * record.nbytes
 
 
 def isar(
@@ -46,32 +55,30 @@ def isar(
     An option left as None is taken from `echoes.options`.
     """
     expect_echoes("isar", echoes)
-    used = {"method": method, "frames": frames, "dwell": dwell, "compensate": compensate, "window": window, "pad": pad}
-    chosen = options.resolve(_OWN_DEFAULTS | dict(echoes.options), **used)
-    checks.choice("method", chosen["method"], options.IMAGERS)
+    options = IsarOptions.of(
+        echoes.options, method=method, frames=frames, dwell=dwell, compensate=compensate, window=window, pad=pad
+    )
     recording = pulses.checked(replace(echoes, radar=replace(echoes.radar, range_compressed=True)))
     with working_on(recording.data):
-        require_memory(
-            "imaging the target", (7.5 if chosen["compensate"] else 12) * recording.data.nbytes, recording.data
-        )
-        even = pulses.evened(recording, chosen)
+        require_memory("imaging the target", memory(recording.data, options), recording.data)
+        even = pulses.evened(recording, options)
         blind_share(recording.gaps, even.radar)
         radar, (profiles, scale) = even.radar, _normalised(even.data, even.gain)
         half_waves = (
             radar.carrier_frequency / radar.sample_rate if radar.carrier_frequency and radar.sample_rate else None
         )
         with stage("compensate", profiles):
-            before = range_doppler(profiles, chosen["window"], chosen["pad"])
-            if chosen["compensate"]:
+            before = range_doppler(profiles, options.window, options.pad)
+            if options.compensate:
                 profiles = motion_compensation.compensate(profiles, half_waves)
             elif half_waves:
                 profiles = keystone(profiles, half_waves, 0.0)
             profiles, first_gate = in_one_piece(profiles)
-            sharp = motion_compensation.sharpest(profiles) if chosen["compensate"] else profiles
-            image = range_doppler(sharp, chosen["window"], chosen["pad"])
+            sharp = motion_compensation.sharpest(profiles) if options.compensate else profiles
+            image = range_doppler(sharp, options.window, options.pad)
             entropies = to_host(namespace(image).stack([entropy(before), entropy(image)]))
         with stage("frames", profiles):
-            film, shown = film_of_record(profiles, chosen["frames"], chosen["dwell"], half_waves, chosen["method"])
+            film, shown = film_of_record(profiles, options.frames, options.dwell, half_waves, options.method)
             film *= np.float32(scale**2)
             image *= np.float32(scale)
 
@@ -89,7 +96,7 @@ def isar(
         entropy_before=float(entropies[0]),
         entropy_after=float(entropies[1]),
         radar=radar,
-        options={name: chosen[name] for name in used if chosen[name] is not None},
+        options=options.named(*added_by(IsarOptions, PulseOptions)),
     )
 
 

@@ -8,6 +8,7 @@ from gpusar.backend.arrays import power
 from gpusar.modes.isar.result import Target
 from gpusar.report import pictures
 from gpusar.report.film import film
+from gpusar.report.page import Content
 
 _RANGE_DB = 40
 _SHOWN = 0.995  # of the energy that stands out
@@ -20,7 +21,11 @@ def _crop(profile: np.ndarray) -> slice:
     return slice(max(first - margin, 0), min(last + margin + 1, len(profile)))
 
 
-def target_section(target: Target) -> str:
+def content(target: Target) -> Content:
+    return Content(_target_section(target))
+
+
+def _target_section(target: Target) -> str:
     image, prf = power(target.image), target.radar.prf
     bright = np.sqrt(
         image * (image > min(max(20 * np.median(image), image.max() * 10 ** (-_RANGE_DB / 10)), image.max() / 2))

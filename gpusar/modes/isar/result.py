@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from gpusar.model.radar import Radar
+from gpusar.model.results import Finished, Layout
 from gpusar.model.samples import Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Target:
+class Target(Finished):
     """One target's pictures, on the device of its echoes. Both span one PRF, with zero Doppler at the middle row.
 
     Doppler is in Hz, or in cycles per pulse without `prf`. Range is in m, or in gates without `sample_rate`.
@@ -27,3 +28,20 @@ class Target:
     entropy_after: float
     radar: Radar
     options: Mapping[str, Any]
+
+
+def _units(target: Target) -> dict[str, str]:
+    doppler = "Hz" if target.radar.prf else "cycles per pulse"
+    return {"doppler": doppler, "frame_doppler": doppler, "range": "m" if target.radar.sample_rate else "gates"}
+
+
+LAYOUT = Layout(
+    "target",
+    Target,
+    {"image": ("doppler", "range"), "frames": ("frame_pulses", "frame_doppler", "range")},
+    units=_units,
+)
+
+
+def summary(target: Target) -> dict[str, Any]:
+    return {"entropy_before": target.entropy_before}

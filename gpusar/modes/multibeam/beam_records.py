@@ -1,7 +1,6 @@
 """One record per beam and firing order: checking the cube for them, and what to make of the targets in each."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.model.samples import Array
 from gpusar.modes.multibeam import target_imaging
+from gpusar.modes.multibeam.options import MultibeamOptions
 from gpusar.modes.multibeam.result import Sighting
 from gpusar.stages.echoes import pulses
 from gpusar.stages.imaging.imagers import SHORTEST_DWELL
@@ -43,13 +43,13 @@ def memory(cube: Array, beams: int, intervals: int, gates: int, pad: bool) -> fl
 
 
 def courses(
-    records: Array, scale: np.float32, design: sectors.Design, used: dict[str, Any], sample_rate: float
+    records: Array, scale: np.float32, design: sectors.Design, options: MultibeamOptions, sample_rate: float
 ) -> Iterator[list[target_imaging.Course]]:
     """Of each record's targets. What the other beams are expected to leak into it is no target."""
-    beams, gap = len(design.leakage), max(round(2 * used["separation"] / SPEED_OF_LIGHT * sample_rate), 8)
+    beams, gap = len(design.leakage), max(round(2 * options.separation / SPEED_OF_LIGHT * sample_rate), 8)
     shares = np.where(np.eye(beams), 1, -np.minimum(4 * design.leakage, _MOST_LEAKAGE))
     for together in records.reshape(-1, beams, *records.shape[1:]):
-        if not used["compensate"]:
+        if not options.compensate:
             yield from [[]] * beams
             continue
         strengths = beside(records, shares, np.float32) @ power(together / scale).reshape(beams, -1)

@@ -2,7 +2,6 @@
 
 import warnings
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,17 +10,16 @@ from gpusar.backend.arrays import beside, namespace, working_on
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.memory.outputs import output
 from gpusar.backend.stopwatch import stage
-from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes, expect_echoes
+from gpusar.model.options import added_by
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, lacking, require
 from gpusar.modes.multibeam import beam_records, separation, target_imaging
+from gpusar.modes.multibeam.options import MultibeamOptions
 from gpusar.modes.multibeam.result import BeamImages
 from gpusar.stages.echoes import blind_ranges, pulses
 from gpusar.stages.echoes.compression import Compressor
 from gpusar.stages.imaging.imagers import range_doppler
 
-_OWN_DEFAULTS = {"method": "qcqp", "separation": 10.0, "pad": False}
-_USED = "method", "xi", "covariance", "compensate", "separation", "window", "pad"
 _LARGEST = 1e15  # amplitude, whose image still has a power in single precision
 
 
@@ -50,32 +48,39 @@ def multibeam(
     An option left as None is taken from `echoes.options`.
     """
     expect_echoes("multibeam", echoes)
-    keywords: dict[str, Any] = {name: value for name, value in locals().items() if name != "echoes"}
-    chosen = options.resolve(_OWN_DEFAULTS | dict(echoes.options), **keywords)
-    checks.choice("method", chosen["method"], options.SEPARATORS)
+    options = MultibeamOptions.of(
+        echoes.options,
+        method=method,
+        xi=xi,
+        covariance=covariance,
+        compensate=compensate,
+        separation=separation,
+        window=window,
+        pad=pad,
+    )
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
     recording, delays = beam_records.checked(echoes)
     with working_on(recording.data):
-        return _separated_and_imaged(recording, delays, {name: chosen[name] for name in _USED})
+        return _separated_and_imaged(recording, delays, options)
 
 
-def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, used: dict[str, Any]) -> BeamImages:
+def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, options: MultibeamOptions) -> BeamImages:
     radar, (intervals, beams), cube = (
         recording.radar,
         delays.shape,
         blind_ranges.blanked(recording.data, recording.gaps),
     )
     xp, (carrier, sample_rate, prf) = namespace(cube), require(radar, "carrier_frequency", "sample_rate", "prf")
-    compress = Compressor.matched(radar, cube.shape[2], used["window"])
+    compress = Compressor.matched(radar, cube.shape[2], options.window)
     with stage("weights", cube):
-        is_sampled = used["method"] == "adaptive" or (used["method"], used["covariance"]) == ("lcmv", "sample")
+        is_sampled = options.method == "adaptive" or (options.method, options.covariance) == ("lcmv", "sample")
         sampled = pulses.finite(separation.covariance(cube, compress)) if is_sampled else None
-        design = sectors.design(radar, len(cube), method=used["method"], xi=used["xi"], covariance=sampled)
+        design = sectors.design(radar, len(cube), method=options.method, xi=options.xi, covariance=sampled)
         if (worst := design.noise_gain_db.min()) < -3:
             warnings.warn(f"these weights raise the noise {-worst:.0f} dB over one channel's", stacklevel=3)
 
     with stage("separate", cube):
-        needed = beam_records.memory(cube, beams, intervals, compress.gates, used["pad"])
+        needed = beam_records.memory(cube, beams, intervals, compress.gates, options.pad)
         require_memory("imaging the beams", needed, cube)
         gain = beside(cube, recording.gain.reshape(intervals, 1, -1, 1), np.float32)
         records = separation.separate(cube, design.weights, carrier * delays, compress)
@@ -84,10 +89,10 @@ def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, used:
         scale = np.float32(pulses.finite(float(abs(records).max()), _LARGEST) or 1)
 
     ranges = design.coverage(1)[..., :1].reshape(-1, 1) + np.arange(compress.gates) * SPEED_OF_LIGHT / (2 * sample_rate)
-    to_image, found = partial(range_doppler, window=used["window"], pad=used["pad"]), []
-    images = output(None, (len(records), records.shape[1] * (1 + used["pad"]), compress.gates), np.complex64, records)
+    to_image, found = partial(range_doppler, window=options.window, pad=options.pad), []
+    images = output(None, (len(records), records.shape[1] * (1 + options.pad), compress.gates), np.complex64, records)
     with stage("compensate", cube):
-        for number, courses in enumerate(beam_records.courses(records, scale, design, used, sample_rate)):
+        for number, courses in enumerate(beam_records.courses(records, scale, design, options, sample_rate)):
             image, targets = target_imaging.image_targets(
                 records[number] / scale, courses, carrier / sample_rate, to_image
             )
@@ -107,5 +112,5 @@ def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, used:
         noise_gain_db=design.noise_gain_db,
         targets=[target for _, target in sorted(found, key=lambda entry: -entry[0])],
         radar=radar,
-        options=used,
+        options=options.named(*added_by(MultibeamOptions)),
     )

@@ -5,6 +5,7 @@ import numpy as np
 from gpusar.backend.arrays import power
 from gpusar.modes.multibeam.result import BeamImages
 from gpusar.report import pictures
+from gpusar.report.page import Content
 from gpusar.report.scene import ticks
 from gpusar.sectors import steered
 
@@ -12,7 +13,11 @@ _RANGE_DB, _PATTERN_DB = 35, 60
 _COLOURS = "#4be3a0", "#ffb04a", "#6cb6ff", "#ff7b9c", "#d2a8ff", "#e4e8ec"
 
 
-def sectors_section(result: BeamImages) -> str:
+def content(result: BeamImages) -> Content:
+    return Content(_sectors_section(result))
+
+
+def _sectors_section(result: BeamImages) -> str:
     beams = result.weights.shape[1]
     cards = "".join(_card(result, record, beams) for record in range(len(result.image)))
     return f"""<section><div class="cards">{cards}</div>

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpusar.model.radar import Radar
+from gpusar.model.results import Finished, Layout
 from gpusar.model.samples import Array
+from gpusar.model.ships import figures
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +29,7 @@ class Sighting:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class BeamImages:
+class BeamImages(Finished):
     """One *record* per beam, on the device of the echoes. With several firing orders, each interval adds its own."""
 
     separated: Array = field(repr=False)  # (records, pulses, gates), compressed; a unit echo peaks at 1
@@ -41,3 +43,23 @@ class BeamImages:
     targets: list[Sighting]  # brightest first
     radar: Radar
     options: Mapping[str, Any]
+
+
+_AXES = {
+    "separated": ("record", "pulse", "gate"),
+    "image": ("record", "doppler", "gate"),
+    "unseparated": ("interval", "doppler", "gate"),
+    "range": ("record", "gate"),
+    "weights": ("channel", "beam"),
+    "leakage_db": ("beam",),
+    "noise_gain_db": ("beam",),
+}
+LAYOUT = Layout("beams", BeamImages, _AXES, {"targets": Sighting})
+
+
+def summary(result: BeamImages) -> dict[str, Any]:
+    return {
+        "leakage_db": result.leakage_db.tolist(),
+        "noise_gain_db": result.noise_gain_db.tolist(),
+        "ships": [figures(target) | {"beam": target.beam, "record": target.record} for target in result.targets],
+    }

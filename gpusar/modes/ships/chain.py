@@ -7,18 +7,21 @@ from typing import Any, NamedTuple
 
 from gpusar.backend.arrays import as_complex, working_on
 from gpusar.backend.stopwatch import stage
-from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
+from gpusar.model.options import checked
+from gpusar.model.radar import Radar
 from gpusar.model.ships import Detection, Ship, ShipScene
-from gpusar.modes.focus.chain import focus_scene
+from gpusar.modes.focus import chain as focusing
+from gpusar.modes.focus.options import FocusOptions
 from gpusar.modes.ships import geolocation
 from gpusar.modes.ships.detection.cfar_maps import CellMaps, detect
 from gpusar.modes.ships.detection.clustering import Candidate, group
-from gpusar.modes.ships.detection.ghosts import has_bright_source, is_ghost, is_replica, without_tails
 from gpusar.modes.ships.detection.land import on_water
 from gpusar.modes.ships.detection.scene import Scene, survey
+from gpusar.modes.ships.ghosts import has_bright_source, is_ghost, is_replica, without_tails
+from gpusar.modes.ships.options import SearchOptions, ShipsOptions
 from gpusar.modes.ships.refocusing.chips import batches, cut_chips
 from gpusar.modes.ships.refocusing.pasting import Edit, edited, pastings
 from gpusar.modes.ships.refocusing.refocus import Measures, refocus
@@ -26,7 +29,9 @@ from gpusar.modes.ships.refocusing.second_pass import second_pass
 from gpusar.modes.ships.refocusing.ship_list import detection_at, list_ships
 from gpusar.stages.echoes.reconstruction import Reconstruction
 
-_SEARCH_OPTIONS = "pfa", "clutter", "reject_land", "separation", "autofocus", "paste", "relocate"
+
+def missing_keys(radar: Radar, has_times: bool) -> list[str]:
+    return focusing.missing_keys(radar, has_times)
 
 
 def ships(
@@ -60,24 +65,26 @@ def ships(
     """
     if not isinstance(source, Echoes | Image):
         raise Error(f"ships takes gpusar.Echoes or gpusar.Image, not {type(source).__name__}")
-    searching: dict[str, Any] = {
-        "method": method,
-        "pfa": pfa,
-        "clutter": clutter,
-        "reject_land": reject_land,
-        "separation": separation,
-    }
-    searching = options.checked(searching | {"autofocus": autofocus, "paste": paste, "relocate": relocate})
-    imager = checks.choice("method", options.resolve(source.options, **searching)["method"], options.IMAGERS)
-    focusing = {"window": window, "pad": pad, "reconstruction": reconstruction, "snr_db": snr_db}
-    image, raw = (
-        focus_scene(source, **focusing) if isinstance(source, Echoes) else (_as_focused(source, focusing), None)
+    options = ShipsOptions.of(
+        source.options,
+        method=method,
+        pfa=pfa,
+        clutter=clutter,
+        reject_land=reject_land,
+        separation=separation,
+        autofocus=autofocus,
+        paste=paste,
+        relocate=relocate,
     )
-    return search_scene(image, raw, imager, **searching)
+    of_focusing = {"window": window, "pad": pad, "reconstruction": reconstruction, "snr_db": snr_db}
+    if isinstance(source, Image):
+        return search_scene(_as_focused(source, of_focusing), None, options, options.method)
+    image, raw = focusing.focus_scene(source, FocusOptions.of(source.options, **of_focusing))
+    return search_scene(image, raw, options, options.method)
 
 
-def _as_focused(image: Image, focusing: dict[str, Any]) -> Image:
-    stated = options.checked(focusing)
+def _as_focused(image: Image, keywords: dict[str, Any]) -> Image:
+    stated = checked(keywords)
     for name, value in stated.items():
         if image.options.get(name, value if name in ("window", "pad") else None) != value:
             raise Error(f"{name} cannot be changed: the image was focused with {name} = {image.options.get(name)}")
@@ -91,36 +98,33 @@ class Findings(NamedTuple):
     edits: list[Edit]  # that paste the chips, to be made in this order
 
 
-def search_options(image: Image, imager: str, **keywords: Any) -> dict[str, Any]:
-    chosen = options.resolve(image.options, **keywords)
-    return {"method": imager} | {name: chosen[name] for name in _SEARCH_OPTIONS}
-
-
 def search_scene(
-    image: Image, raw: Reconstruction | None, imager: str, *, assumes_position: bool = False, **keywords: Any
+    image: Image, raw: Reconstruction | None, options: SearchOptions, imager: str, *, assumes_position: bool = False
 ) -> ShipScene:
     """All that follows `focus_scene`."""
-    used, image = search_options(image, imager, **keywords), replace(image, data=as_complex("data", image.data))
+    image = replace(image, data=as_complex("data", image.data))
     with working_on(image.data):
         with stage("detect", image.data):
-            scene = survey(geolocation.deskewed(image), used["separation"], assumes_position)
-        found = search(scene, lambda: raw, used, slice(0, len(image.data)))
-        return ShipScene(edited(image, found.edits), found.ships, found.ghosts, used)
+            scene = survey(geolocation.deskewed(image), options.separation, assumes_position)
+        found = search(scene, lambda: raw, options, imager, slice(0, len(image.data)))
+        return ShipScene(edited(image, found.edits), found.ships, found.ghosts, options.of_the_search(imager))
 
 
-def search(scene: Scene, raw: Callable[[], Reconstruction | None], used: dict[str, Any], own: slice) -> Findings:
+def search(
+    scene: Scene, raw: Callable[[], Reconstruction | None], options: SearchOptions, imager: str, own: slice
+) -> Findings:
     """What has its centre in the rows `own`. `raw` gives the uneven pulses, if there were any."""
     data, raw = scene.image.data, cache(raw)
     with stage("detect", data):
-        maps = detect(scene, used["pfa"], used["clutter"])
+        maps = detect(scene, options.pfa, options.clutter)
         groups = group(scene, maps)
-        afloat = without_tails(on_water(scene, maps, groups) if used["reject_land"] else groups.candidates)
+        afloat = without_tails(on_water(scene, maps, groups) if options.reject_land else groups.candidates)
         candidates, ghosts = _without_plain_ghosts(scene, maps, afloat, own)
     found = Findings([], [], ghosts, [])
     for batch in batches(scene, candidates):
         with stage("refocus", data):
             chips = cut_chips(scene, batch, groups.labels)
-            sharp = refocus(scene, chips, used["autofocus"])
+            sharp = refocus(scene, chips, options.autofocus)
             listed, more_ghosts = _judge(scene, maps, batch, sharp.measures)
         found.ghosts.extend(more_ghosts)
         if not listed:
@@ -128,13 +132,13 @@ def search(scene: Scene, raw: Callable[[], Reconstruction | None], used: dict[st
         chips, sharp = chips.only(listed), sharp.only(listed)
         if pulses := raw():
             with stage("second pass", data):
-                chips, sharp = second_pass(scene, pulses, chips, sharp.measures, used["autofocus"])
+                chips, sharp = second_pass(scene, pulses, chips, sharp.measures, options.autofocus)
         with stage("frames", data):
-            ships = geolocation.placed(scene.image, list_ships(scene, chips, sharp, used["method"]))
+            ships = geolocation.placed(scene.image, list_ships(scene, chips, sharp, imager))
         found.ships.extend(ships)
         found.energies.extend(batch[index].energy for index in listed)
-        if used["paste"] or used["relocate"]:
-            found.edits[:0] = pastings(scene, chips, sharp, ships if used["relocate"] else None)
+        if options.paste or options.relocate:
+            found.edits[:0] = pastings(scene, chips, sharp, ships if options.relocate else None)
         del chips, sharp
     return found
 

@@ -13,15 +13,17 @@ from gpusar.backend.devices.transfer import on_host
 from gpusar.backend.memory.budget import available, require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.backend.storage.scratch import Scratch
-from gpusar.model import options
 from gpusar.model.image import Image
 from gpusar.model.ships import Detection, Ship, ShipScene
+from gpusar.modes.focus.options import FocusOptions
 from gpusar.modes.ships import geolocation
-from gpusar.modes.ships.chain import Findings, search, search_options
+from gpusar.modes.ships.chain import Findings, search
 from gpusar.modes.ships.detection import cfar_maps
-from gpusar.modes.ships.detection.ghosts import FARTHEST_ORDER
 from gpusar.modes.ships.detection.scene import LONGEST_SHIP, Scene, outline, survey
+from gpusar.modes.ships.ghosts import FARTHEST_ORDER
+from gpusar.modes.ships.options import ShipsOptions
 from gpusar.stages.echoes import pulses
+from gpusar.stages.echoes.options import BLU_RECONSTRUCTIONS
 from gpusar.stages.echoes.reconstruction import Reconstruction
 from gpusar.stages.echoes.streaming import PulseStream
 
@@ -30,19 +32,19 @@ _MOST_ROWS = 12  # margins to a section: a longer one is no faster
 _FOR_CHIPS = 0.25  # of a section's pixels, the least that is left for refocusing
 
 
-def search_in_sections(image: Image, pixels: Any, stream: PulseStream | None, imager: str) -> ShipScene:
+def search_in_sections(image: Image, pixels: Any, stream: PulseStream | None, options: ShipsOptions) -> ShipScene:
     """`image.data` is `Stored`. `pixels` is the result's copy of it, which takes any pasted chips."""
-    used, shelf, sections = search_options(image, imager), Scratch(), list[Findings]()
+    shelf, sections = Scratch(), list[Findings]()
     with working_on(image.data):
-        whole = outline(image, used["separation"])
+        whole = outline(image, options.separation)
         for own, rows in _sections(whole, stream):
-            found = _searched(image, own, rows, stream, used)
+            found = _searched(image, own, rows, stream, options)
             sections.append(found._replace(ships=[_shelved(ship, shelf) for ship in found.ships]))
     for edit in (edit for found in sections for edit in found.edits):
         _paste(pixels, *edit)
     ships = _once_each([list(zip(found.ships, found.energies, strict=True)) for found in sections], whole)
     ghosts = _once_each([[(ghost, 0.0) for ghost in found.ghosts] for found in sections], whole)
-    return ShipScene(replace(image, data=pixels), ships, ghosts, used)
+    return ShipScene(replace(image, data=pixels), ships, ghosts, options.of_the_search(options.method))
 
 
 def _sections(whole: Scene, stream: PulseStream | None) -> Iterator[tuple[slice, slice]]:
@@ -74,19 +76,21 @@ def _longest(scene: Scene) -> float:
     return LONGEST_SHIP / scene.spacing[0] + max(2 * scene.longest_smear, scene.longest_swing)
 
 
-def _searched(image: Image, own: slice, rows: slice, stream: PulseStream | None, used: dict[str, Any]) -> Findings:
+def _searched(image: Image, own: slice, rows: slice, stream: PulseStream | None, options: ShipsOptions) -> Findings:
     """On the host, and in the rows of the whole image."""
     with stage("read"):
         section = replace(image, data=image.data[rows], azimuth=image.azimuth[rows])
     with stage("detect", section.data):
-        scene = survey(geolocation.deskewed(section), used["separation"])
+        scene = survey(geolocation.deskewed(section), options.separation)
     skipped = -rows.start % cfar_maps.grid_period(scene)  # so that its cells are those of the whole image
     cropped = replace(scene.image, data=scene.image.data[skipped:], azimuth=scene.image.azimuth[skipped:])
     scene, top = replace(scene, image=cropped, is_whole=len(section.data) == len(image.data)), rows.start + skipped
     del section
     # Neighbours may place a ship on their seam a little apart, so each takes a little of the other's rows.
     slack = 2 * scene.cell[0]
-    found = search(scene, _raw(stream, scene), used, slice(own.start - top - slack, own.stop - top + slack))
+    found = search(
+        scene, _raw(stream, scene), options, options.method, slice(own.start - top - slack, own.stop - top + slack)
+    )
     ships = [replace(ship, row=ship.row + top) for ship in found.ships]
     ghosts = [replace(ghost, row=ghost.row + top) for ghost in found.ghosts]
     edits = [(row + top, column, to_host(values)) for row, column, values in found.edits]
@@ -97,12 +101,12 @@ def _raw(stream: PulseStream | None, scene: Scene) -> Callable[[], Reconstructio
     """The uneven pulses that the beam's centre saw the section with, as they are needed."""
 
     def reconstruction() -> Reconstruction | None:
-        chosen, geometry = options.resolve(scene.image.options), scene.geometry
-        if stream is None or stream.is_even or chosen["reconstruction"] not in options.BLU_RECONSTRUCTIONS:
+        options, geometry = FocusOptions.of(scene.image.options), scene.geometry
+        if stream is None or stream.is_even or options.reconstruction not in BLU_RECONSTRUCTIONS:
             return None
         times = scene.image.azimuth[[0, -1], None] + geometry.delay(geometry.centroid, scene.image.range[[0, -1]])
         start, stop = np.searchsorted(stream.grid, [times.min(), times.max()]).tolist()
-        return pulses.reconstruction_of(stream.segment(slice(start, stop)), chosen)[0]
+        return pulses.reconstruction_of(stream.segment(slice(start, stop)), options)[0]
 
     return reconstruction
 

@@ -1,13 +1,17 @@
 """The ships' part of the page: a table, then a card for each."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpusar.backend.arrays import power
 from gpusar.model.ships import Ship, ShipScene
-from gpusar.modes.vsar.report import spectrum_figure
+from gpusar.modes.focus.report import size_of
 from gpusar.report import pictures, tables
 from gpusar.report.film import film
+from gpusar.report.page import Content
 from gpusar.report.scales import extent, round_step, speed
+from gpusar.report.scene import scene_section
 
 MOST_CARDS = 100
 
@@ -18,7 +22,16 @@ _ASSUMED = (
 )
 
 
-def ships_section(scene: ShipScene) -> str:
+def content(scene: ShipScene) -> Content:
+    return Content(scene_section(scene.image, scene.ships, scene.ghosts) + ships_section(scene), facts(scene))
+
+
+def facts(scene: ShipScene) -> list[str]:
+    return [f"<strong>{len(scene.ships) or 'No'} ship{'s' * (len(scene.ships) != 1)}</strong>", size_of(scene.image)]
+
+
+def ships_section(scene: ShipScene, figure: Callable[[Ship], str] = lambda ship: "") -> str:
+    """`figure` gives a mode's own for each card."""
     if not scene.ships:
         hint = " Ships in port or on a rough sea count as land; --set reject_land=false lists them too."
         return (
@@ -28,7 +41,7 @@ def ships_section(scene: ShipScene) -> str:
     assumed = any(ship.assumed_position for ship in scene.ships)
     rows = ([_link(number), *tables.cells(vars(ship), columns)] for number, ship in enumerate(scene.ships, 1))
     table = tables.table([("Ship", ""), *(column[:2] for column in columns)], rows)
-    cards = "".join(_card(number, ship, scene) for number, ship in enumerate(scene.ships[:MOST_CARDS], 1))
+    cards = "".join(_card(number, ship, scene, figure(ship)) for number, ship in enumerate(scene.ships[:MOST_CARDS], 1))
     rest = f"<p>Pictures of the ships after the first {MOST_CARDS} are in result.h5.</p>"
     return f"""<section><h2>Ships, most energy first</h2>{table}
 <p class="note">Lower entropy is sharper. Radial speed is positive away from the radar; it moves a ship's image in
@@ -43,7 +56,7 @@ def _link(number: int) -> str:
     return f"<a {anchor}>{number}</a>"
 
 
-def _card(number: int, ship: Ship, scene: ShipScene) -> str:
+def _card(number: int, ship: Ship, scene: ShipScene, figure: str) -> str:
     chip, before, after = ship.chip, power(ship.chip.before[...]), power(ship.chip.after[...])
     peak, range_db = max(before.max(), after.max()), float(np.clip(ship.contrast_db, 20, 40))
     width = extent(chip.range)
@@ -57,4 +70,4 @@ def _card(number: int, ship: Ship, scene: ShipScene) -> str:
 <figure><div class="chip"><img src="{pictures.chip(after, peak, range_db)}" alt="After"></div>
 <figcaption>After <small>entropy {ship.entropy_after:.2f}</small></figcaption></figure>
 {film(chip.frames[...], labels, scene.options.get("imager") or scene.options["method"], range_db, f"ship {number}")}
-{spectrum_figure(ship)}</article>"""
+{figure}</article>"""

@@ -2,13 +2,14 @@
 
 import math
 import warnings
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT, require
 from gpusar.modes.vsar.calibration import Clutter
+from gpusar.modes.vsar.options import VsarOptions
 from gpusar.stages.echoes import pulses
 
 _LEAST_PRF, _CLEAN_PRF = 1.1, 2.0  # times the Doppler from the beam's centre to its first null
@@ -33,16 +34,23 @@ def checked_array(recording: pulses.Recording) -> tuple[float, float]:
     return spacing, SPEED_OF_LIGHT / carrier * speed / spacing
 
 
-def blind_zone(sea: Clutter, chosen: dict[str, Any], planes: int, blind_speed: float) -> tuple[bool, float, np.ndarray]:
-    """Whether to cancel, the zone's half width (m/s), and which planes are left to search."""
-    cancel = sea.is_present if chosen["cancel"] is None else chosen["cancel"]
+class BlindZone(NamedTuple):
+    cancel: bool  # whether the channels' mean is subtracted
+    half_width: float  # m/s
+    searched: np.ndarray  # (planes,): which lie outside it
+
+
+def blind_zone(sea: Clutter, options: VsarOptions, planes: int, blind_speed: float) -> BlindZone:
+    if sea.is_present and planes == 2:
+        warnings.warn("two channels cannot both cancel clutter and measure speed: expect wrong speeds", stacklevel=3)
+    cancel = sea.is_present if options.cancel is None else options.cancel
     measured = sea.reach * blind_speed * (sea.reach > _STILL / planes)
-    blind = measured if chosen["blind"] is None else chosen["blind"]
+    blind = measured if options.blind is None else options.blind
     speeds = np.abs(np.fft.fftfreq(planes)) * blind_speed
     if blind > speeds.max():
         problem = f"{blind:.3g} m/s leaves no speed to search, since speeds repeat every {blind_speed:.3g} m/s"
-        if chosen["blind"] is not None:
+        if options.blind is not None:
             raise Error(f"blind = {problem}")
         warnings.warn(f"the clutter's spread of {problem}; the fastest plane is searched anyway", stacklevel=3)
         blind = float(speeds.max())
-    return cancel, float(blind), (speeds >= blind) & ((speeds > 0) | (not cancel))
+    return BlindZone(cancel, float(blind), (speeds >= blind) & ((speeds > 0) | (not cancel)))

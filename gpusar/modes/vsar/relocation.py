@@ -14,6 +14,7 @@ from gpusar.modes.ships.refocusing.chips import Chips, cut_chips, to_images
 from gpusar.modes.ships.refocusing.refocus import Measures, Refocused
 from gpusar.modes.ships.refocusing.ship_list import detection_at, list_ships
 from gpusar.modes.vsar import relocated_image, velocity_estimation
+from gpusar.modes.vsar.blind_speeds import BlindZone
 from gpusar.modes.vsar.velocity_cube import Movers, transform
 from gpusar.modes.vsar.velocity_estimation import Matcher, Speeds
 from gpusar.ops.entropy import entropy
@@ -45,15 +46,15 @@ class _Figures(NamedTuple):
 
 
 def relocated_ships(
-    scene: Scene, cube: Array, movers: Movers, spacing: float, options: dict[str, Any]
+    scene: Scene, cube: Array, movers: Movers, spacing: float, zone: BlindZone, imager: str
 ) -> tuple[list[Ship], list[Detection], Array]:
-    """The ships, the azimuth ghosts and the composed image. `options` has `cancel`, `blind` and `imager`."""
+    """The ships, the azimuth ghosts and the composed image."""
+    if not movers.candidates:
+        return [], [], cube[0].copy()
     xp, planes = namespace(cube), cut_chips(scene, movers.candidates, movers.labels, cube)
     back = beside(cube, np.linalg.inv(transform(len(cube))), np.complex64)
     chips = replace(planes, spectra=(back @ planes.spectra.reshape(len(cube), -1)).reshape(planes.spectra.shape))
-    matcher = Matcher.of(
-        scene, chips, spacing, options["cancel"] and len(cube) > 2
-    )  # two less their mean tell no speed
+    matcher = Matcher.of(scene, chips, spacing, zone.cancel and len(cube) > 2)  # two less their mean tell no speed
     spectrum, frequency = velocity_estimation.velocity_spectrum(matcher, chips, movers.planes)
     matcher, speeds = velocity_estimation.measure_speeds(matcher, chips, frequency)
     sharp, figures = _refocused(matcher, chips, speeds)
@@ -81,10 +82,8 @@ def relocated_ships(
         name: np.fft.fftshift(np.fft.fftfreq(size)) * matcher.blind_speed
         for name, size in (("cube_velocities", len(cube)), ("spectrum_velocities", spectrum.shape[1]))
     }
-    motions = [_motion(figures[index], matcher.blind_speed, options["blind"] + _NEAR_BLIND * cell) for index in listed]
-    ships = list_ships(
-        scene, replace(chips, spectra=sharp.spectra).only(listed), sharp.only(listed), options["imager"], motions
-    )
+    motions = [_motion(figures[index], matcher.blind_speed, zone.half_width + _NEAR_BLIND * cell) for index in listed]
+    ships = list_ships(scene, replace(chips, spectra=sharp.spectra).only(listed), sharp.only(listed), imager, motions)
     for slot, (ship, index) in enumerate(zip(ships, listed, strict=True)):
         rows, columns = ship.chip.after.shape
         first = cubes.shape[2] // 2 - OVERSAMPLING * (chips.boxes[index, 1] // 2)

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gpusar.model.ships import Ship, ShipScene
+from gpusar.modes.ships.report import facts, ships_section
+from gpusar.report.page import Content
 from gpusar.report.scene import scene_section
 
 _RANGE_DB = 30
@@ -12,7 +14,11 @@ _HEAD = """<defs><marker id="head" viewBox="0 0 6 6" refX="14" refY="3" markerWi
 <path d="M0 0L6 3L0 6z"/></marker></defs>"""
 
 
-def relocation_section(scene: ShipScene) -> str:
+def content(scene: ShipScene) -> Content:
+    return Content(_relocation_section(scene) + ships_section(scene, _spectrum_figure), facts(scene))
+
+
+def _relocation_section(scene: ShipScene) -> str:
     image = scene.image
 
     def place(time: float, closest: float) -> tuple[float, float]:
@@ -34,7 +40,7 @@ def relocation_section(scene: ShipScene) -> str:
 radial speeds within {scene.options["blind"]:.2f} m/s of a blind speed were not searched.</p>"""
 
 
-def spectrum_figure(ship: Ship) -> str:
+def _spectrum_figure(ship: Ship) -> str:
     spectrum, speeds = ship.chip.velocity_spectrum, ship.chip.spectrum_velocities
     if spectrum is None or speeds is None:
         return ""

@@ -12,8 +12,8 @@ from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.cfar_maps import detect
 from gpusar.modes.ships.detection.clustering import Candidate, group
-from gpusar.modes.ships.detection.ghosts import is_replica
 from gpusar.modes.ships.detection.scene import FASTEST_SHIP, LONGEST_SHIP, Scene
+from gpusar.modes.ships.ghosts import is_replica
 
 _CANCELLATION = 3e-3  # of a still object's power, that may leak into any plane
 _DEEPEST_NULL = 3e-4  # the same for clutter, whose residue need not be speckle

@@ -1,7 +1,7 @@
 """From a recording as stored to the even, complex64 pulses that the other stages take."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,7 +14,6 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.gaps import Gaps
 from gpusar.model.geometry import platform_speed
-from gpusar.model.options import NUDFT_RECONSTRUCTIONS
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.model.samples import Array
 from gpusar.ops.nudft import noise_gain_db, nudft
@@ -22,6 +21,7 @@ from gpusar.stages.echoes import blind_ranges, correlation
 from gpusar.stages.echoes.centroid import CentroidEstimate
 from gpusar.stages.echoes.clock import Clock, read_clock, refuse_gaps
 from gpusar.stages.echoes.compression import Compressor
+from gpusar.stages.echoes.options import NUDFT_RECONSTRUCTIONS, PulseOptions
 from gpusar.stages.echoes.reconstruction import Reconstruction
 
 NOT_FINITE = "data holds NaN or infinite samples, or values too large for single precision"
@@ -102,13 +102,13 @@ def finite(figure: Any, largest: float = 1e300) -> Any:
     return figure
 
 
-def with_centroid(recording: Recording, options: Mapping[str, Any]) -> Recording:
+def with_centroid(recording: Recording, options: PulseOptions) -> Recording:
     """With the absolute Doppler centroid estimated, if the radar has none."""
     return recording._replace(radar=centred_radar(lambda: [recording], recording.radar, recording.clock, options))
 
 
 def centred_radar(
-    pieces: Callable[[], Iterable[Recording]], radar: Radar, clock: Clock | None, options: Mapping[str, Any]
+    pieces: Callable[[], Iterable[Recording]], radar: Radar, clock: Clock | None, options: PulseOptions
 ) -> Radar:
     """The same for a recording that comes in pieces, which may be gone through twice."""
     if radar.doppler_centroid is not None:
@@ -122,7 +122,7 @@ def centred_radar(
         if guess is not None and is_settled:
             return replace(radar, doppler_centroid=guess)
     # An ambiguity that the pulses cannot tell from the guess does not spoil their reconstruction either.
-    rough = {**options, "reconstruction": "none" if guess is None else "centroid"}
+    rough = replace(options, reconstruction="none" if guess is None else "centroid")
     for piece in pieces():
         even = evened(piece._replace(radar=replace(piece.radar, doppler_centroid=guess or 0.0)), rough)
         with stage("centroid", even.data):
@@ -136,9 +136,7 @@ def _pulse_pairs(recording: Recording, most_gates: int) -> correlation.PulsePair
     return correlation.pulse_pairs(recording.data, recording.clock.times, recording.gaps, recording.gain, most_gates)
 
 
-def with_background_centroid(
-    recording: Recording, objects: list[slice] | None, options: Mapping[str, Any]
-) -> Recording:
+def with_background_centroid(recording: Recording, objects: list[slice] | None, options: PulseOptions) -> Recording:
     """The same from the gates without `objects`, whose own motion would bias it. If those hold only noise, it is 0.
 
     Where the objects are not known, they are the gates that stand out.
@@ -161,27 +159,27 @@ def with_background_centroid(
     return recording._replace(radar=replace(radar, doppler_centroid=centroid))
 
 
-def evened(recording: Recording, options: Mapping[str, Any]) -> Pulses:
+def evened(recording: Recording, options: PulseOptions) -> Pulses:
     """Uneven pulses are reconstructed. Where they are even, or `reconstruction` is "none", lost samples are zero."""
     (data, radar, clock, gaps), gain = recording, recording.gain
-    if clock is None or clock.is_even or options["reconstruction"] == "none":
+    if clock is None or clock.is_even or options.reconstruction == "none":
         return Pulses(blind_ranges.blanked(data, gaps), radar, gain, float(clock.grid[0]) if clock else 0.0, None)
     require_memory("reconstructing the pulses", copies_to_even(options) * data.nbytes, data)
-    if options["reconstruction"] in NUDFT_RECONSTRUCTIONS:
+    if options.reconstruction in NUDFT_RECONSTRUCTIONS:
         with stage("nudft", data):
             return _through_doppler(recording, clock, options)
     with stage("reconstruct", data):
         reconstruction, centroid = reconstruction_of(recording, options)
-        even = reconstruction.whole(centroid if options["reconstruction"] == "centroid" else 0.0)
+        even = reconstruction.whole(centroid if options.reconstruction == "centroid" else 0.0)
     return Pulses(even, radar, np.ones(len(even)), float(clock.grid[0]), reconstruction)
 
 
-def copies_to_even(options: Mapping[str, Any]) -> float:
+def copies_to_even(options: PulseOptions) -> float:
     """Of uneven pulses, that `evened` holds beside them."""
-    return 4.2 if options["reconstruction"] in NUDFT_RECONSTRUCTIONS else 1.2
+    return 4.2 if options.reconstruction in NUDFT_RECONSTRUCTIONS else 1.2
 
 
-def reconstruction_of(recording: Recording, options: Mapping[str, Any]) -> tuple[Reconstruction, float]:
+def reconstruction_of(recording: Recording, options: PulseOptions) -> tuple[Reconstruction, float]:
     """For uneven pulses, with their Doppler centroid."""
     (data, radar, clock, gaps), centroid = recording, recording.radar.doppler_centroid
     assert clock
@@ -192,12 +190,12 @@ def reconstruction_of(recording: Recording, options: Mapping[str, Any]) -> tuple
         pairs = _pulse_pairs(recording, data.shape[1] if radar.range_compressed else _SAMPLED_GATES)
         centroid = (correlation.centroid(pairs, clock.prf, 0)[0] or 0.0) if centroid is None else centroid
         support = correlation.support(pairs, centroid, clock.prf)
-    return Reconstruction(data, clock, gaps, recording.gain, support, 10 ** (options["snr_db"] / 10)), centroid
+    return Reconstruction(data, clock, gaps, recording.gain, support, 10 ** (options.snr_db / 10)), centroid
 
 
-def with_supported_band(radar: Radar, clock: Clock | None, options: Mapping[str, Any]) -> Radar:
+def with_supported_band(radar: Radar, clock: Clock | None, options: PulseOptions) -> Radar:
     """Least squares gives up the edges of the Doppler band, if these times would make them too noisy."""
-    if clock is None or clock.is_even or options["reconstruction"] != "least_squares":
+    if clock is None or clock.is_even or options.reconstruction != "least_squares":
         return radar
     refuse_gaps(clock.times, _LONGEST_NUDFT_GAP / clock.prf)
     times, wanted = clock.times - clock.grid[0], radar.doppler_bandwidth or clock.prf
@@ -217,7 +215,7 @@ def _band(radar: Radar, clock: Clock, share: float = 1.0) -> tuple[float, float]
     return centroid - half, centroid + half
 
 
-def _through_doppler(recording: Recording, clock: Clock, options: Mapping[str, Any]) -> Pulses:
+def _through_doppler(recording: Recording, clock: Clock, options: PulseOptions) -> Pulses:
     """A NUDFT onto the even grid's Doppler bins, and back. A segment's band was settled for the whole."""
     data, radar, wanted = blind_ranges.blanked(recording.data, recording.gaps), recording.radar, clock.grid
     refuse_gaps(clock.times, _LONGEST_NUDFT_GAP / clock.prf)
@@ -230,7 +228,7 @@ def _through_doppler(recording: Recording, clock: Clock, options: Mapping[str, A
     if radar.pulse_gain_db is not None:
         data = data * beside(data, recording.gain[:, None], np.float32)
     times, band = clock.times - wanted[0] + lead / clock.prf, _band(radar, clock)
-    spectrum = nudft(data, times, clock.prf, size=size, method=options["reconstruction"], band=band)
+    spectrum = nudft(data, times, clock.prf, size=size, method=options.reconstruction, band=band)
     del data
     even = contiguous(ifft(spectrum, axis=0, overwrite=True)[lead:][: len(wanted)], np.complex64)
     return Pulses(even, radar, np.ones(len(wanted)), float(wanted[0]), None)

@@ -13,8 +13,8 @@ from gpusar import sim
 from gpusar.backend.memory.budget import limited_to
 from gpusar.cli.main import main
 from gpusar.model.geometry import Geometry
-from gpusar.model.options import SHARPENERS
 from gpusar.modes.dbs.dwells import Scan
+from gpusar.modes.dbs.options import SHARPENERS
 from gpusar.modes.dbs.scan_setup import checked
 from gpusar.modes.dbs.sharpening import doppler_power
 from gpusar.stages.echoes.compression import Compressor

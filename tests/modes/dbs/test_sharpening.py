@@ -6,7 +6,7 @@ from helpers.dbs_scenes import PRF, entropy, is_resolved, spectra, tones, width
 from helpers.scenes import error, noise
 
 import gpusar
-from gpusar.model.options import SHARPENERS
+from gpusar.modes.dbs.options import SHARPENERS
 from gpusar.modes.dbs.sharpening import doppler_power
 
 

@@ -11,6 +11,7 @@ import gpusar
 from gpusar import sim
 from gpusar.cli.main import main
 from gpusar.modes.focus import chain
+from gpusar.modes.focus.options import FocusOptions
 from gpusar.sim import Mover
 from gpusar.stages.echoes import pulses
 
@@ -112,7 +113,7 @@ def test_v8_nothing_to_find(scene):
 
 def test_v8_still_clutter_cancels():
     recording = pulses.checked_cube(sim.along_track([], clutter_db=20, noise_db=None), "vsar", 10)
-    images = chain.focus_channels(recording, {}, 6.0 * np.arange(10))[1]
+    images = chain.focus_channels(recording, FocusOptions(), 6.0 * np.arange(10))[1]
     assert np.linalg.norm(images - images.mean(axis=0)) < 10 ** (-24 / 20) * np.linalg.norm(images)
 
 

@@ -1,10 +1,11 @@
 """Our own HDF5 format, for echoes and the result of every mode. docs/files.md describes the layout."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import h5py
 import numpy as np
@@ -31,11 +32,9 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Formation, Image
 from gpusar.model.radar import given
-from gpusar.model.results import Finished, Result
+from gpusar.model.results import Finished, Layout, Result
 from gpusar.model.ships import SHIP_FIGURES, Beams, Chip, Detection, Ship, ShipScene
-from gpusar.modes.dbs.result import GroundMap
-from gpusar.modes.isar.result import Target
-from gpusar.modes.multibeam.result import BeamImages, Sighting
+from gpusar.modes.table import MODES
 
 FORMAT_VERSION = 1
 
@@ -64,35 +63,10 @@ _BEAM_AXES = {
 _SPANS = ("pulse_span", "range_span", "pulse_cycle")
 
 
-class _Flat(NamedTuple):
-    """A result of arrays, of numbers that are kept as attributes of its image, and of tables."""
-
-    kind: type
-    axes: Mapping[str, tuple[str, ...]]
-    tables: Mapping[str, type]
-
-
-_FLAT = {
-    "target": _Flat(Target, {"image": ("doppler", "range"), "frames": ("frame_pulses", "frame_doppler", "range")}, {}),
-    "beams": _Flat(
-        BeamImages,
-        {
-            "separated": ("record", "pulse", "gate"),
-            "image": ("record", "doppler", "gate"),
-            "unseparated": ("interval", "doppler", "gate"),
-            "range": ("record", "gate"),
-            "weights": ("channel", "beam"),
-            "leakage_db": ("beam",),
-            "noise_gain_db": ("beam",),
-        },
-        {"targets": Sighting},
-    ),
-    "map": _Flat(
-        GroundMap,
-        {"image": ("y", "x"), "patch": ("view", "patch_y", "patch_x"), "doppler_centroid": ("beam", "gate")},
-        {},
-    ),
-}
+@cache
+def _layouts() -> dict[str, Layout]:
+    found = (getattr(mode.part("result"), "LAYOUT", None) for mode in MODES.values())
+    return {layout.content: layout for layout in found if layout}
 
 
 @contextlib.contextmanager
@@ -154,21 +128,22 @@ def _write_image(file: h5py.File, image: Image) -> None:
 
 
 def _write_flat(file: h5py.File, result: Finished) -> None:
-    file.attrs["content"], flat = next(entry for entry in _FLAT.items() if isinstance(result, entry[1].kind))
+    file.attrs["content"], flat = next(entry for entry in _layouts().items() if isinstance(result, entry[1].kind))
     write_arrays(file, {name: value for name, value in vars(result).items() if hasattr(value, "shape")}, flat.axes)
     file["image"].attrs.update({name: value for name, value in vars(result).items() if type(value) in (int, float)})
     for name, kind in flat.tables.items():
         write_table(file.create_group(name), getattr(result, name), kind)
-    if isinstance(result, Target):
-        for name in "doppler", "frame_doppler":
-            file[name].attrs["units"] = "Hz" if result.radar.prf else "cycles per pulse"
-        file["range"].attrs["units"] = "m" if result.radar.sample_rate else "gates"
+    for name, unit in flat.units(result).items():
+        file[name].attrs["units"] = unit
     _write_parameters(file, result)
 
 
-def _read_flat(file: h5py.File, flat: _Flat, **stored: Any) -> Any:
+def _read_flat(file: h5py.File, flat: Layout, **stored: Any) -> Any:
     stored |= {name: read_table(file, name, kind) for name, kind in flat.tables.items()}
-    numbers, wanted = attributes(member(file, "image")), (f.name for f in fields(flat.kind) if f.name not in stored)
+    numbers, wanted = (
+        attributes(member(file, "image")),
+        (f.name for f in fields(cast(Any, flat.kind)) if f.name not in stored),
+    )
     return flat.kind(
         **stored, **{name: numbers[name] if name in numbers else read_array(file, name) for name in wanted}
     )
@@ -199,7 +174,7 @@ def _opened(source: Source) -> Iterator[h5py.File]:
         version = file.attrs.get("format_version")
         if version != FORMAT_VERSION:
             raise Error(f"it has format_version {version}, but this gpusar reads {FORMAT_VERSION}: upgrade gpusar")
-        if file.attrs["content"] not in ("echoes", "image", "ships", *_FLAT):
+        if file.attrs["content"] not in ("echoes", "image", "ships", *_layouts()):
             raise Error("it holds the result of a mode that this gpusar lacks: upgrade gpusar")
         yield file
 
@@ -215,7 +190,7 @@ def _read(source: Source, stated: dict[str, Any]) -> Echoes | Result:
                 _stored(source, file, "echoes"), radar, times, valid=valid, truth=read_arrays(file, "truth")
             )
             return recording.with_parameters(stored, keys)
-        if flat := _FLAT.get(file.attrs["content"]):
+        if flat := _layouts().get(file.attrs["content"]):
             return _read_flat(file, flat, radar=radar, options=chosen)
         spans = {name: _plain(span) for name, span in member(file, "image").attrs.items() if name in _SPANS}
         data, azimuth, ranges = _stored(source, file, "image"), read_array(file, "azimuth"), read_array(file, "range")
@@ -236,7 +211,7 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
         holds, keys = file.attrs["content"], _read_parameters(file)
         samples = member(file, "echoes" if holds == "echoes" else "image")
         refuse_layout(stated, "a file that gpusar wrote", focused=holds in ("image", "ships"))
-        if stated and holds in _FLAT:
+        if stated and holds in _layouts():
             raise Error(f"{next(iter(stated))} cannot be changed: the file holds finished pictures")
         if "sea_height" in stated and has_member(file, "formation/tie_points"):
             raise Error("sea_height cannot be changed: give it when the SICD itself is read")

@@ -1,0 +1,20 @@
+"""The options of `elevation`."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from gpusar.model.options import AutoFlag, Imager, OneOf, between
+from gpusar.modes.ships.options import SearchOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class ElevationOptions(SearchOptions):
+    method: Annotated[str, OneOf(("capon", "score", "mvdr"))] = "capon"
+    loading: Annotated[float, between(0, 1e6)] = 1.0
+    true_delays: AutoFlag = None
+    imager: Imager = "fit"
+    reconstruction: str = "least_squares"
+    autofocus: str = "local"
+    separation: float = 20.0
+    reject_land: bool = False
+    paste: bool = True

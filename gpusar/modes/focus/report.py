@@ -1,0 +1,15 @@
+"""The part of the page for `focus`: the scene."""
+
+from gpusar.model.image import Image
+from gpusar.report.page import Content
+from gpusar.report.scales import extent, speed
+from gpusar.report.scene import scene_section
+
+
+def content(image: Image) -> Content:
+    return Content(scene_section(image, [], []), [size_of(image)])
+
+
+def size_of(image: Image) -> str:
+    along, across = extent(image.azimuth) * speed(image), extent(image.range)
+    return f"{along / 1e3:.1f} km along track by {across / 1e3:.1f} km in slant range"

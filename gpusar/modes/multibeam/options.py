@@ -1,0 +1,19 @@
+"""The options of `multibeam`."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from gpusar import sectors
+from gpusar.model import checks
+from gpusar.model.options import Flag, OneOf, Options, Separation, Window
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultibeamOptions(Options):
+    method: Annotated[str, OneOf(sectors.METHODS)] = "qcqp"
+    xi: Annotated[float, checks.probability] = sectors.USUAL_XI
+    covariance: Annotated[str, OneOf(("model", "sample"))] = "model"
+    compensate: Flag = True
+    separation: Separation = 10.0
+    window: Window = "kaiser"
+    pad: Flag = False
