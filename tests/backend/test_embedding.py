@@ -38,7 +38,8 @@ def test_calls_from_several_threads(device, pooled):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 def test_calls_after_a_fork(python):
     script = """
-import multiprocessing, gpusar, scenes
+import multiprocessing, gpusar
+from helpers import scenes
 echoes = scenes.at_sea(scenes.ORBITAL, (1024, 512), 500, 60, 40)
 def work(_): return [(ship.row, ship.column) for ship in gpusar.ships(echoes).ships]
 first = work(0)

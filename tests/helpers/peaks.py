@@ -16,6 +16,7 @@ SCOPES = {
     "refocusing": {"cut_chips", "refocus", "measure_speeds", "velocity_spectrum", "_refocused", "composed"},
     "the second pass over each ship": {"focus_patches"},
     "beamforming": {"form_beams"},
+    "the map, with pixels of this pixel_size,": {"ground_map"},
 }
 # One array each, or a floor that is checked early, after which each stage asks for its own.
 NO_STAGE = "the result", "reading it", "a map with", "the search, in the smallest sections,"

@@ -5,7 +5,7 @@ from gpusar.backend.devices.selection import choose
 
 CHOOSE = """
 import gpusar
-from gpusar.backend.devices import choose
+from gpusar.backend.devices.selection import choose
 print(choose("auto"), choose("auto").why_not_gpu)
 try:
     choose("cuda")
