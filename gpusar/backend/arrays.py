@@ -4,13 +4,14 @@ import contextlib
 import math
 import sys
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from gpusar.backend.threads import thread_count
 from gpusar.model.errors import Error, NoRoom, reason
-from gpusar.model.samples import Array, InFile, quadrature_fields
+from gpusar.model.samples import Array, InFile, is_amplitude, quadrature_fields
 
 _DLPACK_CUDA = (2, 13)  # device and managed memory
 
@@ -24,6 +25,11 @@ def is_cuda(array: Any) -> bool:
 
 def namespace(array: Array) -> Any:
     return sys.modules["cupy"] if is_cuda(array) else np
+
+
+def ndimage(array: Array) -> Any:
+    """SciPy's module, or its twin for a GPU."""
+    return import_module("cupyx.scipy.ndimage" if is_cuda(array) else "scipy.ndimage")
 
 
 def device_name(array: Array) -> str:
@@ -75,6 +81,14 @@ def as_complex(name: str, value: Any, *, keep_double: bool = False) -> Array:
         samples = xp.empty(parts[0].shape, np.complex64)
         samples.real, samples.imag = parts
         return samples
+
+
+def as_pixels(name: str, value: Any, *, keep_double: bool = False) -> Array:
+    """The same for an image, which is float32 if it holds amplitudes."""
+    if isinstance(value, InFile) or not is_amplitude(array := as_array(name, value)):
+        return as_complex(name, value, keep_double=keep_double)
+    with working_on(array), np.errstate(over="ignore"):
+        return contiguous(array, np.float32)
 
 
 def as_record(name: str, value: Any) -> Array:
@@ -174,6 +188,17 @@ def _transform(name: str, array: Array, size: int | None, axis: int, overwrite: 
 
     workers = thread_count() if array.size > 1 << 18 else 1
     return getattr(scipy.fft, name)(array, size, axis, None if scaled else "forward", overwrite, workers)
+
+
+def convolved(values: Array, response: Array) -> Array:
+    """Two real arrays, circularly, on the shape of `response`."""
+    rows, columns = response.shape
+    if is_cuda(values):
+        ours, theirs = (fft(fft(part.astype(np.complex64), columns), rows, 0) for part in (values, response))
+        return ifft(ifft(ours * theirs, axis=0, overwrite=True), overwrite=True).real
+    from scipy.fft import irfft2, rfft2
+
+    return irfft2(rfft2(values, response.shape) * rfft2(response), response.shape)
 
 
 def fast_size(least: int) -> int:

@@ -22,6 +22,7 @@ _PACKAGE = Path(__file__).resolve().parents[2]
 _SOURCES = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.with_name("kernels")
 _DTYPES = {
     "bool": np.bool_,
+    "unsigned char": np.uint8,
     "int": np.int32,
     "long long": np.int64,
     "Cycles": np.uint64,

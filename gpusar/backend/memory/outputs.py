@@ -38,7 +38,7 @@ def pieces(array: Array, bytes_each: float, *, axis: int = -1, whole_on_gpu: boo
     if not is_cuda(array):
         step = int(_HOST_PIECE / bytes_each) + 1
     else:
-        step = count if whole_on_gpu else max(int(_GPU_PIECE / bytes_each) // _WARP * _WARP, _WARP)
+        step = max(count, 1) if whole_on_gpu else max(int(_GPU_PIECE / bytes_each) // _WARP * _WARP, _WARP)
     if step > 1 and not fits(2 * min(step, count) * bytes_each, array):
         require_memory("the smallest piece of the work", bytes_each, array)
         step = max(int(available(array) / (2 * bytes_each)), 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusar.backend.arrays import aligned, beside, working_on
 from gpusar.backend.memory.budget import counted, require_memory
-from gpusar.model.samples import Array, InFile
+from gpusar.model.samples import Array, InFile, is_amplitude
 
 Box = tuple[slice, ...]  # one per axis, each with its start and stop and no step
 _PIECE = 1 << 18  # samples, which are read and converted while they are in the cache
@@ -72,7 +72,8 @@ class Stored(InFile):
         self.put(_box(ranges), beside(np.empty(0), values, self.dtype).reshape([len(run) for run in ranges]))
 
     def beside(self, like: Array) -> "Stored":
-        return replace(self, like=like, dtype=np.dtype(np.complex64), is_plain=self.dtype == "F" and self.is_plain)
+        single = np.dtype(np.float32 if is_amplitude(self) else np.complex64)
+        return replace(self, like=like, dtype=single, is_plain=self.dtype == single and self.is_plain)
 
     def read(self, index: Any = ..., out: np.ndarray | None = None) -> np.ndarray:
         """On the host. `out` has all the axes."""
