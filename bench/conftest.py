@@ -71,8 +71,13 @@ def pytest_terminal_summary(terminalreporter):
 
 
 @pytest.fixture(scope="session")
-def english_bay():
-    path = Path(os.environ.get("GPUSAR_RECORDINGS", Path(__file__).parents[2] / "shared" / "data"), "englishbay.mat")
-    if not path.exists():
+def recordings():
+    folder = Path(os.environ.get("GPUSAR_RECORDINGS", Path(__file__).parents[2] / "shared" / "data"))
+    if not (folder / "englishbay.mat").exists():
         pytest.skip("the real recordings may not be redistributed: set GPUSAR_RECORDINGS to a folder that holds them")
-    return gpusar.read(path)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def english_bay(recordings):
+    return gpusar.read(recordings / "englishbay.mat")

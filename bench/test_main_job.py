@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import gpusar
+from gpusar.backend.stopwatch import watching
 
 PEAK_MEMORY = """
 import re, sys, gpusar
@@ -36,6 +37,24 @@ def test_ships(race, score, monkeypatch, english_bay):
     detail = f"{1e3 * after:.0f} ms after {1e3 * focusing:.0f} ms"
     score("English Bay, all after focusing, over the focusing", after / focusing, at_most=3, detail=detail)
     score("English Bay, gain from a second thread", (after + focusing) / threaded)
+
+
+def test_detection(race, score, english_bay):
+    """The stage of that name: all from the image to the table of candidates, with the ghosts marked."""
+    image, detections = gpusar.focus(english_bay), []
+
+    def search():
+        with watching(lambda name: None) as seconds:
+            gpusar.ships(image)
+        detections.append(seconds["detect"])
+
+    seconds = race(search, lambda: gpusar.focus(english_bay))[1]
+    score(
+        "English Bay, detection over the focusing",
+        min(detections) / seconds,
+        at_most=1,
+        seconds=(min(detections), seconds),
+    )
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the peak is read from /proc")

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from gpusar.ops.ctfd import ctfd
     from gpusar.ops.nudft import nudft
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Echoes",
     "Error",

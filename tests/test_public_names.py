@@ -17,7 +17,7 @@ from gpusar.sim._sea import Surface
 CLASSES = (
     *(gpusar.Echoes, gpusar.Image, gpusar.Radar, gpusar.sim.Sea, Surface),
     *(gpusar.timing.Losses, gpusar.metrics.Cut, gpusar.metrics.PointResponse),
-    *(ships.ShipScene, ships.Ship, ships.Detection, ships.Chip, ships.Beams),
+    *(ships.ShipScene, ships.Ship, ships.Detection, ships.Rejected, ships.Chip, ships.Beams),
     *(Target, BeamImages, Sighting, GroundMap, gpusar.sectors.Design),
 )
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,9 +14,10 @@ from gpusar.model.errors import Error, reason
 # In a folder, all else is tried, so that a damaged recording fails in plain sight.
 _COMPANIONS = re.compile(
     r"^\.|^(__macosx|thumbs\.db|desktop\.ini|readme|license)$|~$"
-    r"|\.(toml|txt|md|log|json|geojson|csv|xml|kml|ya?ml|html?|pdf|png|jpe?g|md5|sha\d+)$",
+    r"|\.(toml|txt|md|log|json|geojson|csv|xml|kml|ya?ml|html?|pdf|md5|sha\d+)$",
     re.IGNORECASE,
 )
+_PREVIEWS, _PICTURES = (".png", ".jpg", ".jpeg"), (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 RECEIPT = "receipt.json"
 
 
@@ -42,11 +44,11 @@ class Outcome:
         return "failed" if self.summary is None else "skipped" if self.is_earlier else "done"
 
 
-def find(inputs: Iterable[Path], output: Path) -> list[Entry]:
+def find(inputs: Iterable[Path], output: Path, takes_pictures: bool = False) -> list[Entry]:
     """Each file once, in the order given. Folders are searched to any depth, but not the results of a batch."""
     entries: dict[Path, Entry] = {}
     for given in inputs:
-        paths = list(_inside(given, output)) if os.path.isdir(given) else [given]
+        paths = _without_previews(list(_inside(given, output)), takes_pictures) if os.path.isdir(given) else [given]
         if not paths:
             raise Error(f"there is no recording in the folder {given}")
         for path in paths:
@@ -57,6 +59,18 @@ def find(inputs: Iterable[Path], output: Path) -> list[Entry]:
     if not entries:
         raise Error("the inputs are all parameter files: name the recordings, or their folder")
     return list(entries.values())
+
+
+def _without_previews(paths: list[Path], takes_pictures: bool) -> list[Path]:
+    """A PNG or JPEG is input only in a folder of pictures. Among recordings it is most likely a preview of one."""
+    if takes_pictures and all(path.suffix.lower() in _PICTURES for path in paths):
+        return paths
+    kept = [path for path in paths if path.suffix.lower() not in _PREVIEWS]
+    if takes_pictures and (count := len(paths) - len(kept)):
+        warnings.warn(
+            f"PNG and JPEG files among recordings are left out ({count}): name them to search them", stacklevel=1
+        )
+    return kept
 
 
 def _inside(folder: Path, output: Path) -> Iterator[Path]:

@@ -40,13 +40,13 @@ def claimed(folder: Path) -> Iterator[Path]:
 def write_tables(folder: Path, mode: str, outcomes: Sequence[Outcome], unfinished: int) -> None:
     files = list(map(_file_row, outcomes))
     ships = [
-        {"input": row["input"], "folder": row["folder"], "ship": number, **ship}
+        {"input": row["input"], "folder": row["folder"], "ship": number, **ship, "size_unit": row["size_unit"]}
         for row, outcome in zip(files, outcomes, strict=True)
         for number, ship in enumerate((outcome.summary or {}).get("ships") or (), 1)
     ]
     with atomic.staged() as temporary:
         tables.write_rows(temporary(folder / FILES), files, ["input", "status"])
-        tables.write_rows(temporary(folder / SHIPS), ships, ["input", "folder", "ship", *SHIP_FIGURES])
+        tables.write_rows(temporary(folder / SHIPS), ships, ["input", "folder", "ship", *SHIP_FIGURES, "size_unit"])
         page = index_page(mode, files, ships, unfinished)
         temporary(folder / INDEX).write_text(page, encoding="utf-8", errors="replace")
 
@@ -61,4 +61,5 @@ def _file_row(outcome: Outcome) -> dict[str, Any]:
         "ships": None if summary.get("ships") is None else len(summary["ships"]),
         **{name: summary.get(name) for name in ("seconds", "host", "device", "pci_address", "has_report")},
         "warnings": "; ".join(outcome.warnings),
+        "size_unit": summary.get("size_unit"),
     }

@@ -59,6 +59,7 @@ def _processed(
             "bytes": made_from["bytes"],
             "seconds": sum(summary["seconds"].values()),
             "ships": summary.get("ships"),
+            "size_unit": summary.get("size_unit"),
             "has_report": settings.report,
         }
         outcome = Outcome(entry, brief, warnings=list(dict.fromkeys(str(warning.message) for warning in caught)))

@@ -19,7 +19,8 @@ from gpusar.model.errors import Error
 
 
 def run(chosen: Namespace) -> int:
-    settings, found = _checked(settings_of(chosen, chosen.mode)), entries.find(chosen.inputs, chosen.output)
+    settings = _checked(settings_of(chosen, chosen.mode))
+    found = entries.find(chosen.inputs, chosen.output, takes_pictures=chosen.mode == "ships")
     with folder.claimed(chosen.output) as workshop:
         ended = {entry: earlier for entry in found if (earlier := receipts.finished(entry, chosen.output, settings))}
         waiting, is_started = [entry for entry in found if entry not in ended], False

@@ -61,4 +61,6 @@ def _process(get_source: Callable[[], Echoes | Image], title: str, folder: Path,
     found = "".join(f", {counted(len(summary[key]), noun)}" for key, noun in nouns.items() if key in summary)
     size, seconds = " x ".join(map(str, summary["shape"])), sum(summary["seconds"].values())
     say(f"{size} image{found}, in {seconds:.1f} s on {device}")
+    for note in summary.get("notes", ()):
+        say(note)
     say(f"Report: {(folder / outputs.REPORT).absolute()}" if settings.report else f"Results: {folder}")

@@ -31,6 +31,8 @@ def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
     if not content.startswith("echoes"):
         missing = [key for key in ("carrier_frequency", "sample_rate", "velocity") if getattr(radar, key) is None]
         is_image = content.startswith("image")
+        if content.startswith("image in the variable") or "is_picture" in keys:  # a picture needs no radar
+            missing = []
         lines |= {"missing": ", ".join(missing)} if is_image and missing else {"modes": "ships" if is_image else "none"}
     elif len(shape) - (shape[-1] == 2) == 3:
         lines |= _cube_modes(radar, "pulse_times" in keys)

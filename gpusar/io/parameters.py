@@ -13,7 +13,7 @@ from gpusar.model import checks, options
 from gpusar.model.errors import Error, reason
 from gpusar.model.radar import LIMITS, RADAR_KEYS
 
-LAYOUT_KEYS = ("variable", "axes", "dtype", "shape", "offset")
+LAYOUT_KEYS = ("variable", "axes", "dtype", "shape", "offset", "content")
 SET_BY_FOCUSING = (
     "pulse_times",
     "valid",
@@ -26,7 +26,7 @@ SET_BY_FOCUSING = (
     "reconstruction",
     "snr_db",
 )
-KEYS = (*LAYOUT_KEYS, *RADAR_KEYS, "pulse_times", "valid", *options.known())
+KEYS = (*LAYOUT_KEYS, *RADAR_KEYS, "pulse_times", "valid", "pixel_spacing", *options.known())
 LARGEST_FILE = 32_000_000  # bytes
 
 _NUMBERS = ("offset", *LIMITS, *(name for name, option in options.known().items() if option.is_number))

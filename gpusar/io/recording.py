@@ -10,8 +10,7 @@ import numpy as np
 
 from gpusar.backend.arrays import as_complex, ifft
 from gpusar.backend.storage.stored import Box, Stored
-from gpusar.io import parameters, variable_selection
-from gpusar.io.contents import Contents
+from gpusar.io import parameters
 from gpusar.io.variables import Variable, parts_of
 from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
@@ -19,16 +18,11 @@ from gpusar.model.errors import Error
 from gpusar.model.radar import RADAR_KEYS, Radar
 from gpusar.model.samples import complex_shape
 
+NO_PIXELS = "pixel_spacing is for a picture, but these are echoes: set content=image if they are not"
+
 _AXES = ("channel", "pulse", "range")
-_SYNONYMS = {"frequency": "range", "beam": "channel"}
-
-
-def contents(variables: Mapping[str, Variable], stated: Mapping[str, Any]) -> Contents:
-    keys = variable_selection.embedded_parameters(variables) | dict(stated)
-    name, samples = variable_selection.samples_among(variables, keys.get("variable"))
-    return Contents(
-        f"echoes in the variable {name}", samples.shape, samples.kind, keys, lambda: _assemble(name, samples, keys)
-    )
+_SYNONYMS = {"frequency": "range", "beam": "channel", "azimuth": "pulse"}
+_IF_A_PICTURE = "If it is a picture of amplitudes, set content=image"
 
 
 def with_only_polarization(keys: dict[str, Any], stored: str, stated: Mapping[str, Any]) -> dict[str, Any]:
@@ -48,12 +42,16 @@ def options_from(keys: Mapping[str, Any]) -> dict[str, Any]:
     return options.checked({name: value for name, value in keys.items() if name in options.known()})
 
 
-def _assemble(name: str, samples: Variable, keys: Mapping[str, Any]) -> Echoes:
+def echoes_of(name: str, samples: Variable, keys: Mapping[str, Any]) -> Echoes:
     radar, chosen = radar_from(keys), options_from(keys)  # first, so that a typing error is reported at once
     shape, part = samples.shape, parts_of(samples)
     dtype = part(tuple(slice(0, min(size, 1)) for size in shape)).dtype
     if len(shape) == 1 and dtype.kind == "c":  # one gate
         shape, part = (*shape, 1), lambda box, whole=part: whole(box[:1])[:, None]  # type: ignore[misc]
+    if len(shape) == 2 and dtype.kind in "iuf":
+        raise Error(
+            f"{name} must be complex, or I and Q on a last axis of 2; it is {dtype} of shape {shape}. {_IF_A_PICTURE}"
+        )
     sizes = complex_shape(name, SimpleNamespace(shape=shape, dtype=dtype))
     order, valid = axis_order(keys.get("axes"), len(sizes)), keys.get("valid")
     is_turned, sizes = order[-1] < order[-2], tuple(sizes[axis] for axis in order)
@@ -116,6 +114,8 @@ def with_parameters(echoes: Echoes, keys: Mapping[str, Any]) -> Echoes:
     """Stored echoes with some of their parameters replaced."""
     if fixed := [name for name in parameters.LAYOUT_KEYS if name in keys]:
         raise Error(f"{fixed[0]} does not apply to a file that gpusar wrote")
+    if "pixel_spacing" in keys:
+        raise Error(NO_PIXELS)
     return replace(
         echoes,
         radar=radar_from({**vars(echoes.radar), **keys}),

@@ -37,6 +37,8 @@ def embedded_parameters(variables: Mapping[str, Variable]) -> dict[str, Any]:
     found: dict[str, tuple[str, Any]] = {}
     for name, entry in variables.items():
         if key := _key_of(name, entry):
+            if key == "content" and np.ravel(entry.load()).tolist() not in (["echoes"], ["image"]):
+                continue  # the user's own notes
             first, value = found.setdefault(key, (name, entry.load()))
             if first != name and not np.array_equal(value, entry.load()):
                 raise Error(f"{key} is given twice, as {checks.shown(first)} and {checks.shown(name)}")

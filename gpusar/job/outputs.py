@@ -11,10 +11,10 @@ from gpusar.backend.stopwatch import stage
 from gpusar.io import atomic, tables
 from gpusar.io.formats.hdf5 import native
 from gpusar.job.summary import summarise
+from gpusar.model.ground import is_on_the_earth
 from gpusar.model.results import Result
 from gpusar.model.ships import ShipScene
 from gpusar.modes.focus.in_blocks import Canvas
-from gpusar.modes.ships.geolocation import is_on_the_earth
 from gpusar.modes.table import Mode
 
 RESULT, SUMMARY, SHIPS, REPORT = "result.h5", "summary.json", "ships.csv", "report.html"

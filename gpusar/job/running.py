@@ -105,7 +105,7 @@ def _whole(mode: str, source: Any) -> Result:
 
 def _streamed(mode: str, source: Echoes | Image, canvas: Canvas) -> Result:
     if isinstance(source, Image):
-        image, stream, pixels = source, None, canvas(source.data.shape)
+        image, stream, pixels = source, None, canvas(source.data.shape, source.data.dtype)
         with stage("write"):
             for rows in pieces(pixels, 8 * pixels.shape[1], axis=0):
                 pixels[rows] = source.data.read(rows)
@@ -114,5 +114,5 @@ def _streamed(mode: str, source: Echoes | Image, canvas: Canvas) -> Result:
         pixels = image.data
     if mode == "focus":
         return image
-    stored = Stored(pixels.shape, pixels.__getitem__, is_plain=True, like=source.data.like)
+    stored = Stored(pixels.shape, pixels.__getitem__, pixels.dtype, is_plain=True, like=source.data.like)
     return search_in_sections(replace(image, data=stored), pixels, stream, ShipsOptions.of(source.options))

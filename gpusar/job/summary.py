@@ -27,17 +27,17 @@ def summarise(result: Result, title: str, mode: Mode, device: str, seconds: dict
         "device": device,
         "seconds": seconds,
         "shape": list(pixels.shape),
-        "entropy": _entropy(pixels),
+        "entropy": _entropy(pixels, is_power=not isinstance(source, Image)),
         "parameters": {**scalars, **source.options, **result.options},
     } | mode.part("result").summary(result)
 
 
-def _entropy(pixels: Any) -> float | None:
-    """As `metrics.entropy`, in one pass over pixels that may be in a file. Real ones are power."""
+def _entropy(pixels: Any, *, is_power: bool) -> float | None:
+    """As `metrics.entropy`, in one pass over pixels that may be in a file. Real ones may be power. NaN is no data."""
     step, total, weighted = max(_BAND // math.prod(pixels.shape[1:]), 1), 0.0, 0.0
     for start in range(0, len(pixels), step):
         band = pixels[start : start + step]
-        amplitude = np.abs(band) if band.dtype.kind == "c" else np.sqrt(np.fmax(band, 0))
+        amplitude = np.sqrt(np.fmax(band, 0)) if is_power and band.dtype.kind != "c" else np.fmax(np.abs(band), 0)
         if peak := float(amplitude.max()):
             share = power(np.divide(amplitude, peak, out=amplitude)).ravel()
             energy = peak**2 * float(share.sum())

@@ -53,7 +53,7 @@ class Geometry:
     def doppler_at(self, delay: Any, closest: Any) -> Any:
         """The inverse of `delay`."""
         along = self.velocity * delay
-        return -2 * self.velocity / self.wavelength * along / np.hypot(along, closest)
+        return -2 * self.velocity / self.wavelength * along / np.sqrt(along**2 + closest**2)
 
     def doppler_rate(self, doppler: Any, closest: Any) -> Any:
         """Hz/s, negative."""

@@ -9,9 +9,10 @@ import numpy as np
 from gpusar.model import checks, options
 from gpusar.model.errors import Error
 from gpusar.model.radar import Radar
-from gpusar.model.samples import Array, complex_shape
+from gpusar.model.samples import Array, complex_shape, is_amplitude
 
 _GRID_POINTS = 33
+_NO_AXIS = np.empty(0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,6 +23,8 @@ class Formation:
     centroids: np.ndarray | None = field(default=None, repr=False)  # a table of Hz
     tie_points: np.ndarray | None = field(default=None, repr=False)  # a table of x, y, z from the Earth's centre
     spotlight: bool = False  # then a ship's speeds cannot be told from its spectrum
+    # (lines, 1 + 2 spans): a time, then the ranges between which each span of that line's samples is valid.
+    valid_spans: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.weighting is not None:
@@ -31,6 +34,8 @@ class Formation:
         for name, table, columns in ("centroids", self.centroids, 3), ("tie_points", self.tie_points, 5):
             if table is not None and not _is_table(table, columns):
                 raise Error(f"the image's {name} are no table of finite numbers on rising times and ranges")
+        if (spans := self.valid_spans) is not None and (spans.ndim != 2 or spans.shape[1] % 2 == 0 or spans.size < 3):
+            raise Error("the image's valid_spans are no table of a time and pairs of ranges")
 
 
 def _is_table(table: np.ndarray, columns: int) -> bool:
@@ -47,9 +52,10 @@ def grid_over(azimuth: np.ndarray, ranges: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """A complex image on an even zero-Doppler grid.
+    """An image on an even zero-Doppler grid, or a bare picture.
 
     data: (azimuth, range) on either device. A point at range R peaks with phase -4 pi R / wavelength.
+    Real values are amplitudes. Zero and NaN mean no data.
     azimuth: (rows,) s, zero-Doppler time on the clock of the pulse times.
     range: (columns,) m, at closest approach.
     radar: the parameters used, an estimated Doppler centroid included.
@@ -59,11 +65,13 @@ class Image:
     pulse_cycle: s after which uneven pulse intervals repeated, which tells where they leave copies of bright ships.
     blind: (columns,), the share of each range's echo that fell on samples which no pulse recorded; None if none did.
     formation: what the product that it was read from says of it.
+    pixel_spacing: m on the ground per row and per column, where that is stated.
+    is_picture: no radar gave it its axes, which only number its pixels. So it is if both are left out.
     """
 
     data: Array = field(repr=False)
-    azimuth: np.ndarray = field(repr=False)
-    range: np.ndarray = field(repr=False)
+    azimuth: np.ndarray = field(default_factory=lambda: _NO_AXIS, repr=False)
+    range: np.ndarray = field(default_factory=lambda: _NO_AXIS, repr=False)
     radar: Radar = field(default_factory=Radar)
     _: KW_ONLY
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -72,11 +80,15 @@ class Image:
     pulse_cycle: float | None = None
     blind: np.ndarray | None = field(default=None, repr=False)
     formation: Formation | None = None
+    pixel_spacing: tuple[float, float] | None = None
+    is_picture: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.radar, Radar):
             raise Error(f"radar must be a gpusar.Radar, not {type(self.radar).__name__}")
-        shape = complex_shape("data", self.data)
+        shape = tuple(self.data.shape) if is_amplitude(self.data) else complex_shape("data", self.data)
+        if self.azimuth is self.range is _NO_AXIS:
+            vars(self).update(azimuth=np.arange(shape[0]), range=np.arange(shape[-1]), is_picture=True)
         object.__setattr__(self, "options", options.checked(self.options))
         for name in "azimuth", "range":
             axis = checks.vector(name, getattr(self, name))
@@ -89,6 +101,21 @@ class Image:
             object.__setattr__(self, "blind", checks.vector("blind", self.blind))
             if len(self.blind) != shape[1]:
                 raise Error(f"blind has {len(self.blind)} values for {shape[1]} columns")
+        if self.pixel_spacing is not None:
+            object.__setattr__(self, "pixel_spacing", checked_spacing(self.pixel_spacing))
+
+
+def checked_spacing(value: Any) -> tuple[float, float]:
+    """One number stands for both."""
+    steps = checks.vector("pixel_spacing", [value] if np.isscalar(value) else value)
+    if len(steps) not in (1, 2):
+        raise Error(f"pixel_spacing is metres per row and per column, not {len(steps)} values")
+    row, column = (checks.number("pixel_spacing", step, 0.01, 1000, "m") for step in steps[[0, -1]])
+    return row, column
+
+
+def mean_step(axis: np.ndarray) -> float:
+    return float(axis[-1] - axis[0]) / (len(axis) - 1)
 
 
 def blind_runs(image: Image, least: float = 0.0) -> list[tuple[int, int, float]]:

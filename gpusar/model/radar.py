@@ -27,6 +27,7 @@ LIMITS = {
     "altitude": (0.0, 1e8, "m"),
     "range_bandwidth": (1e4, 1e12, "Hz"),
     "sea_height": (-1e3, 1e4, "m"),
+    "incidence_deg": (2.0, 90.0, "degrees"),
     "channel_spacing": (1e-4, 100.0, "m"),
     "boresight_deg": (0.0, 180.0, "degrees"),
     "beam_width_deg": (0.01, 90.0, "degrees"),
@@ -62,6 +63,7 @@ class Radar:
     altitude: float | None = None
     range_bandwidth: float | None = None  # of compressed pulses or an image whose chirp is not given
     sea_height: float | None = None  # over the WGS 84 ellipsoid
+    incidence_deg: float | None = None  # from the vertical, for sizes on the ground where no geometry gives it
     look_side: str | None = None
     channel_spacing: float | None = None  # of a uniform array; higher channels lie forward, or at larger look angles
     boresight_deg: float | None = None  # the array's normal, from nadir

@@ -23,6 +23,12 @@ def quadrature_fields(dtype: np.dtype) -> tuple[str, str] | None:
     return next(((names[i], names[q]) for i, q in _FIELD_PAIRS if names.keys() == {i, q}), None)
 
 
+def is_amplitude(data: Any) -> bool:
+    """Whether it is a real picture (rows, columns)."""
+    shape = tuple(getattr(data, "shape", ()))
+    return len(shape) == 2 and 0 not in shape and getattr(getattr(data, "dtype", None), "kind", "c") in "iuf"
+
+
 def complex_shape(name: str, data: Any) -> tuple[int, ...]:
     """The shape of an array of pulses, not counting a last axis of I and Q."""
     if not hasattr(data, "shape") or not hasattr(data, "dtype"):

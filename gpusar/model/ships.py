@@ -16,13 +16,24 @@ class Detection:
 
     row: int
     column: int
-    azimuth: float  # s
-    range: float  # m
+    azimuth: float  # s; of a bare picture, the row with its fraction
+    range: float  # m; of a bare picture, the column
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rejected(Detection):
+    """What was bright enough, on or beside water, and is neither a ship nor a ghost."""
+
+    confidence: float
+    reason: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Chip:
-    """One ship's pictures, on the device of the image. All share the image's columns and have twice its rows."""
+    """One ship's pictures, on the device of the image. All share the image's columns and have twice its rows.
+
+    Without phase, `before` and `after` are both the image's own amplitudes, and there are no frames.
+    """
 
     before: Array = field(repr=False)  # (rows, columns) complex, without the azimuth window
     after: Array = field(repr=False)
@@ -31,6 +42,7 @@ class Chip:
     range: np.ndarray = field(repr=False)  # (columns,) m
     doppler: np.ndarray = field(repr=False)  # (rows,) Hz: what the rows mean in a frame
     frame_times: np.ndarray = field(repr=False)  # (frames,) s, on the clock of the pulse times
+    outline: np.ndarray | None = field(default=None, repr=False)  # (4, 2): the hull's corners, as azimuth and range
     # From `vsar`. Its speeds are radial, in m/s, and repeat at the blind speed.
     velocity_cube: Array | None = field(default=None, repr=False)  # (planes, rows, columns) complex, refocused
     cube_velocities: np.ndarray | None = field(default=None, repr=False)  # (planes,)
@@ -43,8 +55,8 @@ class Chip:
 class Ship(Detection):
     """None means not measured."""
 
-    entropy_before: float  # of chip.before
-    entropy_after: float
+    entropy_before: float | None  # of chip.before
+    entropy_after: float | None
     contrast_db: float  # the refocused peak over the mean sea
     radial_velocity: float | None = None  # m/s along the line of sight, positive away
     along_track_velocity: float | None = None  # m/s; for a swinging ship only a focusing parameter
@@ -54,11 +66,17 @@ class Ship(Detection):
     relocated_range: float | None = None  # m: how far away it was then
     near_blind_speed: bool | None = None  # its radial speed is then less certain
     height: float | None = None  # m over the ground
-    length: float | None = None
+    length: float | None = None  # m on the ground, without the radar's blur; pixels if their size is unknown
     latitude: float | None = None  # degrees on WGS 84, where the image shows it
     longitude: float | None = None
     relocated_latitude: float | None = None  # where the radar was really abeam
     relocated_longitude: float | None = None
+    width: float | None = None
+    axis_deg: float | None = None  # on the ground: 0 is down the rows, 90 towards higher columns
+    bearing_deg: float | None = None  # the same, clockwise from north; bow and stern are not told apart
+    confidence: float | None = None  # 0 to 1
+    radial_velocity_error: float | None = None  # m/s, one standard deviation
+    along_track_velocity_error: float | None = None
     chip: Chip = field(repr=False, compare=False)
 
 
@@ -84,6 +102,10 @@ class ShipScene:
     beams: Beams | None = None
     composed: Array | None = field(default=None, repr=False)  # on the image's grid, with every ship at its true place
     channel_gains: np.ndarray | None = field(default=None, repr=False)  # (channels,) complex, that were divided out
+    rejected: list[Rejected] = field(default_factory=list, repr=False)  # the most confident first
+    water: Array | None = field(default=None, repr=False)  # coarse flags, which span the image evenly
+    # m/s along track that the land seems to have at the stated `velocity`, and that was taken off the ships' speeds.
+    land_speed: float | None = None
 
 
 SHIP_FIGURES = tuple(entry.name for entry in fields(Ship) if entry.name != "chip")

@@ -14,6 +14,8 @@ _SCENE_PIXELS = 2200  # along the longer side
 _CHIP_PIXELS = 480
 _SCENE_RANGE_DB = (25, 50)  # the least and the most between black and white
 _ROWS_AT_ONCE = 256
+_FILL_DB = -150  # what is darker is no data
+_WATER, _SHORE = (60, 140, 255, 40), (90, 180, 255, 190)
 _NO_DATA = 22, 38, 66
 
 
@@ -61,11 +63,12 @@ def scene(data: np.ndarray, *, dim: bool = False) -> Picture:
     rows = max(rows, 2 if len(data) > 600 and columns == 1 else 1)
     bands, peak, step = [], 0.0, rows * math.ceil(_ROWS_AT_ONCE / rows)
     for start in range(0, len(data), step):
-        band = power(data[start : start + step])
+        band = np.fmax(power(data[start : start + step]), 0)
         peak = max(peak, float(band.max()))
         bands.append(_decibels(_shrunk(band, rows, columns, np.add)))
     level = np.concatenate(bands) - np.float32(10 * math.log10(peak or 1))
-    dark, bright = np.percentile(level[:: 1 + len(level) // 200, :: 1 + level.shape[1] // 200], [15, 99.8])
+    sample = level[:: 1 + len(level) // 200, :: 1 + level.shape[1] // 200]
+    dark, bright = np.percentile(sample[sample >= min(_FILL_DB, sample.max())], [15, 99.8])
     low, high = _stretch(dark, bright)
     if dim:
         low, high = min(low + 8, -_SCENE_RANGE_DB[0]), min(high + 10, 0)
@@ -85,6 +88,16 @@ def ground(values: np.ndarray) -> Picture:
     grey = np.asarray(_grey(np.nan_to_num(level), low, high))
     colour = np.where(np.isnan(level)[..., None], np.array(_NO_DATA, np.uint8), grey[..., None])
     return Picture(_address(PIL.Image.fromarray(colour), "jpeg"), low, high)
+
+
+def water(is_water: np.ndarray, shape: tuple[int, ...]) -> str:
+    """A tint to lay over a scene of this shape, with a line along the shore."""
+    rows, columns = (min(size, _SCENE_PIXELS // 2) for size in shape)
+    wet = np.asarray(PIL.Image.fromarray(np.asarray(is_water)).resize((columns, rows), PIL.Image.Resampling.NEAREST))
+    is_shore = np.diff(wet, axis=0, prepend=wet[:1]) | np.diff(wet, axis=1, prepend=wet[:, :1])
+    picture = PIL.Image.fromarray(np.where(is_shore, 2, wet).astype(np.uint8))
+    picture.putpalette([0, 0, 0, 0, *_WATER, *_SHORE], "RGBA")
+    return _address(picture, "png")
 
 
 def _stretch(dark: float, bright: float) -> tuple[float, float]:

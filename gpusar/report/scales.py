@@ -7,9 +7,9 @@ import numpy as np
 from gpusar.model.image import Image
 
 
-def speed(image: Image) -> float:
-    """Metres per second of azimuth."""
-    return image.radar.velocity or 1.0
+def metres(image: Image) -> tuple[float, float]:
+    """Per unit of the azimuth axis and of the range axis. A pixel of unknown size counts as one."""
+    return (image.pixel_spacing or (1.0, 1.0)) if image.is_picture else (image.radar.velocity or 1.0, 1.0)
 
 
 def extent(axis: np.ndarray) -> float:

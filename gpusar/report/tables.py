@@ -7,6 +7,10 @@ Column = tuple[str, str, str, str]  # label, unit, key and format
 _USUAL = (
     ("Azimuth", "s", "azimuth", "z.3f"),
     ("Range", "m", "range", ",.0f"),
+    ("Confidence", "", "confidence", ".2f"),
+    ("Length", "m", "length", ".0f"),
+    ("Width", "m", "width", ".0f"),
+    ("Axis", "degrees", "axis_deg", ".0f"),
     ("Over the sea", "dB", "contrast_db", ".0f"),
     ("Entropy before", "", "entropy_before", ".2f"),
     ("Entropy after", "", "entropy_after", ".2f"),
@@ -16,6 +20,7 @@ _USUAL = (
 )
 _RARE = (
     ("Height", "m", "height", "z.1f"),
+    ("Bearing", "degrees", "bearing_deg", ".0f"),
     ("Latitude", "degrees", "latitude", "z.5f"),
     ("Longitude", "degrees", "longitude", "z.5f"),
 )
@@ -29,8 +34,20 @@ def columns_for(ships: Sequence[Mapping[str, Any]], *, is_measured_only: bool = 
     ]
 
 
+def in_pixels(columns: Sequence[Column], keys: Sequence[str]) -> list[Column]:
+    return [
+        (label, "pixels", key, ".0f") if key in keys else (label, unit, key, form) for label, unit, key, form in columns
+    ]
+
+
 def cells(ship: Mapping[str, Any], columns: Sequence[Column]) -> list[str]:
-    return ["&ndash;" if ship.get(key) is None else format(ship[key], form) for _, _, key, form in columns]
+    def cell(key: str, form: str) -> str:
+        if key in ("length", "width") and ship.get("size_unit") == "pixels":
+            return f"{ship[key]:{form}} <small>pixels</small>"
+        error = ship.get(f"{key}_error")
+        return format(ship[key], form) + ("" if error is None else f" <small>&plusmn;{max(error, 0.1):.1f}</small>")
+
+    return ["&ndash;" if ship.get(key) is None else cell(key, form) for _, _, key, form in columns]
 
 
 def table(head: Iterable[tuple[str, str]], rows: Iterable[Iterable[str]]) -> str:

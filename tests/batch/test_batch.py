@@ -251,3 +251,17 @@ def test_which_files_a_folder_gives():
     assert names == ["A B.npy", "a.npy", "a.v2.npy", "empty.mat", "deep/er/a.npy"]
     assert len({entry.folder.lower() for entry in found}) == 5
     assert entries.find([Path("in/deep")], Path("out")) == found[-1:]
+
+
+def test_pictures_are_input_in_a_folder_of_their_own(tmp_path):
+    (tmp_path / "in").mkdir()
+    for name in "a.png", "b.JPG", "c.tif":
+        (tmp_path / "in" / name).touch()
+
+    def found():
+        return [entry.path.name for entry in entries.find([tmp_path / "in"], tmp_path / "out", takes_pictures=True)]
+
+    assert found() == ["a.png", "b.JPG", "c.tif"]
+    (tmp_path / "in/d.npy").touch()
+    with pytest.warns(UserWarning, match=r"left out \(2\)"):
+        assert found() == ["c.tif", "d.npy"]

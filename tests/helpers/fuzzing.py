@@ -15,7 +15,9 @@ from pathlib import Path
 import h5py
 import hdf5storage
 import numpy as np
+import PIL.Image
 import scipy.io
+import tifffile
 
 import gpusar
 from helpers import products
@@ -74,6 +76,10 @@ SEEDS = {
     "l0b": lambda: products.l0b(IMAGE.data, coding="half", valid=[[[0, 9]] * 12]),
     "rslc": lambda: products.rslc(IMAGE),
     "sicd": lambda: products.sicd(IMAGE),
+    "png": lambda: through_memory(PIL.Image.fromarray((50 * abs(IMAGE.data)).astype("u1")).save, "PNG"),
+    "jpeg": lambda: through_memory(PIL.Image.fromarray((50 * abs(IMAGE.data)).astype("u1")).save, "JPEG"),
+    "tiff": lambda: through_memory(tifffile.imwrite, abs(IMAGE.data)),
+    "tiff_packed": lambda: through_memory(tifffile.imwrite, abs(IMAGE.data), compression="zlib"),
     "mstar": lambda: products.mstar(IMAGE.data),
 }
 

@@ -19,7 +19,7 @@ SCOPES = {
     "the map, with pixels of this pixel_size,": {"ground_map"},
 }
 # One array each, or a floor that is checked early, after which each stage asks for its own.
-NO_STAGE = "the result", "reading it", "a map with", "the search, in the smallest sections,"
+NO_STAGE = "the result", "reading it", "a map with", "the outlines", "the search, in the smallest sections,"
 
 
 @dataclass(eq=False)

@@ -9,11 +9,11 @@ from helpers.jobs import JOBS
 
 MOST = {
     "focus": (10, 1, 26),
-    "ships": (1063, 6, 42),
-    "staggered": (1940, 7, 108),
+    "ships": (1980, 18, 51),
+    "staggered": (2960, 19, 128),
     "isar": (5346, 8, 10430),
-    "elevation": (1209, 9, 24),
-    "vsar": (3090, 25, 150),
+    "elevation": (2045, 14, 30),
+    "vsar": (3240, 26, 152),
     "multibeam": (5593, 18, 275),
     "dbs": (92, 4, 44),
 }

@@ -43,7 +43,7 @@ def test_launches_and_copies_do_not_grow_with_the_ships(emulator, tmp_path):
         assert len(result.ships) == count
         assert CUBE <= seen.bytes["h2d"] < 1.3 * CUBE
         assert seen.bytes["d2h"] < 0.05 * CUBE
-        assert FOCUS_KERNELS | {"cfar_columns", "cfar_rows", "fit"} <= seen.launches.keys()
+        assert FOCUS_KERNELS | {"looks", "smooth", "fit"} <= seen.launches.keys()
         with emulator.record() as writing:
             gpusar.write(tmp_path / "result.h5", result)
         counts.append((seen.launches.total(), seen.copies["d2h"], seen.copies["h2d"], writing.copies["d2h"]))

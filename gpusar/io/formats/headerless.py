@@ -14,7 +14,10 @@ from gpusar.model.errors import Error
 
 
 def in_binary(source: Source, keys: Mapping[str, Any]) -> dict[str, Variable]:
-    """`shape` counts complex samples; a real `dtype` means I and Q in turn. It must account for the whole file."""
+    """`shape` counts complex samples; a real `dtype` means I and Q in turn. It must account for the whole file.
+
+    An image of a real `dtype` holds amplitudes, unless its shape has a last axis of 2.
+    """
     if missing := [name for name in ("dtype", "shape") if name not in keys]:
         raise Error(f"a file without a header also needs {missing[0]}")
     name = str(keys["dtype"]).strip()
@@ -24,7 +27,8 @@ def in_binary(source: Source, keys: Mapping[str, Any]) -> dict[str, Variable]:
         )
     dtype, start = np.dtype(name.lower()), checks.integer("offset", keys.get("offset", 0), 0)
     shape, size = [checks.integer("shape", n, -1) for n in checks.vector("shape", keys["shape"])], source.size - start
-    if dtype.kind != "c" and (len(shape) < 3 or shape[-1] != 2):
+    is_image = str(keys.get("content")).strip().lower() == "image"
+    if dtype.kind != "c" and not is_image and (len(shape) < 3 or shape[-1] != 2):
         shape.append(2)
     if shape.count(-1) == 1 and 0 not in shape:
         shape[shape.index(-1)] = max(size // (-math.prod(shape) * dtype.itemsize), 1)

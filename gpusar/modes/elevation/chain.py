@@ -38,6 +38,7 @@ def elevation(
     relocate: bool | None = None,
     window: str | None = None,
     pad: bool | None = None,
+    min_confidence: float | None = None,
 ) -> ShipScene:
     """The scene, and each ship's chip and height, from a cube (channels, pulses, samples) of elevation channels.
 
@@ -67,6 +68,7 @@ def elevation(
         relocate=relocate,
         window=window,
         pad=pad,
+        min_confidence=min_confidence,
     )
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
     cube, recording = checked_cube(echoes, options.true_delays)

@@ -13,7 +13,7 @@ _ROWS, _POINTS = 360, 1200
 
 def content(scene: ShipScene) -> Content:
     assert scene.beams
-    picture = scene_section(scene.image, scene.ships, scene.ghosts)
+    picture = scene_section(scene.image, scene)
     return Content(picture + _beams_section(scene.beams, scene.image.range) + ships_section(scene), facts(scene))
 
 

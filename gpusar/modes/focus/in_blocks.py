@@ -22,7 +22,9 @@ from gpusar.modes.focus.options import FocusOptions
 from gpusar.stages.echoes import blind_ranges, pulses
 from gpusar.stages.echoes.streaming import PulseStream
 
-Canvas = Callable[[tuple[int, int]], Any]  # makes room on disk for an image of this shape, which takes slices of rows
+Canvas = Callable[
+    ..., Any
+]  # makes room on disk for an image of a shape, complex or of a dtype; it takes slices of rows
 
 
 def focus_in_blocks(echoes: Echoes, canvas: Canvas) -> tuple[Image, PulseStream]:

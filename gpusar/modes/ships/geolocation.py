@@ -1,21 +1,42 @@
-"""What another processor's image needs before and after the search: its skew taken out, and places on the Earth."""
+"""What another processor's image needs before and after the search: no fill, no skew, and places on the Earth."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, phasor
+from gpusar.backend.arrays import beside, namespace, phasor
 from gpusar.backend.memory.outputs import output, pieces
+from gpusar.model.ground import is_on_the_earth, position
 from gpusar.model.image import Image
-from gpusar.model.orbit import OrbitState, geodetic
+from gpusar.model.orbit import geodetic
 from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
 
 _NEGLIGIBLE_SKEW = 0.005  # of the rows' rate
 
 
-def deskewed(image: Image) -> Image:
+def as_searched(image: Image) -> Image:
+    return _deskewed(_without_fill(image)) if image.data.dtype.kind == "c" else _without_fill(image)
+
+
+def _without_fill(image: Image) -> Image:
+    """Zero wherever the product says that its samples are not valid."""
+    if image.formation is None or (spans := image.formation.valid_spans) is None:
+        return image
+    lines = np.rint(np.interp(image.azimuth, spans[:, 0], np.arange(len(spans)))).astype(int)
+    edges = np.searchsorted(image.range, spans[lines, 1:]).reshape(len(lines), -1, 2, 1)
+    if (np.diff(edges, axis=2).max(axis=1) == len(image.range)).all():
+        return image
+    xp, data = namespace(image.data), output(None, image.data.shape, image.data.dtype, image.data)
+    edges, columns = beside(data, edges), xp.arange(len(image.range))
+    for rows in pieces(data, 32 * len(image.range), axis=0):
+        is_valid = ((columns >= edges[rows, :, 0]) & (columns < edges[rows, :, 1])).any(axis=1)
+        data[rows] = xp.where(is_valid, image.data[rows], 0)
+    return replace(image, data=data)
+
+
+def _deskewed(image: Image) -> Image:
     """With every pixel's Doppler band round the radar's one centroid."""
     if (skew := _skew(image)) is None:
         return image
@@ -48,14 +69,8 @@ def _skew(image: Image) -> tuple[np.ndarray, np.ndarray] | None:
     return integral(image.azimuth) - integral(table[:, 0, 0].mean()), across
 
 
-def is_on_the_earth(image: Image) -> bool:
-    """An orbit over a stated `altitude` is over a sphere of its own."""
-    radar, has_ties = image.radar, image.formation is not None and image.formation.tie_points is not None
-    return has_ties or (radar.orbit is not None and radar.look_side is not None and radar.altitude is None)
-
-
 def placed(image: Image, ships: list[Ship]) -> list[Ship]:
-    """With their latitudes and longitudes, if the image has its geometry."""
+    """With their latitudes, longitudes and bearings, if the image has its geometry."""
     if not is_on_the_earth(image):
         return ships
 
@@ -63,20 +78,22 @@ def placed(image: Image, ships: list[Ship]) -> list[Ship]:
         if time is None:
             return {}
         return dict(
-            zip((f"{prefix}latitude", f"{prefix}longitude"), geodetic(_position(image, time, closest)), strict=True)
+            zip((f"{prefix}latitude", f"{prefix}longitude"), geodetic(position(image, time, closest)), strict=True)
         )
 
-    return [
-        replace(
-            ship, **degrees(ship.azimuth, ship.range, ""), **degrees(ship.relocated_azimuth, ship.range, "relocated_")
-        )
-        for ship in ships
-    ]
+    def on_the_earth(ship: Ship) -> Ship:
+        where = degrees(ship.azimuth, ship.range, "") | degrees(ship.relocated_azimuth, ship.range, "relocated_")
+        return replace(ship, **where, bearing_deg=_bearing(image, ship, where["latitude"], where["longitude"]))
+
+    return list(map(on_the_earth, ships))
 
 
-def _position(image: Image, time: float, closest: float) -> np.ndarray:
-    from scipy.interpolate import make_interp_spline
-
-    if image.formation is None or (ties := image.formation.tie_points) is None:
-        return OrbitState.of(image.radar, time).ground(closest, passes=8)
-    return make_interp_spline(ties[0, :, 1], make_interp_spline(ties[:, 0, 0], ties[..., 2:])(time))(closest)
+def _bearing(image: Image, ship: Ship, latitude: float, longitude: float) -> float | None:
+    if ship.axis_deg is None:
+        return None
+    here, right = position(image, ship.azimuth, np.array([ship.range, ship.range + 1]))
+    steps = np.stack([position(image, ship.azimuth + 1e-3, ship.range), right]) - here
+    axis, north, east = np.radians([ship.axis_deg, latitude, longitude])
+    x, y, z = [np.cos(axis), np.sin(axis)] @ (steps / np.linalg.norm(steps, axis=1, keepdims=True))
+    outwards, eastwards = x * np.cos(east) + y * np.sin(east), y * np.cos(east) - x * np.sin(east)
+    return float(np.degrees(np.arctan2(eastwards, z * np.cos(north) - outwards * np.sin(north))) % 180)

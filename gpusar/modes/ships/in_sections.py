@@ -1,7 +1,7 @@
 """`ships` for an image that is in a file. Overlapping sections each list the ships in their own rows."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -17,9 +17,14 @@ from gpusar.model.image import Image
 from gpusar.model.ships import Detection, Ship, ShipScene
 from gpusar.modes.focus.options import FocusOptions
 from gpusar.modes.ships import geolocation
-from gpusar.modes.ships.chain import Findings, search
-from gpusar.modes.ships.detection import cfar_maps
-from gpusar.modes.ships.detection.scene import LONGEST_SHIP, Scene, outline, survey
+from gpusar.modes.ships.chain import as_result
+from gpusar.modes.ships.detection.looks import TILE
+from gpusar.modes.ships.detection.picture import Picture, with_stand_in_radar
+from gpusar.modes.ships.detection.scene import Scene, outline
+from gpusar.modes.ships.detection.search import View, memory, view_of
+from gpusar.modes.ships.detection.sensor import LONGEST_SHIP, Sensor
+from gpusar.modes.ships.detection.water import REGION, even_rows
+from gpusar.modes.ships.findings import Findings, Raw, search
 from gpusar.modes.ships.ghosts import FARTHEST_ORDER
 from gpusar.modes.ships.options import ShipsOptions
 from gpusar.stages.echoes import pulses
@@ -29,6 +34,8 @@ from gpusar.stages.echoes.streaming import PulseStream
 
 Found = TypeVar("Found", bound=Detection)
 _MOST_ROWS = 12  # margins to a section: a longer one is no faster
+_SAME_PLACE = 1.5  # blocks
+_FOR_OUTLINES = 1.5  # times the maps, where there is much land
 _FOR_CHIPS = 0.25  # of a section's pixels, the least that is left for refocusing
 
 
@@ -36,24 +43,34 @@ def search_in_sections(image: Image, pixels: Any, stream: PulseStream | None, op
     """`image.data` is `Stored`. `pixels` is the result's copy of it, which takes any pasted chips."""
     shelf, sections = Scratch(), list[Findings]()
     with working_on(image.data):
-        whole = outline(image, options.separation)
+        whole = _outline(image)
         for own, rows in _sections(whole, stream):
-            found = _searched(image, own, rows, stream, options)
-            sections.append(found._replace(ships=[_shelved(ship, shelf) for ship in found.ships]))
+            sections.append(found := _searched(whole, own, rows, stream, options))
+            found.ships = [_shelved(ship, shelf) for ship in found.ships]
     for edit in (edit for found in sections for edit in found.edits):
         _paste(pixels, *edit)
-    ships = _once_each([list(zip(found.ships, found.energies, strict=True)) for found in sections], whole)
-    ghosts = _once_each([[(ghost, 0.0) for ghost in found.ghosts] for found in sections], whole)
-    return ShipScene(replace(image, data=pixels), ships, ghosts, options.of_the_search(options.method))
+    return as_result(replace(image, data=pixels), _together(sections, whole.sensor), options, options.method)
 
 
-def _sections(whole: Scene, stream: PulseStream | None) -> Iterator[tuple[slice, slice]]:
+def _outline(image: Image) -> View:
+    if image.data.dtype.kind != "c":
+        return Picture.of(image)
+    return replace(outline(with_stand_in_radar(image)), picture=image) if image.is_picture else outline(image)
+
+
+def _sections(whole: View, stream: PulseStream | None) -> Iterator[tuple[slice, slice]]:
     """Each one's own rows, and those with the margins that hold its ships whole and the sources of its ghosts."""
-    (count, columns), data, geometry = whole.image.data.shape, whole.image.data, whole.geometry
-    near = int(_longest(whole) + 2 * LONGEST_SHIP / whole.spacing[0])
-    ambiguity = int(geometry.prf**2 / -geometry.doppler_rate(geometry.centroid, whole.image.range[-1]))
+    (count, columns), data, sensor, ambiguity = whole.sensor.shape, whole.image.data, whole.sensor, 0
+    near = int(sensor.longest + 2 * LONGEST_SHIP / sensor.step[0])
+    if isinstance(whole, Scene) and not whole.picture:
+        geometry = whole.geometry
+        ambiguity = int(geometry.prf**2 / -geometry.doppler_rate(geometry.centroid, whole.image.range[-1]))
+    else:
+        near += REGION * TILE * int(sensor.block[0])  # for the map of water
     copies = 1 + (whole.image.formation is not None) + (stream is not None and not stream.is_even)
-    per_row = 8 * columns * copies + max(cfar_maps.memory(whole, data) / count, _FOR_CHIPS * 8 * columns)
+    per_row = data.itemsize * columns * copies + max(
+        _FOR_OUTLINES * memory(sensor, data) / count, _FOR_CHIPS * 8 * columns
+    )
     margins = [near + order * ambiguity for order in range(FARTHEST_ORDER, -1, -1)]
     needs = [per_row * min(count, 2.5 * margin) for margin in margins]
     require_memory("the search, in the smallest sections,", needs[-1], data)
@@ -71,33 +88,51 @@ def _sections(whole: Scene, stream: PulseStream | None) -> Iterator[tuple[slice,
         yield slice(start, stop), slice(max(start - margin, 0), min(stop + margin, count))
 
 
-def _longest(scene: Scene) -> float:
-    """Rows that one ship may cover."""
-    return LONGEST_SHIP / scene.spacing[0] + max(2 * scene.longest_smear, scene.longest_swing)
-
-
-def _searched(image: Image, own: slice, rows: slice, stream: PulseStream | None, options: ShipsOptions) -> Findings:
+def _searched(whole: View, own: slice, rows: slice, stream: PulseStream | None, options: ShipsOptions) -> Findings:
     """On the host, and in the rows of the whole image."""
+    image = whole.given
     with stage("read"):
         section = replace(image, data=image.data[rows], azimuth=image.azimuth[rows])
     with stage("detect", section.data):
-        scene = survey(geolocation.deskewed(section), options.separation)
-    skipped = -rows.start % cfar_maps.grid_period(scene)  # so that its cells are those of the whole image
-    cropped = replace(scene.image, data=scene.image.data[skipped:], azimuth=scene.image.azimuth[skipped:])
-    scene, top = replace(scene, image=cropped, is_whole=len(section.data) == len(image.data)), rows.start + skipped
+        section = geolocation.as_searched(section)
+        view = Picture(section, whole.sensor) if isinstance(whole, Picture) else view_of(section)
     del section
+    # Its maps are to lie on the grids of the whole image: on the coarsest that costs little of the margin.
+    tile = TILE * int(view.sensor.block[0])
+    skipped = -rows.start % (tile * REGION)
+    skipped = skipped if 2 * skipped <= own.start - rows.start else min(skipped % tile, own.start - rows.start)
+    view, top = _cropped(view, skipped, is_whole=rows.stop - rows.start == len(image.data)), rows.start + skipped
     # Neighbours may place a ship on their seam a little apart, so each takes a little of the other's rows.
-    slack = 2 * scene.cell[0]
-    found = search(
-        scene, _raw(stream, scene), options, options.method, slice(own.start - top - slack, own.stop - top + slack)
+    slack = 2 * int(view.sensor.block[0])
+    raw = _raw(stream, view) if isinstance(view, Scene) else lambda: None
+    found = search(view, raw, options, options.method, slice(own.start - top - slack, own.stop - top + slack))
+
+    down, across = map(even_rows, image.data.shape, whole.sensor.block)
+    down = down[(down >= own.start) & (down < own.stop)] - top
+    return replace(
+        found,
+        is_water=to_host(found.is_water)[down[:, None] // view.sensor.block[0], across // view.sensor.block[1]],
+        ships=on_host(_moved(found.ships, top)),
+        ghosts=_moved(found.ghosts, top),
+        rejected=_moved(found.rejected, top),
+        edits=[(row + top, column, to_host(values)) for row, column, values in found.edits],
     )
-    ships = [replace(ship, row=ship.row + top) for ship in found.ships]
-    ghosts = [replace(ghost, row=ghost.row + top) for ghost in found.ghosts]
-    edits = [(row + top, column, to_host(values)) for row, column, values in found.edits]
-    return Findings(on_host(ships), found.energies, ghosts, edits)
 
 
-def _raw(stream: PulseStream | None, scene: Scene) -> Callable[[], Reconstruction | None]:
+def _cropped(view: View, skipped: int, *, is_whole: bool) -> View:
+    def later(image: Image) -> Image:
+        return replace(image, data=image.data[skipped:], azimuth=image.azimuth[skipped:])
+
+    if isinstance(view, Picture):
+        return Picture(image := later(view.image), replace(view.sensor, shape=image.data.shape))
+    return replace(view, image=later(view.image), picture=view.picture and later(view.picture), is_whole=is_whole)
+
+
+def _moved(found: list[Found], rows: int) -> list[Found]:
+    return [replace(entry, row=entry.row + rows) for entry in found]
+
+
+def _raw(stream: PulseStream | None, scene: Scene) -> Raw:
     """The uneven pulses that the beam's centre saw the section with, as they are needed."""
 
     def reconstruction() -> Reconstruction | None:
@@ -123,17 +158,25 @@ def _paste(pixels: Any, rows: np.ndarray, columns: np.ndarray, values: np.ndarra
         pixels[256 * band : 256 * (band + 1)] = patch
 
 
-def _once_each(sections: list[list[tuple[Found, float]]], whole: Scene) -> list[Found]:
-    """Most energy first, and without those that the section before has found too."""
+def _together(sections: list[Findings], sensor: Sensor) -> Findings:
+    """Most energy first. What two sections have both found is kept once: as a ship if either says so."""
+    from scipy.spatial import KDTree
 
-    def is_same(one: Found, other: Found) -> bool:
-        apart = np.abs([one.row - other.row, one.column - other.column])
-        return bool((apart <= np.maximum(whole.separation / np.array(whole.spacing), whole.cell)).all())
-
-    kept = [
-        entry
-        for earlier, found in zip([[], *sections], sections, strict=False)
-        for entry in found
-        if not any(is_same(entry[0], other) for other, _ in earlier)
+    entries = [
+        (kind, number, entry)
+        for kind in ("ships", "ghosts", "rejected")
+        for number, found in enumerate(sections)
+        for entry in getattr(found, kind)
     ]
-    return [one for one, _ in sorted(kept, key=lambda entry: -entry[1])]
+    numbers = np.array([number for _, number, _ in entries], int)
+    places = np.reshape([(entry.row, entry.column) for _, _, entry in entries], (-1, 2)) / sensor.block
+    first, second = KDTree(places).query_pairs(_SAME_PLACE, np.inf, output_type="ndarray").T
+    is_kept = np.bincount(second[numbers[first] != numbers[second]], minlength=len(entries)) == 0
+
+    energies = np.array([energy for found in sections for energy in found.energies])
+    order = np.concatenate([np.argsort(-energies, kind="stable"), np.arange(len(energies), len(entries))])
+    whole = Findings(np.concatenate([found.is_water for found in sections]))
+    whole.land_speeds = np.concatenate([found.land_speeds for found in sections])
+    for kind, _, entry in (entries[index] for index in order[is_kept[order]]):
+        getattr(whole, kind).append(entry)
+    return whole

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from gpusar.model import checks
-from gpusar.model.options import Flag, Imager, OneOf, Separation, added_by
+from gpusar.model.options import Flag, Imager, OneOf, Separation, added_by, between
 from gpusar.modes.focus.options import FocusOptions
 
 
@@ -18,6 +18,7 @@ class CfarOptions(FocusOptions):
 @dataclass(frozen=True, kw_only=True)
 class SearchOptions(CfarOptions):
     reject_land: Flag = True
+    min_confidence: Annotated[float, between(0, 1)] = 0.5
     autofocus: Annotated[str, OneOf(("cubic", "local", "global", "rate", "none"))] = "cubic"
     paste: Flag = False
     relocate: Flag = False

@@ -14,9 +14,9 @@ from gpusar.model.samples import Array
 from gpusar.model.ships import ShipScene
 from gpusar.modes.focus.chain import focus_channels
 from gpusar.modes.focus.options import FocusOptions
-from gpusar.modes.ships.detection.scene import survey
 from gpusar.modes.vsar import blind_speeds, velocity_cube
 from gpusar.modes.vsar.calibration import measure_clutter
+from gpusar.modes.vsar.cells import CellScene
 from gpusar.modes.vsar.options import VsarOptions
 from gpusar.modes.vsar.relocation import relocated_ships
 from gpusar.stages.echoes import pulses
@@ -70,7 +70,7 @@ def vsar(
     with working_on(recording.data):
         image, cube = _registered_images(recording, spacing, options)
         with stage("velocity cube", cube):
-            scene = survey(image, options.separation)
+            scene = CellScene.of(image, options.separation)
             sea = measure_clutter(scene, cube, options.calibrate)
             cube = velocity_cube.to_planes(cube, sea.gains)
             zone = blind_speeds.blind_zone(sea, options, len(cube), blind_speed)

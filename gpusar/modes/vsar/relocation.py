@@ -1,20 +1,23 @@
 """From the movers found in a velocity cube to the list of ships, each with its speeds and its true place."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusar.backend.arrays import beside, contiguous, namespace, phasor, to_host
 from gpusar.model.samples import Array
 from gpusar.model.ships import Detection, Ship
-from gpusar.modes.ships.detection.scene import Scene
-from gpusar.modes.ships.detection.spectrum import Spectrum
+from gpusar.modes.ships import records
+from gpusar.modes.ships.cutouts import Cutouts
+from gpusar.modes.ships.detection.lobes import Lobes
+from gpusar.modes.ships.detection.rectangles import Table
 from gpusar.modes.ships.refocusing.chips import Chips, cut_chips, to_images
 from gpusar.modes.ships.refocusing.refocus import Measures, Refocused
-from gpusar.modes.ships.refocusing.ship_list import detection_at, list_ships
+from gpusar.modes.ships.refocusing.ship_list import list_ships
 from gpusar.modes.vsar import relocated_image, velocity_estimation
 from gpusar.modes.vsar.blind_speeds import BlindZone
+from gpusar.modes.vsar.cells import CellScene
 from gpusar.modes.vsar.velocity_cube import Movers, transform
 from gpusar.modes.vsar.velocity_estimation import Matcher, Speeds
 from gpusar.ops.entropy import entropy
@@ -46,12 +49,12 @@ class _Figures(NamedTuple):
 
 
 def relocated_ships(
-    scene: Scene, cube: Array, movers: Movers, spacing: float, zone: BlindZone, imager: str
+    scene: CellScene, cube: Array, movers: Movers, spacing: float, zone: BlindZone, imager: str
 ) -> tuple[list[Ship], list[Detection], Array]:
     """The ships, the azimuth ghosts and the composed image."""
     if not movers.candidates:
         return [], [], cube[0].copy()
-    xp, planes = namespace(cube), cut_chips(scene, movers.candidates, movers.labels, cube)
+    xp, planes = namespace(cube), cut_chips(scene, _cutouts(scene, movers), cube)
     back = beside(cube, np.linalg.inv(transform(len(cube))), np.complex64)
     chips = replace(planes, spectra=(back @ planes.spectra.reshape(len(cube), -1)).reshape(planes.spectra.shape))
     matcher = Matcher.of(scene, chips, spacing, zone.cancel and len(cube) > 2)  # two less their mean tell no speed
@@ -60,9 +63,9 @@ def relocated_ships(
     sharp, figures = _refocused(matcher, chips, speeds)
 
     cell = matcher.blind_speed / len(cube)
-    bright = [index for index, entry in enumerate(sharp.measures) if entry.contrast >= movers.least_contrast[index]]
+    bright = np.flatnonzero(sharp.measures.contrast >= movers.least_contrast).tolist()
     folded = [index for index in bright if _is_ghost(scene, figures[index], movers.sources[index])]
-    ghosts = [detection_at(scene, figures[index].row, figures[index].column) for index in folded]
+    ghosts = records.detections(scene.image, sharp.measures.row[folded], sharp.measures.column[folded])
     listed = _distinct(scene, figures, [index for index in bright if index not in folded], cell)
     moves = np.full((len(figures), 2), np.nan)
     for index in listed:
@@ -82,14 +85,24 @@ def relocated_ships(
         name: np.fft.fftshift(np.fft.fftfreq(size)) * matcher.blind_speed
         for name, size in (("cube_velocities", len(cube)), ("spectrum_velocities", spectrum.shape[1]))
     }
-    motions = [_motion(figures[index], matcher.blind_speed, zone.half_width + _NEAR_BLIND * cell) for index in listed]
-    ships = list_ships(scene, replace(chips, spectra=sharp.spectra).only(listed), sharp.only(listed), imager, motions)
+    chosen, near = np.array(listed), zone.half_width + _NEAR_BLIND * cell
+    motions, sharp = _motions([figures[index] for index in listed], matcher.blind_speed, near), sharp.only(chosen)
+    sharp_chips = replace(replace(chips, spectra=chips.spectra[0]).only(chosen), spectra=sharp.spectra)
+    ships = list_ships(scene, sharp_chips, sharp, imager, sharp.measures.anchor, motions)
     for slot, (ship, index) in enumerate(zip(ships, listed, strict=True)):
         rows, columns = ship.chip.after.shape
         first = cubes.shape[2] // 2 - OVERSAMPLING * (chips.boxes[index, 1] // 2)
         more = {"velocity_cube": cubes[index, :, first : first + rows, :columns], "velocity_spectrum": spectrum[index]}
         ships[slot] = replace(ship, chip=replace(ship.chip, **more, **axes, track=_track(scene, figures[index])))
     return ships, ghosts, composed
+
+
+def _cutouts(scene: CellScene, movers: Movers) -> Cutouts:
+    boxes = np.array([[*scene.chip_span(c.rows, 0), *scene.chip_span(c.columns, 1)] for c in movers.candidates])
+    peak, sea, label = np.array([(c.peak, c.sea, c.label) for c in movers.candidates]).T
+    return Cutouts(
+        boxes, peak, sea, label, lambda row, column: movers.labels[row // scene.cell[0], column // scene.cell[1]]
+    )
 
 
 def _refocused(matcher: Matcher, chips: Chips, speeds: Speeds) -> tuple[Refocused, list[_Figures]]:
@@ -108,24 +121,21 @@ def _refocused(matcher: Matcher, chips: Chips, speeds: Speeds) -> tuple[Refocuse
     columns = entropies[0], entropies.min(axis=0), peak, row, column, *speeds, matcher.relative(speeds)[1], blur
     place = velocity_estimation.abeam(matcher, speeds, *scene.position(row, column))
     centroid = velocity_estimation.own_centroid(both[1], chips, scene)
-    figures = [
-        _Figures(*values) for values in to_host(xp.stack([*columns, matcher.anchor, *place, centroid], axis=1)).tolist()
-    ]
-    flat = Spectrum(0, 1, np.ones(1))
-    measures = [
-        Measures(*entry[:2], entry.peak / sea, entry.row, entry.column, entry.blur, entry.anchor, flat)
-        for entry, sea in zip(figures, chips.sea.tolist(), strict=True)
-    ]
+    table = to_host(xp.stack([*columns, matcher.anchor, *place, centroid], axis=1))
+    figures, every = [_Figures(*values) for values in table.tolist()], dict(zip(_Figures._fields, table.T, strict=True))
+    unmeasured = np.full(len(table), np.inf), Lobes(np.zeros(len(table)), 1, np.ones((len(table), 1, 1)))
+    every["contrast"] = every["peak"] / chips.sea
+    measures = Measures._make([*(every[name] for name in Measures._fields[:-2]), *unmeasured])
     return Refocused(pictures[0], after, contiguous(both[1], np.complex64), measures), figures
 
 
-def _is_ghost(scene: Scene, entry: _Figures, source: float) -> bool:
+def _is_ghost(scene: CellScene, entry: _Figures, source: float) -> bool:
     """What the main lobe folds lies at the band's edge. What the sidelobes fold lies anywhere, but is far fainter."""
     off_centre = abs(entry.centroid - scene.geometry.centroid) / scene.geometry.prf
     return bool(source > 10 ** (np.interp(off_centre, *_SOURCE_DB) / 10))
 
 
-def _distinct(scene: Scene, figures: list[_Figures], chosen: list[int], cell: float) -> list[int]:
+def _distinct(scene: CellScene, figures: list[_Figures], chosen: list[int], cell: float) -> list[int]:
     """Less any that is a part of a brighter ship."""
 
     def is_same(one: _Figures, other: _Figures) -> bool:
@@ -140,18 +150,19 @@ def _distinct(scene: Scene, figures: list[_Figures], chosen: list[int], cell: fl
     return listed
 
 
-def _motion(entry: _Figures, blind_speed: float, near: float) -> dict[str, Any]:
+def _motions(figures: list[_Figures], blind_speed: float, near: float) -> Table:
+    radial, along, time, distance = np.array([(e.radial, e.along, e.time, e.distance) for e in figures]).T
     return {
-        "radial_velocity": entry.radial,
-        "along_track_velocity": entry.along,
-        "relocated_azimuth": entry.time,
-        "relocated_range": entry.distance,
-        "assumed_position": False,
-        "near_blind_speed": bool(abs((entry.radial + blind_speed / 2) % blind_speed - blind_speed / 2) < near),
+        "radial_velocity": radial,
+        "along_track_velocity": along,
+        "relocated_azimuth": time,
+        "relocated_range": distance,
+        "assumed_position": np.zeros(len(radial), bool),
+        "near_blind_speed": abs((radial + blind_speed / 2) % blind_speed - blind_speed / 2) < near,
     }
 
 
-def _track(scene: Scene, entry: _Figures) -> np.ndarray:
+def _track(scene: CellScene, entry: _Figures) -> np.ndarray:
     """While the beam was on the ship."""
     geometry = scene.geometry
     doppler = geometry.centroid + scene.dwell_band * np.linspace(0.5, -0.5, _TRACK_POINTS)

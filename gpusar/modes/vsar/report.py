@@ -33,9 +33,9 @@ def _relocation_section(scene: ShipScene) -> str:
 
     arrows = f'<svg class="arrows">{_HEAD}{"".join(map(arrow, scene.ships))}</svg>'
     state = "was cancelled" if scene.options["cancel"] else "was not cancelled"
-    return f"""<div class="pair"><div><h2>As one channel draws it</h2>{scene_section(image, scene.ships, scene.ghosts)}
+    return f"""<div class="pair"><div><h2>As one channel draws it</h2>{scene_section(image, scene)}
 </div><div><h2>Every ship at its true place</h2>
-{scene_section(replace(image, data=scene.composed), [], [], arrows)}</div></div>
+{scene_section(replace(image, data=scene.composed), None, arrows)}</div></div>
 <p class="note">Each arrow leads from where a ship is drawn to where the radar really passed it. Clutter {state}, and
 radial speeds within {scene.options["blind"]:.2f} m/s of a blind speed were not searched.</p>"""
 

@@ -10,10 +10,12 @@ from gpusar.backend.arrays import beside
 from gpusar.backend.memory.outputs import pieces
 from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.model.samples import Array
-from gpusar.modes.ships.detection.cfar_maps import detect
-from gpusar.modes.ships.detection.clustering import Candidate, group
-from gpusar.modes.ships.detection.scene import FASTEST_SHIP, LONGEST_SHIP, Scene
-from gpusar.modes.ships.ghosts import is_replica
+from gpusar.modes.ships.detection.scene import FASTEST_SHIP
+from gpusar.modes.ships.detection.sensor import LONGEST_SHIP
+from gpusar.modes.ships.ghosts import replicas
+from gpusar.modes.vsar.cells import CellScene
+from gpusar.modes.vsar.cfar_maps import detect
+from gpusar.modes.vsar.clustering import Candidate, group
 
 _CANCELLATION = 3e-3  # of a still object's power, that may leak into any plane
 _DEEPEST_NULL = 3e-4  # the same for clutter, whose residue need not be speckle
@@ -45,7 +47,7 @@ def to_planes(images: Array, gains: np.ndarray) -> Array:
     return images
 
 
-def search(scene: Scene, cube: Array, searched: np.ndarray, spacing: float, pfa: float, clutter: str) -> Movers:
+def search(scene: CellScene, cube: Array, searched: np.ndarray, spacing: float, pfa: float, clutter: str) -> Movers:
     """`searched` (planes,) tells which are outside the blind zone. The others still show what leaks from them."""
     maps = [detect(scene, pfa, clutter, plane) for plane in cube]
     excess = np.stack([np.maximum(plane.mean - plane.background, 0) * plane.hit for plane in maps])
@@ -63,11 +65,12 @@ def search(scene: Scene, cube: Array, searched: np.ndarray, spacing: float, pfa:
 
     objects, labels = _joined(scene, found, len(cube), excess.shape[1:])
     candidates = [one for one, _ in objects]
+    edges = np.reshape([(c.rows.start, c.rows.stop, c.columns.start, c.columns.stop) for c in candidates], (-1, 4))
+    centres, peaks = np.reshape([c.centre for c in candidates], (-1, 2)).T, np.array([c.peak for c in candidates])
+    copies = replicas(scene, (edges * np.repeat(scene.cell, 2)).T, centres, peaks, np.array([0, scene.cell[1]]))
     sources = [
-        math.inf
-        if is_replica(one, candidates, scene)
-        else _source(scene, one, plane, excess, spacing) / one.strongest_cell
-        for one, plane in objects
+        math.inf if is_replica else _source(scene, one, plane, excess, spacing) / one.strongest_cell
+        for (one, plane), is_replica in zip(objects, copies, strict=True)
     ]
     least = np.array([maps[plane].least_contrast for _, plane in objects])
     return Movers(candidates, [plane for _, plane in objects], sources, labels, least)
@@ -94,7 +97,7 @@ def _apart(first: np.ndarray | int, second: np.ndarray | float, planes: int) -> 
     return np.abs((np.subtract(first, second) + planes / 2) % planes - planes / 2)
 
 
-def _is_sidelobe(scene: Scene, found: Candidate, others: Iterable[Candidate]) -> bool:
+def _is_sidelobe(scene: CellScene, found: Candidate, others: Iterable[Candidate]) -> bool:
     """Far fainter than something in its rows. A chirp's ripple and a window's ends leave such traces in any plane."""
     reach = max((scene.image.radar.pulse_duration or 0) * SPEED_OF_LIGHT / 2, LONGEST_SHIP / 3) / scene.spacing[1]
     gap = scene.in_cells(2 * scene.separation)[0]
@@ -107,7 +110,7 @@ def _is_sidelobe(scene: Scene, found: Candidate, others: Iterable[Candidate]) ->
 
 
 def _joined(
-    scene: Scene, found: list[tuple[Candidate, int, np.ndarray]], planes: int, shape: tuple[int, ...]
+    scene: CellScene, found: list[tuple[Candidate, int, np.ndarray]], planes: int, shape: tuple[int, ...]
 ) -> tuple[list[tuple[Candidate, int]], np.ndarray]:
     """A smeared ship runs through neighbouring planes. Its parts are joined, under the plane of the strongest.
 
@@ -140,7 +143,7 @@ def _union(one: slice, other: slice) -> slice:
     return slice(min(one.start, other.start), max(one.stop, other.stop))
 
 
-def _source(scene: Scene, found: Candidate, plane: int, excess: np.ndarray, spacing: float) -> float:
+def _source(scene: CellScene, found: Candidate, plane: int, excess: np.ndarray, spacing: float) -> float:
     """Doppler that the PRF folds is drawn one ambiguity away, and registration gives it the wrong speed."""
     geometry, closest = scene.geometry, scene.position(0, found.centre[1])[1]
     rows = geometry.prf**2 / -geometry.doppler_rate(geometry.centroid, closest) / scene.cell[0]

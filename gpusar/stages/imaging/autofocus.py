@@ -66,6 +66,11 @@ def search_blur(spectra: Array, offset: Array, span: Array, zooms: int) -> Array
     return blur
 
 
+def finest_step(span: np.ndarray, zooms: int) -> np.ndarray:
+    """Of that search."""
+    return span / (_COARSE_STEPS * _ZOOM**zooms)
+
+
 def around_zero(reach: int) -> list[int]:
     """Zero first, so that it wins a tie."""
     return sorted(range(-reach, reach + 1), key=abs)

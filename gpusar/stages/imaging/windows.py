@@ -1,6 +1,7 @@
 """Spectral tapers."""
 
 import numpy as np
+from scipy.special import i0
 
 from gpusar.model.geometry import Geometry
 
@@ -18,7 +19,7 @@ def taper(window: Window, position: np.ndarray) -> np.ndarray:
     if window == "hann":
         return inside * np.cos(np.pi * position) ** 2
     if window == "kaiser":
-        return inside * np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - 4 * position**2, 0))) / np.i0(_KAISER_BETA)
+        return inside * i0(_KAISER_BETA * np.sqrt(np.maximum(1 - 4 * position**2, 0))) / i0(_KAISER_BETA)
     return inside.astype(float)
 
 

@@ -125,7 +125,6 @@ def safe():
     ("content", "name"),
     [
         (b"CPHD/1.0.1\nXML_BLOCK_SIZE := 1\n\f\n<AmpSF>1</AmpSF><AmpSF>2</AmpSF>", "CPHD"),
-        (b"II*\0" + bytes(200), "TIFF"),
         (pickle.dumps(DATA), "pickle"),
         (safe(), "Sentinel-1 SAFE"),
         (hdf5({"science/LSAR/GCOV/grids/x": 1}).getvalue(), "NISAR GCOV"),

@@ -8,7 +8,7 @@ from helpers.runs import budget, calls_of, run
 from helpers.scenes import ORBITAL, at_sea, error
 
 import gpusar
-from gpusar.modes.ships import chain, in_sections
+from gpusar.modes.ships import findings, in_sections
 
 RADAR, SHAPE = replace(ORBITAL, antenna_length=15, pulse_duration=2e-6, chirp_rate=-1.35e13), (12_000, 192)
 SMALL = budget(0.9 * 8 * SHAPE[0] * SHAPE[1])
@@ -72,6 +72,7 @@ def test_a_stored_image_with_its_chips_pasted(tmp_path, sections):
 
 def test_each_staggered_ship_has_its_second_pass(tmp_path, sections, monkeypatch):
     echoes = gpusar.sim.restagger(fleet(radial_velocity=4), np.linspace(1.05, 0.95, 16) / RADAR.prf)
-    whole, passes = gpusar.ships(echoes), calls_of(monkeypatch, chain, "second_pass")
+    whole, passes = gpusar.ships(echoes), calls_of(monkeypatch, findings, "second_pass")
     assert_same_ships(run("ships", echoes, tmp_path, *budget(1.4 * echoes.data.nbytes)), whole)
-    assert len(passes) >= len(sections) > 1
+    assert sum(len(chips.boxes) for chips, _ in passes) == 5
+    assert len(passes) > 1

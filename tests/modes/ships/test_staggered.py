@@ -104,7 +104,6 @@ def chip_truth(name):
     return when, np.array([np.interp(time, times, history) for time, history in zip(when, distance, strict=True)])
 
 
-FINDS_TOO_MANY = pytest.mark.xfail(strict=True, reason="it finds 0.93: its Doppler rate is not the reference's")
 swinging = functools.cache(lambda name: gpusar.sim.staggered([name]))
 
 
@@ -115,7 +114,7 @@ swinging = functools.cache(lambda name: gpusar.sim.staggered([name]))
         ("rough", "spwvd", (0.93, 1, 7.02)),
         ("rough", "ctfd", (0.90, 0, 6.14)),
         ("rough", "fit", (0.93, 0, 6.03)),
-        pytest.param("storm", "rd", (0.81, 16, 7.69), marks=FINDS_TOO_MANY),
+        ("storm", "rd", (0.81, 16, 7.69)),
         ("storm", "spwvd", (0.98, 4, 7.32)),
         ("storm", "ctfd", (0.98, 5, 6.35)),
         ("storm", "fit", (1.00, 2, 6.12)),
@@ -124,11 +123,11 @@ swinging = functools.cache(lambda name: gpusar.sim.staggered([name]))
 def test_a_swinging_ship_from_raw_echoes(name, method, expected, monkeypatch):
     if method in ("rd", "spwvd"):  # their entropy counts the noise, so it needs the table's chip of 512 x 128
 
-        def span(cells, scene, axis):
-            size = (512, 128)[axis]
-            return (cells.start + cells.stop) * scene.cell[axis] // 2 - size // 2, size
+        def boxes(table, sensor):
+            row, column = (np.stack([table["row"], table["column"]]).T * sensor.cell).astype(int).T
+            return np.stack(np.broadcast_arrays(row - 256, 512, column - 64, 128), axis=1)
 
-        monkeypatch.setattr("gpusar.modes.ships.refocusing.chips._span", span)
+        monkeypatch.setattr("gpusar.modes.ships.cutouts._boxes", boxes)
     (ship,) = gpusar.ships(swinging(name), window="hann", snr_db=20, method=method).ships
     assert ship.radial_velocity / SINE_OF_INCIDENCE == pytest.approx(10, abs=1.5)
     chip, (when, ranges) = ship.chip, chip_truth(name)

@@ -95,13 +95,12 @@ def read_arrays(file: h5py.File, name: str) -> dict[str, np.ndarray]:
 
 
 def write_table(group: h5py.Group, rows: Sequence[Any], kind: type) -> None:
-    """Dataclasses of plain numbers, as one dataset per field."""
-    write_arrays(
-        group, {f.name: np.array([getattr(row, f.name) for row in rows], cast(type, f.type)) for f in fields(kind)}
-    )
+    """Dataclasses of plain numbers and ASCII text, as one dataset per field."""
+    types = {entry.name: bytes if entry.type is str else cast(type, entry.type) for entry in fields(kind)}
+    write_arrays(group, {name: np.array([getattr(row, name) for row in rows], form) for name, form in types.items()})
 
 
 def read_table(file: h5py.File, name: str, kind: type) -> list[Any]:
-    columns = read_arrays(file, name)
+    columns = {key: c.astype(str) if c.dtype.kind == "S" else c for key, c in read_arrays(file, name).items()}
     rows = zip(*(columns[entry.name].tolist() for entry in fields(kind)), strict=True)
     return [kind(**{entry.name: value for entry, value in zip(fields(kind), row, strict=True)}) for row in rows]

@@ -10,7 +10,7 @@ from typing import Any, cast
 import h5py
 import numpy as np
 
-from gpusar.backend.arrays import as_complex
+from gpusar.backend.arrays import as_complex, as_pixels
 from gpusar.backend.storage.stored import Stored
 from gpusar.io import recording
 from gpusar.io.contents import Contents, refuse_layout
@@ -33,7 +33,7 @@ from gpusar.model.errors import Error
 from gpusar.model.image import Formation, Image
 from gpusar.model.radar import given
 from gpusar.model.results import Finished, Layout, Result
-from gpusar.model.ships import SHIP_FIGURES, Beams, Chip, Detection, Ship, ShipScene
+from gpusar.model.ships import SHIP_FIGURES, Beams, Chip, Detection, Rejected, Ship, ShipScene
 from gpusar.modes.table import MODES
 
 FORMAT_VERSION = 1
@@ -45,8 +45,9 @@ _CHIP_AXES = {
     "velocity_cube": ("cube_velocities", "azimuth", "range"),
     "velocity_spectrum": ("spectrum_velocities",),
     "track": ("track_point", "track_column"),
+    "outline": ("corner", "coordinate"),
 }
-_SCENE_ARRAYS = "composed", "channel_gains"
+_SCENE_ARRAYS = "composed", "channel_gains", "water"
 _BEAMS = {
     "angle": "beam_angle",
     "score_angle": "score_angle",
@@ -60,7 +61,7 @@ _BEAM_AXES = {
     "capon_spectrum": ("capon_offsets", "range"),
     "dead_channels": ("dead_channel",),
 }
-_SPANS = ("pulse_span", "range_span", "pulse_cycle")
+_SPANS = ("pulse_span", "range_span", "pulse_cycle", "pixel_spacing", "is_picture")
 
 
 @cache
@@ -77,9 +78,9 @@ def created(path: Path) -> Iterator[h5py.File]:
         yield file
 
 
-def empty_image(file: h5py.File, shape: tuple[int, ...]) -> h5py.Dataset:
+def empty_image(file: h5py.File, shape: tuple[int, ...], dtype: Any = np.complex64) -> h5py.Dataset:
     """Pixels to be filled in their place, before `write` is given an image that has them as its data."""
-    return file.create_dataset("image", shape, np.complex64)
+    return file.create_dataset("image", shape, dtype)
 
 
 def write(file: h5py.File, result: Echoes | Result) -> None:
@@ -117,14 +118,20 @@ def _write_echoes(file: h5py.File, echoes: Echoes) -> None:
 
 def _write_image(file: h5py.File, image: Image) -> None:
     file.attrs["content"] = "image"
-    pixels = file["image"] if "image" in file else as_complex("data", image.data, keep_double=True)
+    pixels = file["image"] if "image" in file else as_pixels("data", image.data, keep_double=True)
     arrays = {"image": pixels, "azimuth": image.azimuth, "range": image.range}
     write_arrays(file, arrays | {"blind": image.blind}, {"image": ("azimuth", "range"), "blind": ("range",)})
     file["image"].attrs.update({name: span for name in _SPANS if (span := getattr(image, name))})
+    if image.is_picture:
+        _in_pixels(file)
     if image.formation:
         write_arrays(group := file.create_group("formation"), vars(image.formation) | {"spotlight": None})
         group.attrs["spotlight"] = image.formation.spotlight
     _write_parameters(file, image)
+
+
+def _in_pixels(group: h5py.Group) -> None:
+    group["azimuth"].attrs["units"] = group["range"].attrs["units"] = "pixels"
 
 
 def _write_flat(file: h5py.File, result: Finished) -> None:
@@ -158,14 +165,19 @@ def _write_ships(file: h5py.File, scene: ShipScene) -> None:
         group = ships.create_group(str(number))
         group.attrs.update({name: value for name in SHIP_FIGURES if (value := getattr(ship, name)) is not None})
         write_arrays(group, vars(ship.chip), _CHIP_AXES)
+        if scene.image.is_picture:
+            _in_pixels(group)
     write_arrays(
         file,
         {name: getattr(scene, name) for name in _SCENE_ARRAYS},
-        {"composed": ("azimuth", "range"), "channel_gains": ("channel",)},
+        {"composed": ("azimuth", "range"), "channel_gains": ("channel",), "water": ("water_row", "water_column")},
     )
     if scene.beams:
         write_arrays(file, {_BEAMS[name]: array for name, array in vars(scene.beams).items()}, _BEAM_AXES)
     write_table(file.create_group("ghosts"), scene.ghosts, Detection)
+    write_table(file.create_group("rejected"), scene.rejected, Rejected)
+    if scene.land_speed is not None:
+        file.attrs["land_speed"] = scene.land_speed
 
 
 @contextlib.contextmanager
@@ -215,6 +227,7 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
             raise Error(f"{next(iter(stated))} cannot be changed: the file holds finished pictures")
         if "sea_height" in stated and has_member(file, "formation/tie_points"):
             raise Error("sea_height cannot be changed: give it when the SICD itself is read")
+        keys |= {name: _plain(samples.attrs[name]) for name in ("is_picture", "pixel_spacing") if name in samples.attrs}
         if "pulse_times" in file:
             keys["pulse_times"] = read_array(file, "pulse_times")
         if holds == "ships":
@@ -243,14 +256,15 @@ def _read_ships(file: h5py.File, image: Image) -> ShipScene:
                 if entry.default is not None or entry.name in stored
             }
         )
-        ships.append(
-            Ship(**{key: value for key, value in attributes(stored).items() if key in SHIP_FIGURES}, chip=chip)
-        )
+        known = attributes(stored)
+        ships.append(Ship(**{key: known.get(key) for key in SHIP_FIGURES}, chip=chip))  # type: ignore[arg-type]
     beams = Beams(**{name: read_array(file, path) for name, path in _BEAMS.items()}) if "beam_angle" in file else None
-    more = {name: read_array(file, name) for name in _SCENE_ARRAYS if name in file}
+    more: dict[str, Any] = {name: read_array(file, name) for name in _SCENE_ARRAYS if name in file}
+    more["rejected"] = read_table(file, "rejected", Rejected) if "rejected" in file else []
+    more["land_speed"] = attributes(file).get("land_speed")
     ghosts = read_table(file, "ghosts", Detection)
     return ShipScene(image, ships, ghosts, options.checked(attributes(group)), beams, **more)
 
 
 def _plain(span: np.ndarray) -> Any:
-    return tuple(span.tolist()) if span.ndim else float(span)
+    return tuple(span.tolist()) if span.ndim else span.item()

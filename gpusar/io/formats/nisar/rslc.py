@@ -13,11 +13,13 @@ from gpusar.io.formats.hdf5.datasets import has_member, member, read_array, read
 from gpusar.io.formats.hdf5.groups import boxes_of, nisar_product, opened
 from gpusar.io.formats.nisar import common
 from gpusar.io.source import Source
-from gpusar.model.image import Formation, Image, grid_over
+from gpusar.model.errors import Error
+from gpusar.model.image import Formation, Image, grid_over, mean_step
 from gpusar.model.orbit import OrbitState
 from gpusar.model.radar import SPEED_OF_LIGHT
 
 _POLARIZATIONS = "HH", "HV", "VH", "VV", "RH", "RV", "LH", "LV"
+_MOST_SUBSWATHS = 5
 _FIELDS = {
     "carrier_frequency": "processedCenterFrequency",
     "range_bandwidth": "processedRangeBandwidth",
@@ -54,7 +56,11 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
         if "orbit" in keys and "look_side" in keys and "velocity" not in keys:
             state = OrbitState.of(recording.radar_from(keys), float(azimuth.mean()))
             keys["velocity"] = float(state.series(ranges.mean()).speed)
-        formation = Formation(weighting=_weighting(file, f"{settings}/azimuthChirpWeighting"), centroids=centroids)
+        weighting, spans = (
+            _weighting(file, f"{settings}/azimuthChirpWeighting"),
+            _valid_spans(file, band, azimuth, ranges),
+        )
+        formation = Formation(weighting=weighting, centroids=centroids, valid_spans=spans)
         shape, dtype = readable(file, path).shape, str(member(file, path).dtype)
 
     def load() -> Image:
@@ -87,3 +93,15 @@ def _weighting(file: h5py.File, path: str) -> np.ndarray | None:
     """Some products hold a placeholder."""
     weights = read_array(file, path) if has_member(file, path) else np.zeros(0)
     return weights if weights.ndim == 1 and weights.size > 1 and weights.max() > 0 else None
+
+
+def _valid_spans(file: h5py.File, band: str, azimuth: np.ndarray, ranges: np.ndarray) -> np.ndarray | None:
+    """Some products hold a placeholder, by which no sample at all would be valid."""
+    count = common.number(file, path) if has_member(file, path := f"{band}/numberOfSubSwaths") else _MOST_SUBSWATHS
+    paths = (f"{band}/validSamplesSubSwath{number + 1}" for number in range(min(int(count), _MOST_SUBSWATHS)))
+    spans = [read_array(file, path).astype(float) for path in paths if has_member(file, path)]
+    if any(span.shape != (len(azimuth), 2) for span in spans):
+        raise Error("its validSamplesSubSwath must hold a first and a last sample for each line")
+    if not any((np.diff(span) > 0).any() for span in spans):
+        return None
+    return np.column_stack([azimuth, ranges[0] + (np.hstack(spans) - 0.5) * mean_step(ranges)])

@@ -13,42 +13,49 @@ from gpusar.backend.arrays import beside, fft, namespace, power, to_host
 from gpusar.backend.memory.outputs import pieces
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
-from gpusar.model.image import Image
+from gpusar.model.ground import pixel_size, size_basis
+from gpusar.model.image import Image, mean_step
 from gpusar.model.radar import SPEED_OF_LIGHT, require
 from gpusar.model.samples import Array
+from gpusar.modes.ships.detection.lobes import Lobes
+from gpusar.modes.ships.detection.sensor import Sensor
 from gpusar.modes.ships.detection.spectrum import Spectrum
 from gpusar.stages.imaging.windows import Window, inverse_weights, taper
 
-LONGEST_SHIP = 450.0  # m
 FASTEST_SHIP = 40.0  # m/s
 WIDEST_SWING = 8.0  # m/s between the radial speeds of two parts of one ship
 
 _BEAM_WIDTH = 0.886  # at half power one way, over the first null
 _SPECTRUM_BINS = 64
-_SPECTRUM_COLUMNS = 128
+_SPECTRUM_COLUMNS, _STRIPS = 128, 4
 _MOST_PEAKED = 4.0  # speckle has 4 / pi, and a coast about 2
 _SPECKLE_PEAK = 3.0  # times the mean amplitude: what is brighter, such as a ship's range sidelobes, is cut down to it
-_CELL_LOOKS = 7  # along each axis
-_SMALLEST_CELL = 0.4  # of the separation
+_CHIRP_RIPPLE = 15.0  # over the time-bandwidth product squared
 
 
 @dataclass(frozen=True)
 class Scene:
-    """Detection works on *cells*: blocks of pixels with enough independent looks to tell texture from speckle."""
+    """Of an image with phase."""
 
     image: Image
     geometry: Geometry
     window: Window
     doppler: Spectrum  # of the background, as the image holds it
     has_speckle: bool  # false for a noise-free simulation
-    separation: float  # m: bright parts that are nearer than this are one ship
     assumes_position: bool  # where the record is too short to show when the beam's centre passed a ship
+    strips: np.ndarray | None = None  # (strips, bins): the density of `doppler` from near to far range
     is_whole: bool = True  # false for a section of a longer image
+    picture: Image | None = None  # the bare picture for which `image` and its radar only stand in
 
     @cached_property
     def spacing(self) -> tuple[float, float]:
         """Metres per row and per column."""
-        return self.geometry.velocity / self.geometry.prf, _step(self.image.range)
+        return self.geometry.velocity / self.geometry.prf, mean_step(self.image.range)
+
+    @property
+    def given(self) -> Image:
+        """The image on whose axes places are told."""
+        return self.picture or self.image
 
     @cached_property
     def chirp(self) -> Spectrum:
@@ -63,27 +70,53 @@ class Scene:
         return 1 / max(along.max(), 1 / 64), 1 / max(across.max(), 1 / 64)
 
     @cached_property
-    def cell(self) -> tuple[int, int]:
-        """Pixels per cell."""
-        rows, columns = (
-            round(
-                max(
-                    min(_SMALLEST_CELL * self.separation / spacing, size / 16),
-                    min(_CELL_LOOKS * resolution, size / 4),
-                    1,
-                )
-            )
-            for spacing, resolution, size in zip(self.spacing, self.resolution, self.image.data.shape, strict=True)
+    def sensor(self) -> Sensor:
+        radar, geometry = self.image.radar, self.geometry
+        along, across = pixel_size(self.given, self.given.range.mean()).tolist()
+        squint = abs(geometry.sine(geometry.centroid)) / geometry.cosine(geometry.centroid)
+        length = radar.pulse_duration or 0
+        ripple = min(_CHIRP_RIPPLE / (range_bandwidth(radar) * length) ** 2, 1e-3) if length else 0
+        return Sensor(
+            shape=self.image.data.shape,
+            spacing=None if size_basis(self.image) == "pixels" else (along, across),
+            resolution=self.resolution,
+            has_phase=True,
+            smear=self.longest_smear,
+            swing=self.longest_swing,
+            tilt=squint * self.spacing[0] / self.spacing[1],
+            band_edge=1.0 if self.window == "none" else 0.5,  # a window lowers it, but not that of a cut-off aperture
+            ripple=(ripple, length * SPEED_OF_LIGHT / 2 / self.spacing[1]),
+            coverage=replace(self).recorded_share,  # of a copy: a circle of references would keep the pixels in memory
         )
-        return rows, columns
+
+    @property
+    def pixels(self) -> Array:
+        return self.image.data
+
+    @property
+    def clutter_centroid(self) -> float:
+        return self.beam_centre[0]
 
     @cached_property
-    def clutter_centroid(self) -> float:
-        """Hz: where the beam really pointed. The radar's figure stands in where the background is only noise."""
-        if self.assumes_position or not self.has_speckle or self.flat_doppler.shape_contrast() < 0.2:
-            return self.geometry.centroid
-        centre = self.flat_doppler.centre()
-        return self.geometry.centroid if centre is None else centre
+    def beam_centre(self) -> tuple[float, float]:
+        """Hz: where the beam really pointed, and the standard error of that.
+
+        The stated figure stands where a product has measured it over more than this image, or the background is noise.
+        """
+        flat, formation, stated = self.flat_doppler, self.image.formation, (self.geometry.centroid, 0.0)
+        if formation is not None and formation.centroids is not None:
+            return stated
+        if self.assumes_position or not self.has_speckle or flat.shape_contrast() < 0.2:
+            return stated
+        strips = np.empty((0, len(flat.density))) if self.strips is None else self.strips
+        densities = np.vstack([flat.density, strips * self.unweighting(flat.frequency) ** 2])[:, None]
+        lobes = Lobes(np.full(len(densities), flat.low), (flat.high - flat.low) / len(flat.density), densities)
+        (centre, *local), (error, *_) = lobes.centres(-np.inf, np.inf)
+        # One centre serves the whole image, though the beam's and the sea's own Doppler change across it.
+        misses = np.array(local)[np.isfinite(local)] - centre
+        return (
+            stated if np.isnan(centre) else (float(centre), math.sqrt(error**2 + misses @ misses / max(len(misses), 1)))
+        )
 
     @cached_property
     def flat_doppler(self) -> Spectrum:
@@ -107,12 +140,6 @@ class Scene:
     def unweighting(self, doppler: np.ndarray) -> np.ndarray:
         return inverse_weights(self.geometry, self.window, doppler - self.geometry.centroid)
 
-    def in_cells(self, metres: float) -> tuple[int, int]:
-        rows, columns = (
-            math.ceil(metres / (pixels * step)) for pixels, step in zip(self.cell, self.spacing, strict=True)
-        )
-        return rows, columns
-
     def position(self, row: Any, column: Any) -> tuple[Any, Any]:
         """Zero-Doppler time and closest range, also between and beyond the pixels."""
         return self.image.azimuth[0] + row / self.geometry.prf, self.image.range[0] + column * self.spacing[1]
@@ -135,83 +162,89 @@ class Scene:
 
     def recorded_band(self, row: Any, column: Any) -> tuple[Any, Any]:
         """The Dopplers between which the pulses saw a still point at this pixel."""
-        time, closest = self.position(*np.broadcast_arrays(row, column))
+        (time, closest), shape = self.position(row, column), np.broadcast(row, column).shape
         if self.image.pulse_span is None or self.wraps:
-            return np.full(time.shape, -np.inf), np.full(time.shape, np.inf)
+            return np.full(shape, -np.inf), np.full(shape, np.inf)
         first, last = self.image.pulse_span
         return self.geometry.doppler_at(last - time, closest), self.geometry.doppler_at(first - time, closest)
 
     def coverage(self, row: Any, column: Any) -> tuple[Any, Any, Any]:
-        """The share of a pixel's energy that was recorded, and its independent looks per row and per column."""
-        radar, band, heard = self.image.radar, self.recorded_band(row, column), np.ones(np.shape(column))
-        if self.image.range_span and radar.pulse_duration and not radar.range_compressed and not self.wraps:
-            room = self.image.range_span[1] - self.position(0, column)[1]
-            heard = room / (radar.pulse_duration * SPEED_OF_LIGHT / 2 * self.geometry.cosine(self.geometry.centroid))
-        looks_across = self.chirp.width(0, heard) * 2 * range_bandwidth(radar) / SPEED_OF_LIGHT * self.spacing[1]
-        share = self.doppler.share(*band) * self.chirp.share(0, heard)
+        """`recorded_share`, and a pixel's independent looks per row and per column."""
+        per_band = 2 * range_bandwidth(self.image.radar) / SPEED_OF_LIGHT * self.spacing[1]
+        along = self.doppler.width(*self.recorded_band(row, column)) / self.geometry.prf
+        return self.recorded_share(row, column), along, self.chirp.width(0, self._heard(column)) * per_band
+
+    def recorded_share(self, row: Any, column: Any) -> Any:
+        """Of a pixel's energy."""
+        share = self.chirp.share(0, self._heard(column))
         if self.image.blind is not None:
             share = share * (1 - np.interp(column, np.arange(len(self.image.blind)), self.image.blind))
-        return share, self.doppler.width(*band) / self.geometry.prf, looks_across
+        return share * self.doppler.share(*self.recorded_band(row, column))
 
-    @cached_property
-    def cell_coverage(self) -> tuple[Any, Any, Any]:
-        """`coverage` at the centre of every cell."""
-        sizes = zip(self.image.data.shape, self.cell, strict=True)
-        rows, columns = ((np.arange(math.ceil(pixels / size)) + 0.5) * size for pixels, size in sizes)
-        return self.coverage(rows[:, None], columns)
+    def _heard(self, column: Any) -> Any:
+        """The share of the pulse from this range that came back before the last sample."""
+        radar = self.image.radar
+        if not self.image.range_span or not radar.pulse_duration or radar.range_compressed or self.wraps:
+            return np.ones(np.shape(column))
+        room = self.image.range_span[1] - self.position(0, column)[1]
+        return room / (radar.pulse_duration * SPEED_OF_LIGHT / 2 * self.geometry.cosine(self.geometry.centroid))
 
     @property
     def wraps(self) -> bool:
         return not self.image.options.get("pad", True)
 
 
-def survey(image: Image, separation: float, assumes_position: bool = False) -> Scene:
+def survey(image: Image, assumes_position: bool = False) -> Scene:
     """`image.data` is complex64."""
-    scene = outline(image, separation)
-    doppler, has_speckle = _background_spectrum(image.data, scene.geometry)
-    return replace(scene, doppler=doppler, has_speckle=has_speckle, assumes_position=assumes_position)
+    scene = outline(image)
+    doppler, strips, has_speckle = _background_spectrum(image.data, scene.geometry)
+    return replace(scene, doppler=doppler, strips=strips, has_speckle=has_speckle, assumes_position=assumes_position)
 
 
-def outline(image: Image, separation: float) -> Scene:
+def outline(image: Image) -> Scene:
     """What can be said without the pixels. Its spectrum is flat, so its cells are the smallest they can be."""
     require(image.radar, "carrier_frequency", "sample_rate", "velocity")
     if min(image.data.shape) < 2:
         raise Error(f"an image of shape {image.data.shape} is too small to search")
     for name, axis in ("azimuth", image.azimuth), ("range", image.range):
-        if np.abs(np.diff(axis) / _step(axis) - 1).max() > 0.01:
+        if np.abs(np.diff(axis) / mean_step(axis) - 1).max() > 0.01:
             raise Error(f"the image's {name} axis must be evenly spaced")
-    geometry = Geometry.of(replace(image.radar, prf=1 / _step(image.azimuth)))
+    geometry = Geometry.of(replace(image.radar, prf=1 / mean_step(image.azimuth)))
     window, half = image.options.get("window", "none"), geometry.bandwidth / 2
     if image.formation and image.formation.weighting is not None and np.ptp(image.formation.weighting):
         window = tuple(image.formation.weighting.tolist())
     flat = Spectrum(geometry.centroid - half, geometry.centroid + half, np.ones(_SPECTRUM_BINS))
-    return Scene(image, geometry, window, flat, True, separation, False)
+    return Scene(image, geometry, window, flat, True, False)
 
 
-def _step(axis: np.ndarray) -> float:
-    return float(axis[-1] - axis[0]) / (len(axis) - 1)
-
-
-def _background_spectrum(data: Array, geometry: Geometry) -> tuple[Spectrum, bool]:
-    """The median over a sample of columns, so that ships have no say; and whether those columns hold speckle."""
+def _background_spectrum(data: Array, geometry: Geometry) -> tuple[Spectrum, np.ndarray | None, bool]:
+    """The median over a sample of columns, so that ships have no say; the same by strips; and if they hold speckle."""
     xp, size = namespace(data), _SPECTRUM_BINS * math.ceil(len(data) / _SPECTRUM_BINS)
     sample, doppler = data[:, :: max(data.shape[1] // _SPECTRUM_COLUMNS, 1)].T, geometry.doppler_bins(size)
     rising = beside(data, np.argsort(doppler))
 
     def spectra_and_moments(columns: Array) -> Array:
-        columns = columns / xp.maximum(xp.abs(columns).max(axis=1, keepdims=True), 1e-30)
+        columns = xp.array(xp.array(columns, order="F"), order="C")  # gathering row by row first is kinder to caches
         amplitude = xp.abs(columns)
-        level = amplitude.mean(axis=1, keepdims=True)
-        columns *= xp.minimum(1, _SPECKLE_PEAK * level / (amplitude + np.float32(1e-30)))
-        binned = power(fft(columns, size))[:, rising].reshape(len(columns), _SPECTRUM_BINS, -1)
-        return xp.concatenate([binned.sum(axis=2), level, (amplitude**2).mean(axis=1, keepdims=True)], axis=1)
+        xp.copyto(columns, np.complex64(0), where=xp.isnan(amplitude))
+        scale = 1 / xp.maximum(xp.fmax(amplitude, 0, out=amplitude).max(axis=1, keepdims=True), 1e-30)
+        amplitude *= scale
+        count = xp.maximum((amplitude > 0).sum(axis=1, keepdims=True, dtype=np.float32), 1)
+        level = amplitude.sum(axis=1, keepdims=True) / count
+        columns *= scale * xp.minimum(1, _SPECKLE_PEAK * level / (amplitude + np.float32(1e-30)))
+        binned = (
+            power(fft(columns, size, overwrite=True)).take(rising, axis=1).reshape(len(columns), _SPECTRUM_BINS, -1)
+        )
+        return xp.concatenate([binned.sum(axis=2), level, (amplitude**2).sum(axis=1, keepdims=True) / count], axis=1)
 
     with np.errstate(invalid="ignore", over="ignore"):
         parts = pieces(sample, 36 * size, axis=0, whole_on_gpu=True)
         table = to_host(xp.concatenate([spectra_and_moments(sample[part]) for part in parts]))
     low, table = doppler.min() - geometry.prf / size / 2, table[table[:, -1] > 0].astype(float)
     if not len(table):
-        return Spectrum(low, low + geometry.prf, np.ones(_SPECTRUM_BINS)), False
+        return Spectrum(low, low + geometry.prf, np.ones(_SPECTRUM_BINS)), None, False
     peakedness = table[:, -1] / table[:, -2] ** 2  # mean power over mean amplitude squared
-    density = np.median(table[:, :-2] / table[:, :-2].sum(axis=1, keepdims=True), axis=0)
-    return Spectrum(low, low + geometry.prf, density + 1e-30), bool(np.median(peakedness) < _MOST_PEAKED)
+    shares = table[:, :-2] / table[:, :-2].sum(axis=1, keepdims=True)
+    strips = np.stack([np.median(strip, axis=0) for strip in np.array_split(shares, min(_STRIPS, len(shares)))])
+    spectrum = Spectrum(low, low + geometry.prf, np.median(shares, axis=0) + 1e-30)
+    return spectrum, strips, bool(np.median(peakedness) < _MOST_PEAKED)

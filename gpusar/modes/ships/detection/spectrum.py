@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-_NARROWEST_BALANCE = 0.08  # of the band: less than this on either side of a centre says nothing about it
-
 
 @dataclass(frozen=True)
 class Spectrum:
@@ -41,9 +39,6 @@ class Spectrum:
             / np.maximum(self._sum(self.density**2, start, stop), 1e-300)
         )
 
-    def mean(self) -> float:
-        return float(self.density @ self.frequency / max(self.density.sum(), 1e-300))
-
     def shape_contrast(self) -> float:
         """About 0 for a flat spectrum, and 1 for one lobe that fades out inside the band."""
         kept = self.density[self.density > 0]
@@ -52,29 +47,3 @@ class Spectrum:
             if kept.size
             else 0
         )
-
-    def centre(self, start: float = -np.inf, stop: float = np.inf) -> float | None:
-        """The centre of a symmetric lobe of which only the part from `start` to `stop` is known.
-
-        The mean would be pulled towards the middle of that part. The true centre has as much energy just below it as
-        just above it. None if the lobe's top lies outside, or too near an end.
-        """
-        lit = np.flatnonzero(self.density > 0)
-        if not lit.size:
-            return None
-        start, stop = max(start, self.edges[lit[0]]), min(stop, self.edges[lit[-1] + 1])
-        trial = np.linspace(start, stop, 513)
-        reach = np.minimum(trial - start, stop - trial)
-        usable = reach > _NARROWEST_BALANCE * (self.high - self.low)
-        trial, reach = trial[usable], reach[usable]
-        above, below = self.share(trial, trial + reach), self.share(trial - reach, trial)
-        excess = above - below
-        crossings = np.flatnonzero((excess[:-1] > 0) & (excess[1:] <= 0))
-        if not crossings.size:
-            return None
-        best = crossings[(above + below)[crossings].argmax()]
-        centre = float(np.interp(0, excess[[best + 1, best]], trial[[best + 1, best]]))
-        # A flat top that runs into one end balances in the middle of what is left of it, wherever its centre is.
-        starts = np.array([start, stop - reach[best] / 4, centre - reach[best] / 8])
-        *ends, top = self.share(starts, starts + reach[best] / 4)
-        return None if max(ends) > 0.85 * top and min(ends) < 0.15 * top else centre

@@ -7,16 +7,15 @@ its circular frame, and is zero outside its own box.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power
-from gpusar.backend.memory.budget import fits, require_memory
+from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.storage.stored import Stored
 from gpusar.model.samples import Array
-from gpusar.modes.ships.detection.clustering import Candidate
+from gpusar.modes.ships.cutouts import Cutouts
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.modes.ships.refocusing import frames
 from gpusar.stages.imaging.autofocus import OVERSAMPLING
@@ -31,7 +30,7 @@ class Chips:
     sea: np.ndarray  # (ships,): the mean power of the background, on the chips' scale
     owned: np.ndarray  # (ships, gates, bins): the pixels of each frame that are the ship's
 
-    def only(self, chosen: list[int]) -> Chips:
+    def only(self, chosen: np.ndarray) -> Chips:
         arrays = {name: array[beside(array, chosen)] for name, array in vars(self).items()}
         return Chips(**arrays)
 
@@ -58,21 +57,8 @@ def memory(boxes: np.ndarray, layers: int = 1) -> float:
     return len(boxes) * bins * per_bin
 
 
-def _memory_with_frames(boxes: np.ndarray) -> float:
+def memory_with_frames(boxes: np.ndarray) -> float:
     return memory(boxes) + frames.memory(len(boxes) * math.prod(_frame(boxes)))
-
-
-def batches(scene: Scene, candidates: list[Candidate]) -> Iterator[list[Candidate]]:
-    """All at once if that fits in memory; else halves, and so on."""
-    if len(candidates) > 1 and not fits(_memory_with_frames(_boxes(scene, candidates)), scene.image.data):
-        yield from batches(scene, candidates[: len(candidates) // 2])
-        yield from batches(scene, candidates[len(candidates) // 2 :])
-    elif candidates:
-        yield candidates
-
-
-def _boxes(scene: Scene, candidates: list[Candidate]) -> np.ndarray:
-    return np.array([[*_span(c.rows, scene, 0), *_span(c.columns, scene, 1)] for c in candidates])
 
 
 def _frame(boxes: np.ndarray) -> tuple[int, int]:
@@ -80,30 +66,28 @@ def _frame(boxes: np.ndarray) -> tuple[int, int]:
     return fast_size(boxes[:, 1].max() * 9 // 8), int(boxes[:, 3].max())
 
 
-def cut_chips(scene: Scene, candidates: list[Candidate], labels: np.ndarray, layers: Array | None = None) -> Chips:
-    """Each box is its candidate's cells and a margin, less any cell of another object. The azimuth window is undone.
+def cut_chips(scene: Scene, cutouts: Cutouts, layers: Array | None = None) -> Chips:
+    """What is not a chip's own, or has no data, is zero. The azimuth window is undone.
 
     Given `layers` (layers, rows, columns) on the image's grid, they are cut instead, and lead the spectra's axes.
     """
     data = scene.image.data if layers is None else layers
-    boxes = _boxes(scene, candidates)
+    boxes = cutouts.boxes
     bins, gates = _frame(boxes)
     require_memory("refocusing", memory(boxes, math.prod(data.shape[:-2])), data)
 
     (top, height, left, width), (line, gate) = boxes.T[..., None, None], _in_boxes(boxes, bins, gates)
     row, column = np.clip(top + line, 0, data.shape[-2] - 1), np.minimum(left + gate, data.shape[-1] - 1)
-    owner = labels[row // scene.cell[0], column // scene.cell[1]]
-    owned = (owner == 0) | (owner == np.reshape([found.label for found in candidates], (-1, 1, 1)))
-    owned &= (line >= 0) & (line < height) & (gate < width)
+    owned = cutouts.owns(row, column) & (line >= 0) & (line < height) & (gate < width)
 
-    scale, centroids = np.sqrt([found.peak for found in candidates]), np.full(len(boxes), scene.geometry.centroid)
+    scale, centroids = np.sqrt(cutouts.peak), np.full(len(boxes), scene.geometry.centroid)
     places = beside(data, row), beside(data, column)
     samples = (
         namespace(data).stack([layer[places] for layer in data]) if isinstance(data, Stored) else data[..., *places]
     )
     spectra, doppler = _spectra(scene, samples, owned, scale, centroids)
     spectra *= beside(data, scene.unweighting(doppler[0]), np.float32)
-    sea = np.array([found.sea for found in candidates]) * scene.flat_doppler.density.sum() / scene.doppler.density.sum()
+    sea = cutouts.sea * scene.flat_doppler.density.sum() / scene.doppler.density.sum()
     return Chips(spectra, doppler, boxes, scale, sea / scale**2, owned)
 
 
@@ -131,18 +115,10 @@ def _spectra(
     """In rising Doppler round each centroid, and that Doppler."""
     bins, prf = samples.shape[-1], scene.geometry.prf
     numbers = np.ceil((centroids[:, None] / prf - 0.5) * bins).astype(int) + np.arange(bins)
-    spectra = fft(samples * beside(samples, owned) * beside(samples, 1 / scale[:, None, None], np.float32))
+    own = namespace(samples).where(beside(samples, owned) & (samples == samples), samples, 0)
+    spectra = fft(own * beside(samples, 1 / scale[:, None, None], np.float32))
     order = beside(samples, (numbers % bins).reshape(*[1] * (samples.ndim - 3), -1, 1, bins))
     return namespace(samples).take_along_axis(spectra, order, axis=-1), numbers * prf / bins
-
-
-def _span(cells: slice, scene: Scene, axis: int) -> tuple[int, int]:
-    """The first pixel and the count. A smeared ship fades out below the threshold, so it gets more room."""
-    size = scene.cell[axis]
-    extent = (cells.stop - cells.start) * size
-    margin = min(max(extent // 4, size // 2, 2), size) + (0 if axis else int(min(extent, scene.longest_smear) // 4))
-    first = max(cells.start * size - margin, 0)
-    return first, min(cells.stop * size + margin, scene.image.data.shape[axis]) - first
 
 
 def to_power(spectra: Array) -> Array:

@@ -14,6 +14,7 @@ from gpusar.stages.imaging.imagers import SHORTEST_DWELL, Records, draw
 _FRAMES = 15
 _FILMED = 0.7  # of a chip's dwell
 _LONGEST_CHIP_DWELL = 1024  # pulses
+_LARGEST_FILM = 1e6  # pixels
 
 
 class Film(NamedTuple):
@@ -24,6 +25,18 @@ class Film(NamedTuple):
 def memory(pixels: int) -> float:
     """Bytes for the films of chips with this many pixels in all, by the default imager."""
     return imagers.memory(_FRAMES, OVERSAMPLING * pixels, "fit")
+
+
+def kept(pixels: int) -> tuple[slice, int]:
+    """What a chip of this many fine pixels keeps: its frames, round the middle one, and the step of its rows.
+
+    As chips grow they keep every third frame, then only the image's own rows, and then every seventh frame.
+    """
+    steps = (1, 1), (3, 1), (3, OVERSAMPLING)
+    every, rows = next(
+        (pair for pair in steps if pixels * _FRAMES <= _LARGEST_FILM * pair[0] * pair[1]), (7, OVERSAMPLING)
+    )
+    return slice(_FRAMES // 2 % every, None, every), rows
 
 
 def film(scene: Scene, spectra: Array, doppler: np.ndarray, centres: np.ndarray, sea: np.ndarray, method: str) -> Film:

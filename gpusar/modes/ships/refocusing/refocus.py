@@ -1,13 +1,15 @@
 """Refocusing a batch of chips, and what that measures."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power, to_host
 from gpusar.model.samples import Array
+from gpusar.modes.ships.detection.lobes import Lobes
 from gpusar.modes.ships.detection.scene import FASTEST_SHIP, Scene
-from gpusar.modes.ships.detection.spectrum import Spectrum
+from gpusar.modes.ships.refocusing import focus_error
 from gpusar.modes.ships.refocusing.chips import Chips, range_frequencies, to_images
 from gpusar.ops.entropy import entropy
 from gpusar.stages.imaging import autofocus
@@ -19,18 +21,21 @@ _BRIGHT_PART = 1e-2  # of the peak
 _OVER_SEA = 10.0
 
 
-@dataclass(frozen=True)
-class Measures:
-    """One refocused chip, on the host."""
+class Measures(NamedTuple):
+    """Each is (ships,), on the host."""
 
-    entropy_before: float
-    entropy_after: float
-    contrast: float  # the peak's power over the sea's
-    row: float  # the centroid of the bright part, in the image's pixels
-    column: float
-    blur: float  # s/Hz
-    anchor: float  # Hz: the Doppler whose image the refocusing left in place
-    spectrum: Spectrum
+    entropy_before: np.ndarray
+    entropy_after: np.ndarray
+    contrast: np.ndarray  # the peak's power over the sea's
+    row: np.ndarray  # the centroid of the bright part, in the image's pixels
+    column: np.ndarray
+    blur: np.ndarray  # s/Hz
+    anchor: np.ndarray  # Hz: the Doppler whose image the refocusing left in place
+    blur_error: np.ndarray  # one standard deviation; infinite if the blur was not measured
+    lobes: Lobes
+
+    def only(self, chosen: np.ndarray) -> "Measures":
+        return Measures(*(column[chosen] for column in self[:-1]), self.lobes.only(chosen))  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True)
@@ -38,11 +43,11 @@ class Refocused:
     before: Array  # (ships, gates, fine rows)
     after: Array
     spectra: Array  # of `after`
-    measures: list[Measures]
+    measures: Measures
 
-    def only(self, chosen: list[int]) -> "Refocused":
+    def only(self, chosen: np.ndarray) -> "Refocused":
         index = beside(self.after, chosen)
-        return Refocused(self.before[index], self.after[index], self.spectra[index], [self.measures[i] for i in chosen])
+        return Refocused(self.before[index], self.after[index], self.spectra[index], self.measures.only(chosen))
 
 
 def refocus(scene: Scene, chips: Chips, method: str) -> Refocused:
@@ -63,16 +68,15 @@ def refocus(scene: Scene, chips: Chips, method: str) -> Refocused:
         return better
 
     ranges = scene.position(0, chips.boxes[:, 2] + chips.boxes[:, 3] / 2)[1]
-    fits_box = 2 * chips.boxes[:, 1] / (scene.doppler.width() * scene.geometry.prf)
-    span = beside(spectra, np.minimum(scene.blur(FASTEST_SHIP, ranges), fits_box))
-    zooms = autofocus.zooms_for(scene.longest_smear / scene.resolution[0])
-    span = span * (method != "none")
+    widest, zooms = blur_search(scene, chips)
+    span = beside(spectra, widest * (method != "none"))
     blur = autofocus.search_blur(autofocus.strongest_gates(spectra), offset, span, zooms)
     keep_if_sharper(autofocus.sharpen(spectra, offset, blur))
     if _largest_walk(scene) > _NEGLIGIBLE_WALK:
         straight = autofocus.sharpen(_straighten(scene, chips, anchor, blur), offset, blur)
         more = autofocus.search_blur(autofocus.strongest_gates(straight), offset, span / 4, max(zooms - 1, 1))
         blur = blur + more * keep_if_sharper(autofocus.sharpen(straight, offset, more))
+    pulls = focus_error.pulls(autofocus.strongest_gates(spectra), offset)
     if method == "cubic":
         keep_if_sharper(spectra * autofocus.pga(autofocus.strongest_gates(spectra)))
     elif method in ("local", "global"):
@@ -80,8 +84,18 @@ def refocus(scene: Scene, chips: Chips, method: str) -> Refocused:
 
     clutter = beside(spectra, _OVER_SEA * chips.sea, np.float32)
     numbers = xp.stack([first_entropy, least, *_bright_part(power(after), chips, clutter), blur, anchor], axis=1)
-    table = to_host(xp.concatenate([numbers, _own_spectrum(scene, spectra, clutter)], axis=1))
-    return Refocused(before, after, spectra, [_measures(chips, index, row) for index, row in enumerate(table)])
+    parts = numbers, pulls, _own_spectra(scene, spectra, clutter).reshape(len(numbers), -1)
+    table = np.split(to_host(xp.concatenate(parts, axis=1)), np.cumsum([part.shape[1] for part in parts[:2]]), axis=1)
+    grid = autofocus.finest_step(widest, zooms) if method != "none" else np.inf
+    return Refocused(before, after, spectra, _measures(scene, chips, grid, *table))
+
+
+def blur_search(scene: Scene, chips: Chips) -> tuple[np.ndarray, int]:
+    """The most blur (s/Hz) that each chip is tried for, and the zooms of that search."""
+    ranges = scene.position(0, chips.boxes[:, 2] + chips.boxes[:, 3] / 2)[1]
+    fits_box = 2 * chips.boxes[:, 1] / (scene.doppler.width() * scene.geometry.prf)
+    zooms = max(autofocus.zooms_for(scene.longest_smear / scene.resolution[0]), 2)  # a bright point shows 0.3 m/s
+    return np.minimum(scene.blur(FASTEST_SHIP, ranges), fits_box), zooms
 
 
 def _free_pga(
@@ -131,19 +145,22 @@ def _bright_part(image_power: Array, chips: Chips, clutter: Array) -> tuple[Arra
     return peak, row, (by_gate * xp.arange(by_gate.shape[1])).sum(axis=1) / total
 
 
-def _own_spectrum(scene: Scene, spectra: Array, clutter: Array) -> Array:
-    """(ships, bins): the Doppler power of the ship's own pixels. The sea would bias its centroid."""
+def _own_spectra(scene: Scene, spectra: Array, clutter: Array) -> Array:
+    """(ships, gates, bins): the Doppler power of the ship's own pixels. The sea would bias its centroid."""
     bins = spectra.shape[-1]
     image = ifft(autofocus.strongest_gates(spectra), OVERSAMPLING * bins)
     own = power(image) * OVERSAMPLING**2 > clutter[:, None, None]
     own = autofocus.widened(own, 3 * OVERSAMPLING * scene.resolution[0])
-    return power(fft(image * own)[..., :bins]).sum(axis=1)
+    return power(fft(image * own)[..., :bins])
 
 
-def _measures(chips: Chips, index: int, values: np.ndarray) -> Measures:
-    before, after, peak, row, gate, blur, anchor = map(float, values[:7])
-    doppler = chips.doppler[index]
-    half_bin = (doppler[1] - doppler[0]) / 2
-    spectrum = Spectrum(doppler[0] - half_bin, doppler[-1] + half_bin, values[7:])
-    position = float(chips.middle[index] + row), float(chips.boxes[index, 2] + gate)
-    return Measures(before, after, peak / float(chips.sea[index]), *position, blur, anchor, spectrum)
+def _measures(
+    scene: Scene, chips: Chips, grid: np.ndarray | float, numbers: np.ndarray, pulls: np.ndarray, powers: np.ndarray
+) -> Measures:
+    (before, after, peak, row, gate, blur, anchor), (count, bins) = numbers.T, chips.doppler.shape
+    step = scene.geometry.prf / bins
+    lobes = Lobes(chips.doppler[:, 0] - step / 2, step, powers.reshape(count, -1, bins))
+    error = np.hypot(focus_error.blur_errors(pulls), grid / 12**0.5)
+    return Measures(
+        before, after, peak / chips.sea, chips.middle + row, chips.boxes[:, 2] + gate, blur, anchor, error, lobes
+    )

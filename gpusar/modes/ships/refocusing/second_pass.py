@@ -26,26 +26,22 @@ _GPU_BYTES, _CPU_BYTES = 36, 32  # per sample of those
 
 
 def second_pass(
-    scene: Scene, raw: Reconstruction, first: Chips, measures: list[Measures], autofocus: str
+    scene: Scene, raw: Reconstruction, first: Chips, measures: Measures, autofocus: str
 ) -> tuple[Chips, Refocused]:
     """A centroid that the scene's band had cut short is found over a few passes."""
     for _ in range(_MOST_PASSES):
-        centroids = _centroids(scene, measures)
+        centroids = velocity.best_centroids(scene, measures)
         chips = _unless_lost(
             recut_chips(scene, first, _patches(scene, raw, first, measures, centroids), centroids), first
         )
         sharp = refocus(scene, chips, autofocus)
         measures = sharp.measures
-        if np.abs(_centroids(scene, measures) - centroids).max() < _SETTLED * scene.geometry.bandwidth:
+        if np.abs(velocity.best_centroids(scene, measures) - centroids).max() < _SETTLED * scene.geometry.bandwidth:
             break
     return chips, sharp
 
 
-def _centroids(scene: Scene, measures: list[Measures]) -> np.ndarray:
-    return np.array([velocity.best_centroid(scene, entry) for entry in measures])
-
-
-def _patches(scene: Scene, raw: Reconstruction, chips: Chips, measures: list[Measures], centroids: np.ndarray) -> Array:
+def _patches(scene: Scene, raw: Reconstruction, chips: Chips, measures: Measures, centroids: np.ndarray) -> Array:
     """(ships, rows, columns) from the corner of each box."""
     grid, method, geometry = raw.clock.grid, scene.image.options["reconstruction"], scene.geometry
     swath = lay_out(
@@ -62,9 +58,8 @@ def _patches(scene: Scene, raw: Reconstruction, chips: Chips, measures: list[Mea
     def batch(ships: slice) -> Array:
         source = raw
         if method == "paper":
-            slowing = (
-                1 - velocity.motion(scene, measures[ships.start])["along_track_velocity"] / geometry.platform_speed
-            )
+            along = velocity.along_track(scene, measures.column[ships], measures.blur[ships], centroids[ships])
+            slowing = 1 - float(along[0]) / geometry.platform_speed
             source = replace(raw, support=raw.support / slowing)
         cut = partial(source.patches, centroids[ships] * (method == "centroid"))
         return focus_patches(

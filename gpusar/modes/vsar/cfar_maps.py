@@ -11,7 +11,8 @@ from gpusar.backend.memory.outputs import pieces
 from gpusar.model.errors import Error
 from gpusar.model.plans import CfarPlan
 from gpusar.model.samples import Array
-from gpusar.modes.ships.detection.scene import LONGEST_SHIP, Scene
+from gpusar.modes.ships.detection.sensor import LONGEST_SHIP
+from gpusar.modes.vsar.cells import CellScene
 from gpusar.ops import spikes
 from gpusar.ops.cfar import find_hits, plan_cfar, thresholds
 
@@ -37,29 +38,24 @@ class CellMaps:
     least_contrast: float  # the refocused peak over the mean sea from which an object is listed
 
 
-def streak_cells(scene: Scene) -> int:
+def streak_cells(scene: CellScene) -> int:
     """Cells in azimuth that are averaged to find a smeared ship."""
     looks = min(_STREAK_LOOKS, _STREAK_LOOKS_PER_METRE * scene.separation)
     return max(1, round(min(looks * scene.resolution[0], scene.longest_smear / 2) / scene.cell[0]))
 
 
-def memory(scene: Scene, data: Array) -> float:
+def memory(scene: CellScene, data: Array) -> float:
     """Bytes: maps with a value per column of each cell, and on the host those with one per cell."""
     height, width = scene.cell
     return data.size * (max(4.2 + 17 / height, 34 / height) if is_cuda(data) else 24 / height + 100 / (height * width))
 
 
-def grid_period(scene: Scene) -> int:
-    """Rows after which the cells, and the blocks of them that give the background, repeat."""
-    return scene.cell[0] * _background_block(scene)[0]
-
-
-def _background_block(scene: Scene) -> tuple[int, int]:
+def _background_block(scene: CellScene) -> tuple[int, int]:
     rows, columns = scene.in_cells(LONGEST_SHIP / 3)
     return max(rows, 3), max(columns, 3)
 
 
-def detect(scene: Scene, pfa: float, clutter: str, layer: Array | None = None) -> CellMaps:
+def detect(scene: CellScene, pfa: float, clutter: str, layer: Array | None = None) -> CellMaps:
     """Two CFARs: on single pixels for what is sharp, and on runs of pixels in azimuth for what is smeared.
 
     layer: what to search in place of the image, on its grid.
@@ -93,7 +89,7 @@ def detect(scene: Scene, pfa: float, clutter: str, layer: Array | None = None) -
     return CellMaps(*maps, max(-_SEA_SPIKE_MARGIN * math.log(pfa), level))
 
 
-def _spikiness(scene: Scene, data: Array, background: np.ndarray, is_sea: np.ndarray) -> float:
+def _spikiness(scene: CellScene, data: Array, background: np.ndarray, is_sea: np.ndarray) -> float:
     """The K distribution's shape, from a sample of the pixels."""
     step = math.ceil(math.sqrt(data.size / _FITTED_PIXELS))
     require_memory("fitting the sea's spikes", 13 * data.size / step**2 + 8 * background.size, data)
@@ -133,7 +129,7 @@ def _running_mean(rows: Array, count: int) -> Array:
     return sum(padded[shift : shift + len(rows)] for shift in range(count)) / np.float32(count)
 
 
-def _sharp_hits(scene: Scene, mean: np.ndarray, peak: np.ndarray, threshold: float) -> np.ndarray:
+def _sharp_hits(scene: CellScene, mean: np.ndarray, peak: np.ndarray, threshold: float) -> np.ndarray:
     """The cells whose brightest pixel stands out from the ring of cells round them. Both are over the background.
 
     What is far over the threshold is a hit outright and is left out of the averages, so it masks no weaker neighbour.
@@ -143,7 +139,7 @@ def _sharp_hits(scene: Scene, mean: np.ndarray, peak: np.ndarray, threshold: flo
     return strong | (peak > pixels * thresholds(np.where(strong, 1, mean), plan))
 
 
-def _censored_cfar(relative: Array, scene: Scene, threshold: float) -> Array:
+def _censored_cfar(relative: Array, scene: CellScene, threshold: float) -> Array:
     """The same for runs of pixels (cell rows, columns), which are used up."""
     strong = relative > _CENSORED * threshold
     namespace(relative).copyto(relative, np.float32(1), where=strong)
@@ -153,7 +149,7 @@ def _censored_cfar(relative: Array, scene: Scene, threshold: float) -> Array:
     return strong
 
 
-def _ring(scene: Scene, shape: tuple[int, ...], pixels: tuple[int, int], threshold: float) -> CfarPlan:
+def _ring(scene: CellScene, shape: tuple[int, ...], pixels: tuple[int, int], threshold: float) -> CfarPlan:
     """The guard holds a ship of a third of the longest length; a longer one is either censored or thin in the ring."""
     halves = [LONGEST_SHIP / 6 / (step * count) for step, count in zip(scene.spacing, pixels, strict=True)]
     rows, columns = (min(math.ceil(half), size // 4) for half, size in zip(halves, shape, strict=True))

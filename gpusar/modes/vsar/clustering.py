@@ -7,8 +7,9 @@ import numpy as np
 
 from gpusar.model.geometry import range_bandwidth
 from gpusar.model.radar import SPEED_OF_LIGHT
-from gpusar.modes.ships.detection.cfar_maps import CellMaps, streak_cells
-from gpusar.modes.ships.detection.scene import LONGEST_SHIP, Scene
+from gpusar.modes.ships.detection.sensor import LONGEST_SHIP
+from gpusar.modes.vsar.cells import CellScene
+from gpusar.modes.vsar.cfar_maps import CellMaps, streak_cells
 
 _LOOK_OVER_LOBE = 1.5  # the area of a look over that of a point's main lobe, at most
 _SIDELOBE_REACH = 96  # cells
@@ -36,7 +37,7 @@ class Groups:
     sidelobes: np.ndarray  # per cell, a bound on the mean power that other cells cast on it
 
 
-def group(scene: Scene, maps: CellMaps, casting: np.ndarray | None = None) -> Groups:
+def group(scene: CellScene, maps: CellMaps, casting: np.ndarray | None = None) -> Groups:
     """Keeps the groups that are of a ship's size and have the energy to be listed once they are refocused.
 
     casting: the mean power per cell that casts sidelobes, if that is more than the maps' own.
@@ -79,7 +80,7 @@ def group(scene: Scene, maps: CellMaps, casting: np.ndarray | None = None) -> Gr
     return Groups(candidates, labels, sidelobes)
 
 
-def _sidelobes(scene: Scene, maps: CellMaps) -> np.ndarray:
+def _sidelobes(scene: CellScene, maps: CellMaps) -> np.ndarray:
     """A sharp band edge casts 1 / (2 pi^2 d^2) of a point's energy d looks away, on two arms that squint tilts."""
     from scipy.fft import irfft2, next_fast_len, rfft2
 

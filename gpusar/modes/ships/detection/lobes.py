@@ -1,0 +1,79 @@
+"""The centres of a batch of Doppler spectra, and how well they are known. All is on the host."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+_NARROWEST_BALANCE = 0.08  # of the band: less than this on either side of a centre says nothing about it
+_PARTS = 8  # on each side of a centre
+_FLATTEST = 0.15  # the least fall from a lobe's top to its ends that an error is worked out for
+
+
+@dataclass(frozen=True)
+class Lobes:
+    """Each spectrum is the sum of a few gates, which glint and fade on their own."""
+
+    low: np.ndarray  # (spectra,) Hz: the first bin's lower edge
+    step: float  # Hz
+    density: np.ndarray  # (spectra, gates, bins) power
+
+    @property
+    def high(self) -> np.ndarray:
+        return self.low + self.step * self.density.shape[-1]
+
+    def only(self, chosen: np.ndarray) -> "Lobes":
+        return Lobes(self.low[chosen], self.step, self.density[chosen])
+
+    def means(self) -> np.ndarray:
+        total = self.density.sum(axis=1)
+        return self.low + self.step * (total @ (np.arange(total.shape[1]) + 0.5)) / (total.sum(axis=1) + 1e-300)
+
+    def below(self, doppler: np.ndarray) -> np.ndarray:
+        """(spectra, gates, points): the energy under each of `doppler` (spectra, points)."""
+        place = ((doppler - self.low[:, None]) / self.step).clip(0, self.density.shape[-1])[:, None]
+        index = np.minimum(place.astype(int), self.density.shape[-1] - 1)
+        total, own = (np.take_along_axis(part, index, axis=-1) for part in (self.density.cumsum(-1), self.density))
+        return total - own * (index + 1 - place)
+
+    def centres(self, start: np.ndarray | float, stop: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """The centres of symmetric lobes of which only the part from `start` to `stop` is known, and their errors.
+
+        The mean would be pulled towards the middle of that part. The true centre has as much energy just below it as
+        just above it. NaN if the lobe's top lies outside, or too near an end.
+        """
+        summed, each = replace(self, density=self.density.sum(axis=1, keepdims=True)), np.arange(len(self.low))
+        is_lit = summed.density[:, 0] > 0
+        start = np.maximum(start, self.low + self.step * is_lit.argmax(axis=1))
+        stop = np.minimum(stop, self.high - self.step * is_lit[:, ::-1].argmax(axis=1))
+        trial = np.linspace(start, stop, 513, axis=1)
+        reach = np.minimum(trial - start[:, None], stop[:, None] - trial)
+        lowest, middle, highest = (summed.below(trial + side * reach)[:, 0] for side in (-1, 0, 1))
+        excess, is_usable = highest - 2 * middle + lowest, reach > _NARROWEST_BALANCE * (self.high - self.low)[:, None]
+        crosses = (excess[:, :-1] > 0) & (excess[:, 1:] <= 0) & is_usable[:, :-1] & is_usable[:, 1:]
+        best = np.where(crosses, (highest - lowest)[:, :-1], -1).argmax(axis=1)
+        fraction = excess[each, best] / np.where(
+            crosses[each, best], excess[each, best] - excess[each, best + 1], np.inf
+        )
+        centre, reach = trial[each, best] + fraction * (stop - start) / 512, reach[each, best]
+        # A flat top that runs into one end balances in the middle of what is left of it, wherever its centre is.
+        starts = np.stack([start, stop - reach / 4, centre - reach / 8], axis=1)
+        *ends, top = (summed.below(starts + reach[:, None] / 4) - summed.below(starts))[:, 0].T
+        is_found = crosses[each, best] & ~((np.maximum(*ends) > 0.85 * top) & (np.minimum(*ends) < 0.15 * top))
+        is_found &= np.minimum(*ends) < (1 - _FLATTEST) * top  # else it has no top at all
+        return np.where(is_found, centre, np.nan), np.where(is_found, self.errors(centre, reach), np.nan)
+
+    def errors(self, centre: np.ndarray, reach: np.ndarray) -> np.ndarray:
+        """Hz, one standard deviation of a centre that balances `reach` Hz on each side.
+
+        A beam is symmetric, so whatever is lopsided in a gate is glint or noise. The balance has absorbed one such
+        shape in the sum of the gates. The same shape in each gate, and the next finer ones, show how large it was.
+        """
+        parts = np.diff(self.below(centre[:, None] + reach[:, None] * np.linspace(-1, 1, 2 * _PARTS + 1)))
+        upper, lower = parts[..., _PARTS:], parts[..., _PARTS - 1 :: -1]
+        shapes = np.cos(np.pi * np.outer(np.arange(_PARTS) + 0.5, range(3)) / _PARTS) * [1, 2**0.5, 2**0.5]
+        level, fall = ((upper + lower).sum(axis=1) @ shapes[:, :2]).T
+        slope = np.maximum(2**1.5 * fall, _FLATTEST * level) / np.maximum(reach, 1e-30)
+        lopsided, share = ((upper - lower) @ shapes) ** 2, parts.sum(axis=-1) / (level[:, None] + 1e-300)
+        # A gate draws the centre towards its own by its share, which hides as much of its glint.
+        between_gates = (lopsided[..., 0] / np.maximum(1 - share, 0.2) ** 2).sum(axis=1)
+        return np.sqrt(np.maximum(between_gates, lopsided[..., 1:].sum(axis=1).mean(axis=1))) / (slope + 1e-300)

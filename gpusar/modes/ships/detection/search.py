@@ -1,0 +1,91 @@
+"""Image -> looks -> water -> CFAR -> outlines -> measures -> score -> candidates, which are the rows of one table."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
+from gpusar.backend.memory.budget import require_memory
+from gpusar.model.image import Image
+from gpusar.model.samples import Array
+from gpusar.modes.ships.detection.competition import joined, winners
+from gpusar.modes.ships.detection.looks import TILE, Looks, take_looks
+from gpusar.modes.ships.detection.measures import measure
+from gpusar.modes.ships.detection.outlines import Outlines, Relief, draw_outlines, relief_of
+from gpusar.modes.ships.detection.picture import Picture, with_stand_in_radar
+from gpusar.modes.ships.detection.rectangles import Table
+from gpusar.modes.ships.detection.scene import Scene, survey
+from gpusar.modes.ships.detection.score import scored
+from gpusar.modes.ships.detection.sensor import BLOCK, Sensor
+from gpusar.modes.ships.detection.water import Water, map_water
+from gpusar.modes.ships.options import SearchOptions
+from gpusar.ops import spikes
+
+View = Scene | Picture
+
+_SEA_SPIKE_MARGIN = 3.0  # over the CFAR threshold, which holds for speckle; a real sea has spikes
+_FITTED_PIXELS = 1e6
+
+
+class Maps(NamedTuple):
+    """On the device."""
+
+    looks: Looks
+    water: Water
+    least_contrast: float  # of a sharp peak over the mean sea, at which its factor in the confidence is a half
+
+
+def view_of(image: Image, assumes_position: bool = False) -> View:
+    """`image.data` is in single precision."""
+    if image.data.dtype.kind != "c":
+        return Picture.of(image)
+    if image.is_picture:
+        return replace(survey(with_stand_in_radar(image)), picture=image)
+    return survey(image, assumes_position)
+
+
+def memory(sensor: Sensor, data: Array) -> float:
+    """Bytes for the maps, which are padded to whole tiles. On a GPU the outlines of a busy scene ask for more."""
+    cells = np.prod(np.ceil(sensor.shape / (TILE * sensor.block)) * TILE * BLOCK)
+    return float(cells) * (33 if is_cuda(data) else 40) + 4 * data.size * bool(sensor.white)
+
+
+def candidates(view: View, options: SearchOptions) -> tuple[Table, Maps]:
+    """One row for each thing that is bright enough, on or beside water."""
+    table, maps = outlined(view, options)
+    return joined(winners(scored(table, view.sensor, options.reject_land)), view.sensor, options.separation), maps
+
+
+def outlined(view: View, options: SearchOptions) -> tuple[Table, Maps]:
+    """One row for each outline, with its measures."""
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        maps, relief, found = _drawn(view, options)
+        return measure(found, maps.looks, relief, maps.water, view.sensor), maps
+
+
+def _drawn(view: View, options: SearchOptions) -> tuple[Maps, Relief, Outlines]:
+    sensor = view.sensor
+    require_memory("detection", memory(sensor, view.image.data), view.image.data)
+    looks = take_looks(view.pixels, sensor)
+    water = map_water(looks, sensor, options.reject_land)
+    threshold = spikes.threshold(options.pfa, _spikiness(view, looks, water) if options.clutter == "k" else math.inf)
+    relief = relief_of(looks, water, sensor, threshold)
+    least_contrast = max(-_SEA_SPIKE_MARGIN * math.log(options.pfa) * sensor.has_phase, threshold)
+    found = draw_outlines(relief, water, sensor, options.pfa, options.separation)
+    return Maps(looks, water, least_contrast), relief, found
+
+
+def _spikiness(view: View, looks: Looks, water: Water) -> float:
+    """The K distribution's shape, from a sample of the bare sea's pixels."""
+    data, sensor = view.image.data, view.sensor
+    xp, step = namespace(data), math.ceil(math.sqrt(data.size / _FITTED_PIXELS))
+    require_memory("fitting the sea's spikes", 14 * data.size / step**2, data)
+    rows, columns = (
+        beside(data, np.arange(0, n, step) // side) for n, side in zip(data.shape, sensor.block, strict=True)
+    )
+    level = spikes.PROBE * sensor.speckle * water.sea**2 * looks.coverage
+    probe = xp.where(water.is_water & ~water.is_bright, level, np.inf)[rows[:, None], columns]
+    over, used = to_host(xp.stack([(power(data[::step, ::step]) > probe).sum(), (probe < np.inf).sum()]))
+    return spikes.fitted_shape(over / max(used, 1))

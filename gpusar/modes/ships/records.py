@@ -1,0 +1,44 @@
+"""From the columns of a table to the records that a result lists."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusar.model.image import Image, mean_step
+from gpusar.model.ships import Detection, Rejected
+from gpusar.modes.ships.detection.rectangles import Table
+from gpusar.modes.ships.detection.score import REASONS
+from gpusar.modes.ships.hulls import Hulls
+
+
+def coordinates(image: Image, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """On the image's axes, also between and beyond the pixels."""
+    return image.azimuth[0] + row * mean_step(image.azimuth), image.range[0] + column * mean_step(image.range)
+
+
+def places(image: Image, row: np.ndarray, column: np.ndarray) -> Table:
+    """The columns of a `Detection`, from pixels with their fractions."""
+    nearest = (
+        np.rint(index).clip(0, size - 1).astype(int)
+        for index, size in zip((row, column), image.data.shape, strict=True)
+    )
+    return dict(zip(("row", "column", "azimuth", "range"), (*nearest, *coordinates(image, row, column)), strict=True))
+
+
+def sizes(hulls: Hulls) -> Table:
+    return {"length": hulls.length, "width": hulls.width, "axis_deg": np.degrees(hulls.axis)}
+
+
+def keywords(table: Table) -> list[dict[str, Any]]:
+    """One set for each row, in which NaN is None."""
+    columns = [np.where(column == column, column.astype(object), None).tolist() for column in table.values()]  # type: ignore[call-overload]
+    return [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def detections(image: Image, row: np.ndarray, column: np.ndarray) -> list[Detection]:
+    return [Detection(**entry) for entry in keywords(places(image, row, column))]
+
+
+def rejections(image: Image, row: np.ndarray, column: np.ndarray, table: Table) -> list[Rejected]:
+    why = {"confidence": table["confidence"], "reason": np.array([*REASONS.values()])[table["weakest"]]}
+    return [Rejected(**entry) for entry in keywords(places(image, row, column) | why)]
