@@ -2,8 +2,10 @@
 PYTHON ?= python3
 INSTALL = -m pip install --quiet --disable-pip-version-check
 
-# With an NVIDIA driver, the extra that matches it: cuda12 or cuda13.
-CUDA := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: *\(1[23]\)\..*/cuda\1/p')
+# With an NVIDIA driver, the extra that matches it. CUDA 13 compiles for nothing older than compute capability 7.5.
+DRIVER := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA[A-Z ]* Version: *\([0-9]*\)\..*/\1/p' | head -n 1)
+OLD_CARD := $(shell nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | grep -E '^([1-6]\.|7\.[0-4])')
+CUDA := $(if $(filter-out 10 11,$(DRIVER)),$(if $(OLD_CARD)$(filter 12,$(DRIVER)),cuda12,cuda13))
 ifneq ($(CUDA),)
 GPU_PACKAGES = -e ".[$(CUDA)]"
 else ifeq ($(shell uname -sm),Linux x86_64)

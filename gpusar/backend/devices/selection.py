@@ -8,6 +8,7 @@ from gpusar.model import checks
 from gpusar.model.errors import Error, reason
 
 _INSTALL = 'from the source folder, pip install ".[cuda12]" or ".[cuda13]" to match the driver'
+_OLDEST_FOR_CUDA_13 = 75
 _proven: set[tuple[int, int]] = set()  # (process, GPU): a CUDA context does not survive a fork
 
 
@@ -53,10 +54,33 @@ def _probe(index: int | None) -> int:
     if index >= count:
         raise Error(f"there {'is 1 GPU' if count == 1 else f'are {count} GPUs'}, numbered from 0")
     if (os.getpid(), index) not in _proven:
-        with cupy.cuda.Device(index):
+        with cupy.cuda.Device(index) as gpu:
+            _require_compiler(int(gpu.compute_capability), cupy.cuda.nvrtc.getVersion()[0])
             probe()
         _proven.add((os.getpid(), index))
     return index
+
+
+def _require_compiler(capability: int, cuda: int) -> None:
+    if cuda >= 13 and capability < _OLDEST_FOR_CUDA_13:
+        raise Error(
+            f"CUDA {cuda} cannot compile for this GPU (sm_{capability}), whatever the driver shows: "
+            'pip uninstall cupy-cuda13x, and from the source folder pip install ".[cuda12]"'
+        )
+
+
+def has_faulted(device: Device) -> bool:
+    """After a failed launch, every later call of this process on that GPU fails too."""
+    if device.index is None:
+        return False
+    _proven.discard((os.getpid(), device.index))
+    try:
+        _probe(device.index)
+    except MemoryError:
+        return False
+    except Exception:
+        return True
+    return False
 
 
 def _diagnosis(error: Exception) -> str:

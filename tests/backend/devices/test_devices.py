@@ -50,3 +50,17 @@ def test_an_unwritable_kernel_cache_is_named(cupy, python, tmp_path):
     auto, cuda = python(CHOOSE, CUPY_CACHE_DIR=str(tmp_path / "file" / "cache")).splitlines()
     assert auto.startswith("cpu") and "CUPY_CACHE_DIR" in auto
     assert cuda.startswith("refused") and "CUPY_CACHE_DIR" in cuda
+
+
+def test_a_card_too_old_for_cuda_13_is_sent_to_cuda_12(emulator, python):
+    script = """
+import cudasim
+cudasim.install()
+from cudasim import runtime
+from gpusar.backend.devices.selection import choose
+runtime.ATTRIBUTES.update({75: 7, 76: 0})
+print(choose("auto").why_not_gpu)
+"""
+    said = python(script)
+    assert "sm_70" in said
+    assert 'install ".[cuda12]"' in said
