@@ -36,6 +36,7 @@ class Outcome:
     problem: str = ""
     is_bad_input: bool = False
     may_work_alone: bool = False  # the failure may be the fault of the files that ran beside it
+    faulted_worker: str | None = None  # the address of its worker, if that one's GPU no longer works
     is_earlier: bool = False
     warnings: list[str] = field(default_factory=list)
 

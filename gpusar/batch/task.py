@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import socket
+import sys
 import threading
 import warnings
 from dataclasses import replace
@@ -27,21 +28,46 @@ def process(entry: Entry, workshop: Path, settings: Settings, version: str) -> O
     """`workshop` is the hidden folder, inside the batch's own."""
     from distributed import get_worker
 
-    worker = get_worker()
+    worker, device = get_worker(), selection.Device()
     with _one_at_a_time, threads.by_default(worker.state.nthreads), warnings.catch_warnings(record=True) as caught:
         try:
             if version != __version__:
                 return Outcome(entry, problem=f"its worker has gpusar {__version__}, not {version}")
             if not workshop.is_dir():
                 return Outcome(entry, problem=f"its worker cannot see {workshop.parent}: all need the same paths")
+            if (
+                "GPU" in worker.state.total_resources
+                and selection.parse(settings.device)[0] != "cpu"
+                and (problem := gpu_problem())
+            ):
+                return Outcome(entry, problem=problem, may_work_alone=True, faulted_worker=worker.address)
             device, limit = selection.choose(settings.device), worker.memory_manager.memory_limit
             if limit and device.index is None:
                 settings = replace(settings, max_memory=settings.max_memory or _SHARE_OF_LIMIT * limit)
             return _processed(entry, workshop, settings, device, caught)
         except Error as error:
-            return Outcome(entry, problem=str(error), is_bad_input=True, may_work_alone=isinstance(error, NoRoom))
+            failure = Outcome(entry, problem=str(error), is_bad_input=True, may_work_alone=isinstance(error, NoRoom))
         except Exception as error:
-            return Outcome(entry, problem=f"{type(error).__name__}: {reason(error)}")
+            failure = Outcome(entry, problem=f"{type(error).__name__}: {reason(error)}")
+        if selection.has_faulted(device):
+            return replace(failure, is_bad_input=False, may_work_alone=True, faulted_worker=worker.address)
+        return failure
+
+
+def gpu_problem() -> str | None:
+    """Why this worker cannot use its GPU."""
+    return selection.choose("auto").why_not_gpu
+
+
+def named_gpu_problem() -> tuple[str, str | None]:
+    return os.environ.get("CUDA_VISIBLE_DEVICES", "0"), gpu_problem()
+
+
+def give_up_memory() -> None:
+    """What this worker's pool keeps is lost to the others on its GPU."""
+    if "gpusar.backend.cuda.cache" in sys.modules:
+        with contextlib.suppress(Exception):  # a faulted GPU frees nothing
+            sys.modules["gpusar.backend.cuda.cache"].clear()
 
 
 def _processed(

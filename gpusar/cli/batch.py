@@ -53,6 +53,7 @@ def _outcomes(
         yield iter(())
         return
     from gpusar.batch import cluster, dispatch
+    from gpusar.batch.roster import Roster
 
     if chosen.scheduler:
         if selection.parse(settings.device)[1] is not None:
@@ -61,7 +62,8 @@ def _outcomes(
             say(
                 f"{counted(len(waiting), 'file')} for {counted(len(client.nthreads()), 'worker')} at {chosen.scheduler}"
             )
-            yield dispatch.outcomes(client, waiting, workshop, settings)
+            yield dispatch.outcomes(roster := Roster(client, settings.device), waiting, workshop, settings)
+            _tell_of_the_retired(roster.retired)
         return
     pool, kind = (
         cluster.WorkerPool.of(settings.device, chosen.workers, len(waiting)),
@@ -69,11 +71,27 @@ def _outcomes(
     )
     if kind == "auto" and not pool.gpus:
         say(f"Running on the CPU: {selection.choose(kind).why_not_gpu}", sys.stderr)
-    each = f"on GPU {', '.join(dict.fromkeys(pool.gpus))}" if pool.gpus else f"of {counted(pool.threads, 'thread')}"
-    say(f"{counted(len(waiting), 'file')} for {counted(pool.size, 'worker')} {each}")
-    settings, memory_each = replace(settings, device=kind if pool.gpus else "cpu"), pool.memory_each
     with cluster.started(pool) as client:
-        yield dispatch.outcomes(client, waiting, workshop, settings, memory_each)
+        roster = Roster(client, "cuda" if pool.gpus else "cpu")
+        unusable = roster.check_gpus() if pool.gpus else {}
+        gpus = [name for name in pool.gpus if name not in unusable]
+        if unusable and not gpus:
+            if kind != "auto":
+                raise Error(f"device {settings.device} cannot be used: {next(iter(unusable.values()))}")
+            say(f"Running on the CPU: {next(iter(unusable.values()))}", sys.stderr)
+            roster, unusable = Roster(client, "cpu"), {}
+        for name, problem in unusable.items():
+            say(f"gpusar: warning: GPU {name} is left out: {problem}", sys.stderr)
+        each = f"on GPU {', '.join(dict.fromkeys(gpus))}" if gpus else f"of {counted(pool.threads, 'thread')}"
+        say(f"{counted(len(waiting), 'file')} for {counted(len(gpus) or pool.size, 'worker')} {each}")
+        left_out, settings = set(roster.retired), replace(settings, device="cuda" if gpus else "cpu")
+        yield dispatch.outcomes(roster, waiting, workshop, settings, pool._replace(gpus=gpus).memory_each)
+        _tell_of_the_retired({seat: why for seat, why in roster.retired.items() if seat not in left_out})
+
+
+def _tell_of_the_retired(problems: dict[str, str]) -> None:
+    for problem in problems.values():
+        say(f"gpusar: warning: a worker was retired, since its GPU has faulted: {problem}", sys.stderr)
 
 
 def _announced(outcome: Outcome) -> Outcome:
