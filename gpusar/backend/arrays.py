@@ -41,7 +41,12 @@ def working_on(array: Array) -> Iterator[Any]:
     """Make the array's device current and yield its namespace. Running out of memory becomes an Error."""
     try:
         # The caller may have asked NumPy to raise on underflow, which windows and phase screens meet as a rule.
-        with array.device if is_cuda(array) else contextlib.nullcontext(), np.errstate(under="ignore"):
+        with np.errstate(under="ignore"), contextlib.ExitStack() as stack:
+            if is_cuda(array):
+                from gpusar.backend.cuda.cache import in_use
+
+                stack.enter_context(array.device)
+                stack.enter_context(in_use())
             yield namespace(array)
     except MemoryError as error:
         raise NoRoom(f"out of memory on {device_name(array)}: {reason(error)}") from error
@@ -115,18 +120,22 @@ def aligned(shape: int | tuple[int, ...], dtype: Any = np.float32) -> np.ndarray
 
 def beside(array: Array, small: Any, dtype: Any = None) -> Array:
     """A small companion, on the device of `array`. Call it inside `working_on`."""
-    if not is_cuda(small):
-        small = np.asarray(small, dtype)
-    elif not is_cuda(array):
-        small = small.get()
-    return namespace(array).asarray(small, dtype)
+    if not is_cuda(array):
+        return np.asarray(to_host(small) if is_cuda(small) else small, dtype)
+    if is_cuda(small):
+        return namespace(array).asarray(small, dtype)
+    from gpusar.backend.cuda import staging
+
+    return staging.upload(np.asarray(small, dtype))
 
 
 def to_host(array: Array) -> np.ndarray:
     if not is_cuda(array):
         return np.asarray(array)
+    from gpusar.backend.cuda import staging
+
     with array.device:
-        return array.get()
+        return staging.download(array)
 
 
 def power(samples: Array) -> Array:

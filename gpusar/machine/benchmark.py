@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusar.backend.arrays import beside
 from gpusar.backend.devices import hardware, nvml
 from gpusar.backend.devices.selection import Device
 from gpusar.backend.forms import portable_only
@@ -66,8 +67,10 @@ def _measure(
         # The main job is timed from the host to the host, and an operation with its data in place.
         data = workload.data if name == MAIN_JOB else xp.asarray(workload.data)
 
+        like = xp.empty(0)
+
         def call() -> Any:
-            return workload.run(xp.asarray(data))
+            return workload.run(beside(like, data))
 
         moved = data.nbytes + getattr(call(), "nbytes", 0)  # which is the warm-up too
         wait()

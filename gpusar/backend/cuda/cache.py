@@ -4,8 +4,9 @@ CuPy's own plan cache belongs to the caller, so it is not used. Entries serve on
 work area cannot be shared, and a table that one stream is still uploading is not ready for another.
 """
 
+import contextlib
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import cupy
@@ -15,7 +16,8 @@ _MOST_ENTRIES, _MOST_BYTES = 8, 256e6
 
 class _Entries(threading.local):
     def __init__(self) -> None:
-        self.by_age: dict[Hashable, Any] = {}
+        self.by_age: dict[tuple[Hashable, int, int], Any] = {}
+        self.calls = 0  # that are under way
 
 
 _entries = _Entries()
@@ -23,17 +25,28 @@ _entries = _Entries()
 
 def kept(key: Hashable, make: Callable[[], Any]) -> Any:
     """What `make` gave for `key` on the current device and stream: a thing with `nbytes`, or a tuple of such."""
-    key, entries = (key, cupy.cuda.runtime.getDevice(), cupy.cuda.get_current_stream().ptr), _entries.by_age
-    value = entries[key] = entries.pop(key) if key in entries else make()
-    trim()
+    entry, entries = (key, cupy.cuda.runtime.getDevice(), cupy.cuda.get_current_stream().ptr), _entries.by_age
+    value = entries[entry] = entries.pop(entry) if entry in entries else make()
+    while len(entries) > _MOST_ENTRIES:
+        del entries[next(iter(entries))]
     return value
 
 
-def trim() -> None:
-    """Call it when an entry has grown."""
-    entries = _entries.by_age
-    while len(entries) > _MOST_ENTRIES or _size(tuple(entries.values())) > _MOST_BYTES:
-        del entries[next(iter(entries))]
+@contextlib.contextmanager
+def in_use() -> Iterator[None]:
+    """The bound on bytes holds between calls. Within one, a large work area would be made anew for every FFT."""
+    _entries.calls += 1
+    try:
+        yield
+    finally:
+        _entries.calls -= 1
+        while not _entries.calls and _held() > _MOST_BYTES:
+            del _entries.by_age[next(iter(_entries.by_age))]
+
+
+def _held() -> int:
+    """Bytes."""
+    return _size(tuple(_entries.by_age.values()))
 
 
 def clear() -> None:

@@ -7,11 +7,14 @@ from typing import Any
 import cupy
 import numpy as np
 from cupy.cuda import cufft
+from cupyx.scipy.fftpack import get_fft_plan
 
-from gpusar.backend.cuda.cache import kept, trim
+from gpusar.backend.cuda.cache import kept
 from gpusar.model.samples import Array
 
-_MOST_PLANS = 32
+Key = tuple[int, int, np.dtype]  # rows, their length and their type
+
+_MOST_PLANS = 64
 
 
 def fft_rows(array: Array) -> Array:
@@ -42,10 +45,7 @@ def transform(array: Array, size: int | None, axis: int, *, inverse: bool, overw
 
 def _execute(source: Array, target: Array, direction: int) -> Array:
     if source.size:
-        kind = cufft.CUFFT_C2C if source.dtype == np.complex64 else cufft.CUFFT_Z2Z
-        plans = kept("FFT plans", _Plans)
-        plans.of(source.shape[-1], kind, source.size // source.shape[-1]).fft(source, target, direction)
-        trim()
+        kept("FFT plans", _Plans).of(source).fft(source, target, direction)
     return target
 
 
@@ -53,19 +53,24 @@ class _Plans:
     """The plans of one stream. They run one after another, so they share one work area."""
 
     def __init__(self) -> None:
-        self.by_age: dict[tuple[int, ...], Any] = {}
+        self.by_age: dict[Key, Any] = {}
         self.work_area: Any = None
         self.nbytes = 0
 
-    def of(self, *key: int) -> Any:
-        plan = self.by_age.pop(key, None)
-        if plan is None:
-            with cupy.cuda.using_allocator(partial(self._lend, cupy.cuda.get_allocator())):
-                plan = cufft.Plan1d(*key)
+    def of(self, rows: Array) -> Any:
+        key, known = (rows.size // rows.shape[-1], rows.shape[-1], rows.dtype), list(self.by_age)
+        plan = self.by_age.pop(key, None) or self._made(rows)
+        if len(self.by_age) < len(known) - (key in known):  # the area has grown: the next call will want them too
+            self.by_age = {old: self._made(cupy.ndarray(old[:2], old[2], self.work_area)) for old in known}
         self.by_age[key] = plan
         if len(self.by_age) > _MOST_PLANS:
             del self.by_age[next(iter(self.by_age))]
         return plan
+
+    def _made(self, rows: Array) -> Any:
+        """Only the shape and the type of `rows` matter."""
+        with cupy.cuda.using_allocator(partial(self._lend, cupy.cuda.get_allocator())):
+            return get_fft_plan(rows, axes=-1)
 
     def _lend(self, allocate: Callable[[int], Any], size: int) -> Any:
         if self.work_area is None or size > self.nbytes:

@@ -21,9 +21,11 @@ def move_samples(data: Array, request: str) -> Array:
         return to_host(samples)
     import cupy
 
+    from gpusar.backend.cuda import staging
+
     try:
         with cupy.cuda.Device(device.index):
-            return cupy.asarray(samples)
+            return cupy.asarray(samples) if is_cuda(samples) else staging.upload(samples)
     except MemoryError as error:
         raise NoRoom(f"out of memory on {device}: {reason(error)}") from error
 

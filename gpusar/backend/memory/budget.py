@@ -53,7 +53,8 @@ def counted(array: Array) -> Array:
 
 def fits(size: float, near: Array | None = None) -> bool:
     """Whether `size` more bytes can be had on the device of `near`, or on the host."""
-    return (size <= _SURELY_FREE and _budget.get() is None) or size <= _room(near) or size <= available(near)
+    is_small = size <= _SURELY_FREE and _budget.get() is None
+    return is_small or size <= _room(near) or size <= _room_without_caches(near)
 
 
 def halved_to_fit(count: int, bytes_each: float, near: Array) -> int:
@@ -73,8 +74,12 @@ def require_memory(purpose: str, size: float, near: Array | None = None) -> None
     raise NoRoom(f"{purpose} needs {needed} of memory, but only {allowed} can be had")
 
 
-def available(near: Array | None = None) -> float:
-    """Bytes that a step may ask for, once our own caches are given up."""
+def available(near: Array | None = None, wanted: float = math.inf) -> float:
+    """Bytes that a step may ask for, up to what is `wanted`. Our own caches are given up only if that needs it."""
+    return wanted if wanted < math.inf and fits(wanted, near) else _room_without_caches(near)
+
+
+def _room_without_caches(near: Array | None) -> float:
     if is_cuda(near):
         from gpusar.backend.cuda.cache import clear
 
@@ -116,5 +121,9 @@ def _in_megabytes(size: float, rounded: Callable[[float], int]) -> str:
 
 
 def _free_on_gpu(array: Array) -> float:
+    """A GPU that shares the host's memory counts the page cache as used, though Linux gives it up on demand."""
     with array.device:
-        return array.device.mem_info[0] + namespace(array).get_default_memory_pool().free_bytes()
+        xp, free = namespace(array), array.device.mem_info[0]
+        if xp.cuda.runtime.deviceGetAttribute(xp.cuda.runtime.cudaDevAttrIntegrated, array.device.id):
+            free = max(free, min(free_on_host(), array.device.mem_info[1]))
+        return free + xp.get_default_memory_pool().free_bytes()

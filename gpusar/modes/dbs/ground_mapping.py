@@ -80,7 +80,8 @@ def _beam_memory(scan: Scan, estimator: Estimator, bins: int, half: int, gates: 
 
 
 def _beams_at_once(scan: Scan, each: float, pixels: int, beams: int) -> int:
-    room = min(_GPU_BATCH if is_cuda(scan.cube) else _HOST_BATCH, available(scan.cube) - map_memory(pixels))
+    wanted = _GPU_BATCH if is_cuda(scan.cube) else _HOST_BATCH
+    room = available(scan.cube, wanted + map_memory(pixels)) - map_memory(pixels)
     most = int(np.clip(room // each, 1, max(beams, 1)))
     require_memory("the map, with pixels of this pixel_size,", map_memory(pixels) + most * each, scan.cube)
     return most

@@ -161,7 +161,8 @@ def _blocks(cube: Cube, copies: float, size: int | None = None) -> Iterator[slic
     """Of nearly equal length, so that none has too few snapshots. The work on each holds `copies` of it."""
     channels, pulses, samples = cube.data.shape
     if size is None:
-        most = min(_GPU_BLOCK if is_cuda(cube.data) else _HOST_BLOCK, 0.9 * available(cube.data) / (8 * copies))
+        bytes_each = 8 * copies / 0.9
+        most = available(cube.data, bytes_each * (_GPU_BLOCK if is_cuda(cube.data) else _HOST_BLOCK)) / bytes_each
         count = -(-pulses // max(int(most / (channels * samples)), 1))
     else:
         count = max(round(pulses / size), 1)

@@ -79,7 +79,7 @@ def focus_registered(cube: Array, swath: Swath, pulse_gain: np.ndarray, window: 
     scratch, (doppler, doppler_gain) = memory(swath, cube), _doppler_gain(spread, window)
     images, is_stored = empty_like(cube, shape), isinstance(cube, Stored)
     scratch += 8 * (shape[1] + swath.pulses) * shape[2] * is_stored
-    room = min(max(0.7 * cube.nbytes, _SMALL_BATCH), available(cube))
+    room = available(cube, max(0.7 * cube.nbytes, _SMALL_BATCH))
     batch = min(max(int(room / scratch), 1), len(cube)) if is_cuda(cube) else 1
     require_memory("focusing", batch * scratch, cube)
     gains = _shared_aperture(swath, baselines)

@@ -6,6 +6,8 @@ import pytest
 from helpers.scenes import AIRBORNE, error, noise
 
 import gpusar
+from gpusar.backend.arrays import fft, working_on
+from gpusar.backend.memory import budget
 
 
 @pytest.fixture
@@ -91,3 +93,23 @@ def test_offsets_past_32_bits(emulator, cupy, large_gpu):
         shared=256,
     )
     np.testing.assert_allclose(spectrum[:, -gates:].get(), 0.2)
+
+
+def test_a_large_work_area_is_kept_within_a_call(emulator, monkeypatch):
+    monkeypatch.setattr("gpusar.backend.cuda.cache._MOST_BYTES", 1e3)
+    samples = importlib.import_module("cupy").ones((8, 500), np.complex64)
+    with working_on(samples), emulator.record() as seen:
+        for _ in range(3):
+            fft(samples)
+    assert seen.calls["cufftCreate"] == 1
+
+
+def test_a_gpu_that_shares_the_hosts_memory_may_use_the_page_cache(emulator, cupy, monkeypatch):
+    from cudasim import memory, runtime
+
+    near = cupy.empty(1)
+    monkeypatch.setattr(memory, "used", [emulator.config.total_memory - 1_000_000, *memory.used[1:]])
+    monkeypatch.setattr(budget, "free_on_host", lambda: 4e9)
+    assert not budget.fits(1e9, near)
+    monkeypatch.setitem(runtime.ATTRIBUTES, 18, 1)
+    assert budget.fits(1e9, near)
