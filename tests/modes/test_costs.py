@@ -4,8 +4,10 @@ A pass is the traffic of reading and writing the input once. Every load counts, 
 ones come from a cache. The limits are the counts as they stand and a twentieth more, since CuPy's own may change.
 """
 
+import numpy as np
 import pytest
 from helpers.jobs import JOBS
+from helpers.scenes import error, host
 
 MOST = {
     "focus": (10, 1, 26),
@@ -30,3 +32,37 @@ def test_launches_waits_and_passes(emulator, job):
     launches = seen.launches.total() + sum(count for name, count in seen.calls.items() if name.startswith("cufftExec"))
     counts = launches, seen.waits, round(seen.traffic.total() / (2 * echoes.data.nbytes), 1)
     assert all(0.7 * most <= count <= most for count, most in zip(counts, MOST[job], strict=True)), counts
+
+
+@pytest.mark.parametrize("job", [job if job == "focus" else pytest.param(job, marks=pytest.mark.slow) for job in MOST])
+def test_a_second_call_makes_no_plan_and_no_allocation(emulator, cupy, job):
+    """With CuPy's real pool and its default reductions, where the result must be the CPU's too."""
+    from cudasim import floor
+
+    from gpusar.backend.cuda.cache import clear
+
+    mode, scene, options = JOBS[job]
+    echoes = (on_cpu := scene()).to("cuda")
+    clear()
+    with floor.as_on_a_gpu(), floor.default_reductions():
+        mode(echoes, **options)
+        with emulator.record() as seen:
+            result = mode(echoes, **options)
+        assert error(pixels(result), pixels(mode(on_cpu, **options))) < 0.05
+    clear()
+    assert [seen.calls[name] for name in ("cufftCreate", "cudaMalloc", "cudaFree")] == [0, 0, 0]
+
+
+def pixels(result):
+    image = getattr(result, "image", result)
+    return np.nan_to_num(abs(host(image if hasattr(image, "shape") else image.data)))
+
+
+def test_a_job_is_played_back_with_its_own_downloads(emulator, cupy):
+    from cudasim.floor import cost
+
+    ones, sums = cupy.ones(1000), []
+    with emulator.record() as seen:
+        measured = cost(lambda: sums.append(float((2 * ones).sum())), rounds=3)
+    assert sums == [2000] * 5
+    assert (measured.launches, measured.copies, seen.launches.total()) == (2, 1, 4)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from .. import abi, memory
+from .. import abi, memory, ordering
 from ..abi import Ptr, export, put, put64
 from ..state import Failure, count, current, queued
 
@@ -81,6 +81,7 @@ def execute(handle: int, source: Ptr, target: Ptr, direction: int) -> None:
         raise Failure("the plan belongs to another device", 1)
     count("streams", plan.stream)
     x, y = (memory.view(p, t, *layout) for p, t, layout in zip((source, target), plan.dtypes, plan.layouts))
+    ordering.queue(plan.stream, "an FFT", [ordering.Access(source, source + x.nbytes, False), ordering.Access(target, target + y.nbytes, True)])
     queued("fft", x.nbytes + y.nbytes)
     axes = range(1, x.ndim)
     if plan.dtypes[0].islower():
