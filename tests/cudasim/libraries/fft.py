@@ -10,7 +10,7 @@ import scipy.fft
 
 from .. import abi, memory, ordering
 from ..abi import Ptr, export, put, put64
-from ..state import Failure, count, current, queued
+from ..state import Failure, Work, config, count, current, queued, worked
 
 TYPES = {0x29: "FF", 0x2A: "fF", 0x2C: "Ff", 0x69: "DD", 0x6A: "dD", 0x6C: "Dd"}  # cufftType -> input, output dtype
 
@@ -83,6 +83,9 @@ def execute(handle: int, source: Ptr, target: Ptr, direction: int) -> None:
     x, y = (memory.view(p, t, *layout) for p, t, layout in zip((source, target), plan.dtypes, plan.layouts))
     ordering.queue(plan.stream, "an FFT", [ordering.Access(source, source + x.nbytes, False), ordering.Access(target, target + y.nbytes, True)])
     queued("fft", x.nbytes + y.nbytes)
+    if config.count_work:  # one pass, and about 3 n log2 n instructions over 32 lanes
+        sectors = (x.nbytes + y.nbytes) // 32
+        worked(Work("cuFFT", int(3 * x.size * math.log2(math.prod(plan.size)) / 32), sectors, sectors, blocks=len(x), threads=256))
     axes = range(1, x.ndim)
     if plan.dtypes[0].islower():
         y[...] = scipy.fft.rfftn(x, axes=axes)
