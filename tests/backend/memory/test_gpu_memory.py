@@ -113,3 +113,17 @@ def test_a_gpu_that_shares_the_hosts_memory_may_use_the_page_cache(emulator, cup
     assert not budget.fits(1e9, near)
     monkeypatch.setitem(runtime.ATTRIBUTES, 18, 1)
     assert budget.fits(1e9, near)
+
+
+@pytest.mark.parametrize("copies", [2, 8])
+def test_an_awkward_length_takes_no_more_work_area_than_one_copy(emulator, cupy, pool, copies):
+    samples = noise(0, 3, 101, 1009)
+    on_gpu = cupy.asarray(samples)
+    held = pool.used_bytes()
+    with emulator.configure(fft_work_copies=copies):
+        fft(on_gpu, overwrite=True)
+        with emulator.record() as seen:
+            fft(on_gpu, overwrite=True)
+    assert pool.used_bytes() - held <= samples.nbytes + 512
+    assert seen.calls["cufftCreate"] == 0
+    assert error(on_gpu, np.fft.fft(np.fft.fft(samples))) < 1e-5

@@ -59,7 +59,7 @@ def _make(handle: int, size: list[int], kind: int, batch: int, work: int, *sides
         stored, stride, distance = (_ints(embed, len(size)), stride, distance) if embed else (shape, 1, math.prod(shape))
         layouts.append(([batch, *shape], [distance, *(stride * math.prod(stored[i + 1:]) for i in range(len(size)))]))
     _plans[handle] = Plan(current.device, dtypes, size, layouts)
-    put64(work, batch * math.prod(size) * np.dtype(dtypes[0].upper()).itemsize)  # a guess: one copy of the data
+    put64(work, config.fft_work_copies * batch * math.prod(size) * np.dtype(dtypes[0].upper()).itemsize)
 
 
 @export()
