@@ -13,8 +13,8 @@ import cudasim
 
 cudasim.install()
 
-from cudasim import roofline  # noqa: E402
-from cudasim.floor import as_on_a_gpu, cost  # noqa: E402
+from cudasim.analysis import roofline  # noqa: E402
+from cudasim.analysis.floor import as_on_a_gpu, cost  # noqa: E402
 
 import gpusar  # noqa: E402
 from gpusar.modes.table import MODES, demos  # noqa: E402

@@ -37,7 +37,7 @@ def test_launches_waits_and_passes(emulator, job):
 @pytest.mark.parametrize("job", [job if job == "focus" else pytest.param(job, marks=pytest.mark.slow) for job in MOST])
 def test_a_second_call_makes_no_plan_and_no_allocation(emulator, cupy, job):
     """With CuPy's real pool and its default reductions, where the result must be the CPU's too."""
-    from cudasim import floor
+    from cudasim.analysis import floor
 
     from gpusar.backend.cuda.cache import clear
 
@@ -59,7 +59,7 @@ def pixels(result):
 
 
 def test_a_job_is_played_back_with_its_own_downloads(emulator, cupy):
-    from cudasim.floor import cost
+    from cudasim.analysis.floor import cost
 
     ones, sums = cupy.ones(1000), []
     with emulator.record() as seen:

@@ -8,7 +8,6 @@ import cupy
 import cupyx
 import numpy as np
 
-from gpusar.backend.memory.budget import counted
 from gpusar.model.samples import Array
 
 SLOT = 4 << 20  # bytes: enough for the bus's full speed. What is no larger goes straight through CuPy.
@@ -22,7 +21,7 @@ class _Ring(threading.local):
         """The parts of `size` bytes, each with its buffer."""
         self.slots = self.slots or [cupyx.empty_pinned(SLOT, np.uint8) for _ in range(2)]
         for number, first in enumerate(range(0, size, SLOT)):
-            yield slice(first, first + SLOT), counted(self.slots[number % 2])[: size - first]
+            yield slice(first, first + SLOT), self.slots[number % 2][: size - first]
 
 
 _ring = _Ring()

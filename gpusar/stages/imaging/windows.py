@@ -1,13 +1,16 @@
 """Spectral tapers."""
 
+import math
+
 import numpy as np
-from scipy.special import i0
 
 from gpusar.model.geometry import Geometry
 
 Window = str | tuple[float, ...]  # a name, or samples across the band
 
 _KAISER_BETA = 2.5
+# Of I0(beta sqrt(x)), the highest power first. NumPy's i0 is slow, and SciPy's is slow to import.
+_KAISER_SERIES = [((_KAISER_BETA / 2) ** k / math.factorial(k)) ** 2 for k in range(13, -1, -1)]
 _LEAST_RESTORED = 0.05
 
 
@@ -19,7 +22,7 @@ def taper(window: Window, position: np.ndarray) -> np.ndarray:
     if window == "hann":
         return inside * np.cos(np.pi * position) ** 2
     if window == "kaiser":
-        return inside * i0(_KAISER_BETA * np.sqrt(np.maximum(1 - 4 * position**2, 0))) / i0(_KAISER_BETA)
+        return inside * np.polyval(_KAISER_SERIES, np.maximum(1 - 4 * position**2, 0)) / sum(_KAISER_SERIES)
     return inside.astype(float)
 
 

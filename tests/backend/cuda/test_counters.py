@@ -15,7 +15,7 @@ extern "C" __global__ void strided(float *values, int stride) {
 
 @pytest.mark.parametrize(("stride", "sectors", "passes"), [(1, 4, 1), (2, 8, 2), (32, 32, 32), (33, 32, 1)])
 def test_a_strided_warp(emulator, cupy, stride, sectors, passes):
-    from cudasim import roofline
+    from cudasim.analysis import roofline
 
     values = cupy.zeros(32 * 33, np.float32)
     with emulator.configure(count_work=True), emulator.record() as seen:

@@ -4,7 +4,10 @@ import inspect
 
 import numpy as np
 import pytest
+from helpers.runs import budget, run
+from helpers.scenes import AIRBORNE, error, noise
 
+import gpusar
 from gpusar.backend.storage.block_steps import Steps
 
 WAITS = "up.wait_event(compute.record())", "compute.wait_event(arrived)", "down.wait_event(compute.record())"
@@ -24,11 +27,20 @@ def doubled_blocks(without="no such line"):
     return written
 
 
-def test_the_pipeline_is_in_order(cupy):
-    assert doubled_blocks() == {number: 2 * number for number in range(5)}
+def test_the_pipeline_is_in_order(emulator):
+    with emulator.configure(check_streams=True):
+        assert doubled_blocks() == {number: 2 * number for number in range(5)}
 
 
 @pytest.mark.parametrize("wait", WAITS)
 def test_a_missing_wait_is_reported(emulator, wait):
-    with pytest.raises(Exception, match="a wait between streams is missing"):
+    with emulator.configure(check_streams=True), pytest.raises(Exception, match="a wait between streams is missing"):
         doubled_blocks(without=wait)
+
+
+def test_focusing_in_blocks_misses_no_wait(emulator, tmp_path):
+    echoes = gpusar.Echoes(noise(0, 6000, 300), AIRBORNE)
+    with emulator.configure(check_streams=True, check_races=False, check_uninit=False), emulator.record() as seen:
+        image = run("focus", echoes, tmp_path, *budget(1.2 * echoes.data.nbytes), device="cuda")
+    assert seen.calls["cudaStreamWaitEvent"] > 6
+    assert error(image.data, gpusar.focus(echoes).data) < 0.05

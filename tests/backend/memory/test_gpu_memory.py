@@ -108,11 +108,14 @@ def test_a_gpu_that_shares_the_hosts_memory_may_use_the_page_cache(emulator, cup
     from cudasim import memory, runtime
 
     near = cupy.empty(1)
-    monkeypatch.setattr(memory, "used", [emulator.config.total_memory - 1_000_000, *memory.used[1:]])
     monkeypatch.setattr(budget, "free_on_host", lambda: 4e9)
-    assert not budget.fits(1e9, near)
-    monkeypatch.setitem(runtime.ATTRIBUTES, 18, 1)
-    assert budget.fits(1e9, near)
+    page_cache = memory.allocate(emulator.config.total_memory - memory.used[0] - 1_000_000, 0)
+    try:
+        assert not budget.fits(2e9, near)
+        monkeypatch.setitem(runtime.ATTRIBUTES, 18, 1)
+        assert budget.fits(2e9, near)
+    finally:
+        memory.release(page_cache)
 
 
 @pytest.mark.parametrize("copies", [2, 8])

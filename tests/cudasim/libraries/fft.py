@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from .. import abi, memory, ordering
+from .. import abi, memory
 from ..abi import Ptr, export, put, put64
+from ..analysis import ordering
 from ..state import Failure, Work, config, count, current, queued, worked
 
 TYPES = {0x29: "FF", 0x2A: "fF", 0x2C: "Ff", 0x69: "DD", 0x6A: "dD", 0x6C: "Dd"}  # cufftType -> input, output dtype

@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
-from . import memory
-from .state import Failure, config, current
+from .. import memory
+from ..state import Failure, config, current
 
 Clock = Counter[Hashable]  # `|` merges two
 _NON_BLOCKING, _PER_THREAD = 1, 2
@@ -22,10 +22,17 @@ class Access(NamedTuple):
     writes: bool | None  # None for a kernel, which may do either, anywhere in the allocation
 
 
+class _Host(threading.local):
+    """What another thread has waited for does not count, or a report would depend on their timing."""
+
+    def __init__(self) -> None:
+        self.clock: Clock = Counter()
+
+
+_host = _Host()
 streams: dict[int, tuple[int, int, int]] = {}  # device, flags, priority
 _clocks: dict[Hashable, Clock] = {}
 _events: dict[int, Clock] = {}
-_host: Clock = Counter()
 _latest: dict[int, dict[tuple[Hashable, Access], tuple[int, str]]] = {}  # by allocation: its tick and its name
 _lock = threading.RLock()
 
@@ -37,7 +44,7 @@ def _key(stream: int) -> Hashable:
 def _clock(stream: int) -> Clock:
     """What new work on it comes after. The legacy stream and the blocking ones wait for each other."""
     own, legacy = _clocks.setdefault(_key(stream), Counter()), _key(0)
-    own |= _host
+    own |= _host.clock
     if _key(stream) == legacy:
         for other, clock in _clocks.items():
             if not streams.get(other, (0, 0))[1] & _NON_BLOCKING:
@@ -48,7 +55,7 @@ def _clock(stream: int) -> Clock:
 
 
 def queue(stream: int, name: str, accesses: Iterable[Access]) -> None:
-    if not (streams and config.check_streams):
+    if not config.check_streams:
         return
     with _lock:
         key, clock = _key(stream), _clock(stream)
@@ -86,7 +93,7 @@ def host_waits(*, stream: int | None = None, event: int | None = None) -> None:
     with _lock:
         awaited = [_events.get(event, Counter())] if event else _clocks.values() if stream is None else [_clock(stream)]
         for clock in awaited:
-            _host.__ior__(clock)
+            _host.clock |= clock
 
 
 def forget(*, address: int = 0, handle: int = 0) -> None:

@@ -16,8 +16,8 @@ from unittest import mock
 
 import cupy
 
-from . import abi, build, memory
-from .state import Counters, configure, record
+from .. import abi, build, memory
+from ..state import Counters, configure, record
 
 LAUNCH = 4e-6  # s of driver time for each launch, FFT or copy; assumed, not measured
 _STUBS = r"""

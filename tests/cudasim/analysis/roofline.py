@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .state import Work
+from ..state import Work
 
 _SHORTEST = 2e-6  # s, of any kernel
 _CYCLES_ALONE = 4  # per instruction, of a warp whose latency nothing hides
