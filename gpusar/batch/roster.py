@@ -5,6 +5,7 @@ from typing import Any
 
 from distributed import Client, wait
 
+from gpusar.backend.devices import selection
 from gpusar.batch import task
 
 PATIENCE = 60  # s without an answer, or without any worker
@@ -14,7 +15,7 @@ class Roster:
     """A worker's *seat* is its nanny's address, which a replacement keeps."""
 
     def __init__(self, client: Client, device: str) -> None:
-        self.client, self.wants_gpus = client, device.strip().lower() != "cpu"
+        self.client, self.wants_gpus = client, selection.parse(device)[0] != "cpu"
         self.retired: dict[str, str] = {}  # seats, and why
         self._just_faulted: set[str] = set()  # seats that have finished no file since
         self._seats: dict[str, str] = {}  # by address

@@ -50,14 +50,14 @@ def _execute(source: Array, target: Array, direction: int) -> Array:
     if not source.size:
         return target
     rows, results = (array.reshape(-1, array.shape[-1]) for array in (source, target))
-    plans, first = kept("FFT plans", _Plans), 0
+    plans, key, first = kept("FFT plans", _Plans), _key(rows), 0
     while first < len(rows):
-        part = slice(first, first + plans.most_rows.get(_key(rows), len(rows)))
+        some = rows[part := slice(first, first + plans.most_rows.get(key, len(rows)))]
         try:
-            plans.of(rows[part], source.nbytes).fft(rows[part], results[part], direction)
+            plans.of(some, source.nbytes).fft(some, results[part], direction)
             first = part.stop
         except _TooLarge as wanted:
-            plans.most_rows[_key(rows)] = max(len(rows[part]) * source.nbytes // wanted.args[0], 1)
+            plans.most_rows[key] = max(len(some) * source.nbytes // wanted.args[0], 1)
     return target
 
 

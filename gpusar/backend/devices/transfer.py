@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpusar.backend.arrays import as_complex, is_cuda, to_host
+from gpusar.backend.arrays import as_complex, beside, is_cuda, to_host
 from gpusar.backend.devices.selection import choose
 from gpusar.model.errors import NoRoom, reason
 from gpusar.model.samples import Array
@@ -21,11 +21,9 @@ def move_samples(data: Array, request: str) -> Array:
         return to_host(samples)
     import cupy
 
-    from gpusar.backend.cuda import staging
-
     try:
         with cupy.cuda.Device(device.index):
-            return cupy.asarray(samples) if is_cuda(samples) else staging.upload(samples)
+            return beside(cupy.empty(0), samples)
     except MemoryError as error:
         raise NoRoom(f"out of memory on {device}: {reason(error)}") from error
 

@@ -119,8 +119,9 @@ def _add_refocused(
         with stage("second pass", data):
             chips, sharp = second_pass(scene, pulses, chips, sharp.measures, options.autofocus)
     with stage("frames", data):
-        known = velocity.motions(scene, sharp.measures) | {"confidence": table["confidence"]}
-        ships = list_ships(scene, chips, sharp, imager, velocity.best_centroids(scene, sharp.measures), known)
+        own, errors = velocity.own_centroids(scene, sharp.measures)
+        known = velocity.motions(scene, sharp.measures, own, errors) | {"confidence": table["confidence"]}
+        ships = list_ships(scene, chips, sharp, imager, velocity.best_centroids(sharp.measures, own), known)
     found.add(scene, ships, table)
     if options.paste or options.relocate:
         found.edits[:0] = pastings(scene, chips, sharp, ships if options.relocate else None)

@@ -1,6 +1,7 @@
 """The centres of a batch of Doppler spectra, and how well they are known. All is on the host."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class Lobes:
     def high(self) -> np.ndarray:
         return self.low + self.step * self.density.shape[-1]
 
+    @cached_property
+    def _running(self) -> np.ndarray:
+        return self.density.cumsum(-1)
+
     def only(self, chosen: np.ndarray) -> "Lobes":
         return Lobes(self.low[chosen], self.step, self.density[chosen])
 
@@ -32,7 +37,7 @@ class Lobes:
         """(spectra, gates, points): the energy under each of `doppler` (spectra, points)."""
         place = ((doppler - self.low[:, None]) / self.step).clip(0, self.density.shape[-1])[:, None]
         index = np.minimum(place.astype(int), self.density.shape[-1] - 1)
-        total, own = (np.take_along_axis(part, index, axis=-1) for part in (self.density.cumsum(-1), self.density))
+        total, own = (np.take_along_axis(part, index, axis=-1) for part in (self._running, self.density))
         return total - own * (index + 1 - place)
 
     def centres(self, start: np.ndarray | float, stop: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:

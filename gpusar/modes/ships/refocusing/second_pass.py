@@ -30,13 +30,13 @@ def second_pass(
 ) -> tuple[Chips, Refocused]:
     """A centroid that the scene's band had cut short is found over a few passes."""
     for _ in range(_MOST_PASSES):
-        centroids = velocity.best_centroids(scene, measures)
+        centroids = _centroids(scene, measures)
         chips = _unless_lost(
             recut_chips(scene, first, _patches(scene, raw, first, measures, centroids), centroids), first
         )
         sharp = refocus(scene, chips, autofocus)
         measures = sharp.measures
-        if np.abs(velocity.best_centroids(scene, measures) - centroids).max() < _SETTLED * scene.geometry.bandwidth:
+        if np.abs(_centroids(scene, measures) - centroids).max() < _SETTLED * scene.geometry.bandwidth:
             break
     return chips, sharp
 
@@ -67,6 +67,10 @@ def _patches(scene: Scene, raw: Reconstruction, chips: Chips, measures: Measures
         )
 
     return namespace(raw.data).concatenate([batch(slice(i, i + count)) for i in range(0, len(corners), count)])
+
+
+def _centroids(scene: Scene, measures: Measures) -> np.ndarray:
+    return velocity.best_centroids(measures, velocity.own_centroids(scene, measures)[0])
 
 
 def _unless_lost(again: Chips, first: Chips) -> Chips:

@@ -36,10 +36,9 @@ def own_centroids(scene: Scene, measures: Measures) -> tuple[np.ndarray, np.ndar
     return lobes.centres(np.maximum(low, middle - half), np.minimum(high, middle + half))
 
 
-def best_centroids(scene: Scene, measures: Measures) -> np.ndarray:
-    """The same, or else the mean of what is left."""
-    centroids = own_centroids(scene, measures)[0]
-    return np.where(np.isnan(centroids), measures.anchor, centroids)
+def best_centroids(measures: Measures, own: np.ndarray) -> np.ndarray:
+    """The ships' `own`, or else the mean of what is left."""
+    return np.where(np.isnan(own), measures.anchor, own)
 
 
 def along_track(scene: Scene, column: np.ndarray, blur: np.ndarray, doppler: Any) -> np.ndarray:
@@ -58,12 +57,11 @@ def can_tell_speeds(scene: Scene) -> bool:
     return not scene.picture and not (scene.image.formation and scene.image.formation.spotlight)
 
 
-def motions(scene: Scene, measures: Measures) -> Table:
+def motions(scene: Scene, measures: Measures, centroid: np.ndarray, centroid_error: np.ndarray) -> Table:
     """Columns that are fields of `Ship`, with NaN for what cannot be measured. The stated `velocity` is trusted."""
     if not can_tell_speeds(scene):
         return {}
-    geometry, (centroid, centroid_error) = scene.geometry, own_centroids(scene, measures)
-    doppler, spread = np.where(np.isnan(centroid), measures.anchor, centroid), np.minimum(measures.blur_error, 1)
+    geometry, doppler, spread = scene.geometry, best_centroids(measures, centroid), np.minimum(measures.blur_error, 1)
     slower, along, faster = along_track(
         scene, measures.column, measures.blur + np.outer([-1e-3, 0, 1e-3], spread), doppler
     )
