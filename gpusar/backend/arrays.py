@@ -23,6 +23,11 @@ def is_cuda(array: Any) -> bool:
     )
 
 
+def is_traced(array: Any) -> bool:
+    """Whether it only stands in for an array, while a `fused` function is turned into a kernel."""
+    return hasattr(array, "writer")
+
+
 def namespace(array: Array) -> Any:
     return sys.modules["cupy"] if is_cuda(array) else np
 
@@ -140,6 +145,8 @@ def to_host(array: Array) -> np.ndarray:
 
 def power(samples: Array) -> Array:
     """|samples|^2. Despite its square root, `abs` is faster than two strided squares."""
+    if is_traced(samples):
+        return samples.power()
     if is_cuda(samples) and samples.dtype.kind == "c":
         from gpusar.backend.cuda import elementwise
 
@@ -151,6 +158,8 @@ def power(samples: Array) -> Array:
 
 def phasor(cycles: Array, dtype: Any = np.complex64) -> Array:
     """exp(2 pi j cycles) for float64 `cycles`, which are reduced before they are narrowed."""
+    if is_traced(cycles):
+        return cycles.phasor(dtype)
     if is_cuda(cycles):
         from gpusar.backend.cuda import elementwise
 

@@ -22,6 +22,10 @@ def portable_only() -> Iterator[None]:
         _portable_only.reset(token)
 
 
+def is_portable_only() -> bool:
+    return _portable_only.get()
+
+
 def kernels(name: str, array: Array, *, suitable: bool) -> Any:
     """The module of that operation for the array's device; None where the portable form is to run."""
     if not suitable or _portable_only.get():

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
+from gpusar.backend.cuda import staging
+
 OPTIONS = ("--std=c++17",)
 SHARED_BYTES = 48 * 1024  # that a block may have on any GPU
 
@@ -28,11 +30,13 @@ _DTYPES = {
     "Cycles": np.uint64,
     "float": np.float32,
     "float2": np.complex64,
+    "Single": np.complex64,
     "float4": np.float32,
     "double": np.float64,
     "double2": np.complex128,
 }
 _DECLARATION = re.compile(r'extern "C" __global__ void (\w+)\(([^)]*)\)')
+_INCLUDE = re.compile(r'#include "(\w+\.cuh)"')
 _compiling = threading.Lock()
 
 
@@ -44,7 +48,15 @@ class Parameter(NamedTuple):
 
 
 def source(file: str) -> str:
-    return f'#line 1 "{file}.cu"\n' + (_SOURCES / f"{file}.cu").read_text(encoding="utf-8")
+    return _with_headers(f"{file}.cu", set())
+
+
+def _with_headers(name: str, seen: set[str]) -> str:
+    """Written out, each once, because CuPy's cache would not notice a change in an included file."""
+    seen.add(name)
+    text = (_SOURCES / name).read_text(encoding="utf-8")
+    headers = [_with_headers(header, seen) for header in _INCLUDE.findall(text) if header not in seen]
+    return "".join(headers) + f'#line 1 "{name}"\n' + _INCLUDE.sub("", text)
 
 
 @functools.cache
@@ -69,6 +81,14 @@ def _module(file: str, device: int) -> Any:
     return cupy.RawModule(code=source(file), options=OPTIONS)
 
 
+@functools.cache
+def generated(code: str, name: str, device: int) -> Any:
+    """A kernel that `fusion` has written."""
+    with _compiling:
+        text = _with_headers("fusion.cuh", set()) + f'#line 1 "{name}"\n' + code
+        return cupy.RawModule(code=text, options=OPTIONS).get_function(name)
+
+
 def launch(
     file: str, name: str, blocks: int | tuple[int, int], threads: tuple[int, ...], *arguments: Any, shared: int = 0
 ) -> None:
@@ -76,30 +96,31 @@ def launch(
     parameters, device = signatures(file)[name], cupy.cuda.runtime.getDevice()
     if len(arguments) != len(parameters):
         raise TypeError(f"{name} takes {len(parameters)} arguments, not {len(arguments)}")
-    values = tuple(_checked(name, *pair, device) for pair in zip(parameters, arguments, strict=True))
+    values = tuple([_checked(name, *pair, device) for pair in zip(parameters, arguments, strict=True)])
     _function(file, name, device)(
         blocks if isinstance(blocks, tuple) else (blocks,), threads, values, shared_mem=shared
     )
 
 
 def _checked(kernel: str, parameter: Parameter, value: Any, device: int) -> Any:
-    where, dtype = f"{kernel}: {parameter.name}", parameter.dtype
-    if not parameter.is_pointer:
-        if not isinstance(value, Real if dtype.kind == "f" else Integral):
-            raise TypeError(f"{where} must be a {dtype} scalar, not {type(value).__name__}")
-        return dtype.type(np.asarray(value).item())  # NumPy refuses what does not fit
+    name, dtype, is_pointer, alignment = parameter
+    if not is_pointer:
+        if type(value) is not int and not isinstance(value, Real if dtype.kind == "f" else Integral):
+            raise TypeError(f"{kernel}: {name} must be a {dtype} scalar, not {type(value).__name__}")
+        return dtype.type(value.item() if isinstance(value, np.generic) else value)  # NumPy refuses what does not fit
     if not isinstance(value, cupy.ndarray) or value.dtype != dtype:
-        raise TypeError(f"{where} must be a CuPy array of {dtype}, not {getattr(value, 'dtype', '')} {type(value)}")
-    if not value.flags.c_contiguous or value.data.ptr % parameter.alignment:
-        raise TypeError(f"{where} must be C-contiguous and aligned")
-    if value.device.id != device:
-        raise TypeError(f"{where} is on GPU {value.device.id}, but the launch is on GPU {device}")
+        given = f"{getattr(value, 'dtype', '')} {type(value)}"
+        raise TypeError(f"{kernel}: {name} must be a CuPy array of {dtype}, not {given}")
+    if not value.flags.c_contiguous or value.data.ptr % alignment:
+        raise TypeError(f"{kernel}: {name} must be C-contiguous and aligned")
+    if value.data.device_id != device:
+        raise TypeError(f"{kernel}: {name} is on GPU {value.device.id}, but the launch is on GPU {device}")
     return value
 
 
 def upload(table: np.ndarray, dtype: Any) -> Any:
     """A small host table as a kernel argument."""
-    return cupy.asarray(np.ascontiguousarray(table, dtype))
+    return staging.upload(np.ascontiguousarray(table, dtype))
 
 
 def covering(count: int, size: int) -> int:

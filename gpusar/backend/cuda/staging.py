@@ -1,5 +1,6 @@
 """Large transfers, through two small pinned buffers in turn. CuPy would pin a whole upload, and keep that memory."""
 
+import itertools
 import threading
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from gpusar.model.samples import Array
 
 SLOT = 4 << 20  # bytes: enough for the bus's full speed. What is no larger goes straight through CuPy.
+_ALIGNMENT = 256
 
 
 class _Ring(threading.local):
@@ -45,6 +47,15 @@ def upload(array: np.ndarray) -> Array:
     finally:
         stream.synchronize()
     return result
+
+
+def upload_together(arrays: list[np.ndarray]) -> tuple[Any, list[int]]:
+    """C-contiguous arrays in one transfer: the memory that holds them, and the offset of each."""
+    *offsets, size = itertools.accumulate((-(-array.nbytes // _ALIGNMENT) * _ALIGNMENT for array in arrays), initial=0)
+    packed = np.empty(size, np.uint8)
+    for array, offset in zip(arrays, offsets, strict=True):
+        packed[offset : offset + array.nbytes] = _bytes(array)
+    return upload(packed).data, offsets
 
 
 def download(array: Array) -> np.ndarray:
