@@ -204,7 +204,7 @@ def fit_rank(table: Table, kind: str, weights: score.Weights) -> dict[str, float
     """Among a ship's likely outlines, one that fits its box should come first."""
     table, sensor = rows_of(table, table["kind"] == kind), Sensor(shape=(1, 1), spacing=None, white=KINDS[kind])
     table["sure"] = table["prior"] + np.log(
-        score.scored(table, sensor, True, {kind: weights | {"fit": {}}})["confidence"] + 1e-30
+        score.scored(table, weights | {"fit": {}}, score.Sizes.of(sensor), True)["confidence"] + 1e-30
     )
     rows = (table["ship"] >= 0) & ~table["is_loose"] & (table["sure"] > np.log(0.5))
     rows &= np.isin(table["bag"], table["bag"][rows & table["fits"]])

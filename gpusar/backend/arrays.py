@@ -170,6 +170,18 @@ def phasor(cycles: Array, dtype: Any = np.complex64) -> Array:
     return result
 
 
+def running_sums(values: Array, count: int, axis: int) -> Array:
+    """Of each `count` neighbours along an axis. On a GPU it is for fused functions, where a thread sums its own."""
+    before, length = (slice(None),) * axis, values.shape[axis] - count + 1
+    if is_traced(values):
+        places = np.arange(length, like=values) + np.arange(count, like=values)[:, None]
+        return values[(*before, places)].sum(axis=axis)
+    total = values[(*before, slice(length))].copy()
+    for first in range(1, count):
+        total += values[(*before, slice(first, first + length))]
+    return total
+
+
 def spread(values: Array, rows: np.ndarray, weights: np.ndarray, size: int) -> Array:
     """(size, gates): row i of complex `values` is added to each of `rows[i]`, times `weights[i]`, which is real."""
     real = values.real.dtype
@@ -197,6 +209,11 @@ def ifft(
     return _transform("ifft", array, size, axis, overwrite, scaled)
 
 
+def rfft(array: Array, size: int) -> Array:
+    """The bins from 0 to size // 2 of real rows."""
+    return fft(array, size)[..., : size // 2 + 1] if is_cuda(array) else _transform("rfft", array, size, -1, False)
+
+
 def _transform(name: str, array: Array, size: int | None, axis: int, overwrite: bool, scaled: bool = True) -> Array:
     if is_cuda(array):
         from gpusar.backend.cuda.fft import transform
@@ -210,10 +227,10 @@ def _transform(name: str, array: Array, size: int | None, axis: int, overwrite: 
 
 def convolved(values: Array, response: Array) -> Array:
     """Two real arrays, circularly, on the shape of `response`."""
-    rows, columns = response.shape
     if is_cuda(values):
-        ours, theirs = (fft(fft(part.astype(np.complex64), columns), rows, 0) for part in (values, response))
-        return ifft(ifft(ours * theirs, axis=0, overwrite=True), overwrite=True).real
+        from gpusar.backend.cuda import fft
+
+        return fft.convolved(values, response)
     from scipy.fft import irfft2, rfft2
 
     return irfft2(rfft2(values, response.shape) * rfft2(response), response.shape)

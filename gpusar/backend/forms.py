@@ -1,10 +1,13 @@
 """Which form of a hot operation runs: a device's kernel, or the portable definition."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from contextvars import ContextVar
 from importlib import import_module
 from typing import Any
+
+import numpy as np
 
 from gpusar.backend.arrays import is_cuda
 from gpusar.model.samples import Array
@@ -30,4 +33,15 @@ def kernels(name: str, array: Array, *, suitable: bool) -> Any:
     """The module of that operation for the array's device; None where the portable form is to run."""
     if not suitable or _portable_only.get():
         return None
-    return import_module(f"gpusar.backend.{'cuda' if is_cuda(array) else 'cpu'}.{name}")
+    return _module("cuda" if is_cuda(array) else "cpu", name)
+
+
+@functools.cache
+def _module(device: str, name: str) -> Any:
+    return import_module(f"gpusar.backend.{device}.{name}")
+
+
+def line_kernels(name: str, records: Array) -> Any:
+    """The same for a batch of records (..., gates, samples), whose lines must fit a GPU's shared memory."""
+    fast = kernels(name, records, suitable=records.dtype == np.complex64)
+    return fast if fast and (not is_cuda(records) or fast.fits(*records.shape[-2:])) else None

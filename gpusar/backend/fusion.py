@@ -22,6 +22,7 @@ def fused(rows: int | None = None) -> Callable[[Formula], Formula]:
     are constants, and each value makes another kernel. Only `into` is not: it takes arrays to hold the results.
     The function may not branch on a positional argument or on a shape, nor index from the end with an array. Only axes
     from None and `keepdims` broadcast. What it does not return is never stored, but worked out again at every use.
+    It may change an argument in place, if each element of that is read only for its own new value.
 
     rows: None gives each element of the results a thread, which suits short sums. Otherwise the results share so many
         leading axes, and a block of threads works on each such row.

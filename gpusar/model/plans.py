@@ -1,6 +1,7 @@
 """What the hot operations are told to do: small host tables that every form of an operation shares."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -9,14 +10,19 @@ NUDFT_TAPS = 8  # of a single-precision plan, which the kernels unroll
 GATHER_TAPS = 8
 MOSAIC_REACH = 0.6  # beam widths each side of a beam's centre
 FIT_TERMS = 8
-FIT_FIRST_STEPS, FIT_ROUNDS, FIT_STEPS = (
-    4,
-    3,
-    2,
-)  # Gauss-Newton steps for a new term; then rounds over all, of these steps
+FIT_FIRST_STEPS, FIT_ROUNDS, FIT_STEPS = 4, 3, 2  # Gauss-Newton steps for a new term; then rounds over all, of so many
+COARSE_STEPS, ZOOM = 8, 4  # of the search for a Doppler rate: each side of zero, and how much finer each round is
+DESCENT_FLOOR = 1e-3  # of the image's mean power: fainter pixels do not pull
+ALIGNMENT_PASSES = 4
 
 
-@dataclass(frozen=True)
+class PgaForm(IntEnum):
+    CUBIC = 0  # without a mean slope. A pass is kept only if the entropy falls.
+    FREE = 1
+    IN_PLACE = 2  # free, less its best straight line
+
+
+@dataclass(frozen=True, eq=False)
 class ChirpScalingPlan:
     """Azimuth FFT, screen 0, range FFT, screen 1, inverse range FFT, screen 2, inverse azimuth FFT.
 
@@ -31,7 +37,7 @@ class ChirpScalingPlan:
     phases: np.ndarray  # (3, 5, Doppler bins) float64
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CfarPlan:
     """A cell is a hit if it exceeds `factor[row_class[row], column_class[column]]` times the sum over its ring."""
 
@@ -216,12 +222,21 @@ class MosaicPlan:
     bins_per_sine: float
     far: float
 
+    @property
+    def slopes(self) -> np.ndarray:
+        """(beams, 2): of each one's edges, ahead over aside."""
+        return np.tan(self.angles[:, None] + MOSAIC_REACH * self.width * np.array([-1, 1]))
+
+    @property
+    def outermost(self) -> np.ndarray:
+        """(rows,): how far ahead the last gate lies."""
+        return np.sqrt(np.maximum(self.far**2 - self.altitude**2 - self.y**2, 0))
+
     @cached_property
     def spans(self) -> np.ndarray:
         """(beams, rows, 2) int32: the first column that each beam covers, and the one after its last."""
-        edges = self.angles[:, None, None] + MOSAIC_REACH * self.width * np.array([-1, 1])
-        outermost = np.sqrt(np.maximum(self.far**2 - self.altitude**2 - self.y**2, 0))[:, None]
-        ahead = np.clip(np.maximum(self.y, 0)[:, None] * np.tan(edges), -outermost, outermost)
+        outermost = self.outermost[:, None]
+        ahead = np.clip(np.maximum(self.y, 0)[:, None] * self.slopes[:, None], -outermost, outermost)
         return np.searchsorted(self.x, ahead + self.platform[:, None, None]).astype(np.int32)
 
     @property

@@ -1,6 +1,7 @@
 """Cell-averaging CFAR."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,7 @@ def _halves(name: str, size: Any) -> tuple[int, int]:
     return whole[0] // 2, whole[1] // 2
 
 
+@lru_cache(8)
 def plan_cfar(shape: tuple[int, ...], guard: tuple[int, int], window: tuple[int, int], level: float) -> CfarPlan:
     """`guard` and `window` are half sizes. `level` is the threshold over a mean that is known exactly."""
     guard, window = ((min(halves[0], shape[0]), min(halves[1], shape[1])) for halves in (guard, window))

@@ -1,7 +1,5 @@
 """The transforms and phase screens of chirp scaling."""
 
-from dataclasses import fields
-
 import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, is_cuda, phasor
@@ -21,16 +19,13 @@ def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int], *,
     return (fast.chirp_scaling if fast else portable)(raw, plan, shape)
 
 
-def chirp_scaling_each(raws: Array, plans: list[ChirpScalingPlan], images: Array) -> Array:
-    """Fill `images` from a batch (records, pulses, samples) with a plan each. A GPU does them in the same launches."""
+def chirp_scaling_each(raws: Array, plan: ChirpScalingPlan, images: Array) -> Array:
+    """Fill `images` from a batch (records, pulses, samples), which leads the plan's tables too."""
     if not is_cuda(raws) and (fast := kernels("chirp_scaling", raws, suitable=raws.dtype == np.complex64)):
-        for image, raw, plan in zip(images, raws, plans, strict=True):
-            fast.chirp_scaling(raw, plan, image.shape, image)
-        return images
-    stacked = {
-        entry.name: np.stack([getattr(plan, entry.name) for plan in plans]) for entry in fields(ChirpScalingPlan)
-    }
-    images[...] = chirp_scaling(raws, ChirpScalingPlan(**stacked), images.shape[1:])
+        for image, raw, *tables in zip(images, raws, *vars(plan).values(), strict=True):
+            fast.chirp_scaling(raw, ChirpScalingPlan(*map(np.ascontiguousarray, tables)), image.shape, image)
+    else:
+        images[...] = chirp_scaling(raws, plan, images.shape[1:])
     return images
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, fft, is_cuda, power
+from gpusar.backend.arrays import contiguous, fft, is_cuda, power
 from gpusar.backend.forms import kernels
+from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 
 
@@ -11,4 +12,9 @@ def periodogram(record: Array, size: int, bins: np.ndarray) -> Array:
     """(bins, gates) from (pulses, gates), padded to `size`. A unit tone peaks at 1."""
     if fast := kernels("periodogram", record, suitable=record.dtype == np.complex64 and not is_cuda(record)):
         return fast.periodogram(contiguous(record, np.complex64), size, bins % size)
-    return power(fft(record, size, axis=0)[beside(record, bins % size)] / len(record))
+    return _picked(fft(record.T, size), bins % size, len(record))
+
+
+@fused()
+def _picked(spectra: Array, bins: Array, pulses: int) -> Array:
+    return power(spectra.swapaxes(0, 1)[bins] / pulses)

@@ -29,6 +29,7 @@ from gpusar.backend.cpu.lanes import (
     subtract,
 )
 from gpusar.backend.cpu.vector import Pointer
+from gpusar.backend.fft_tables import bluestein, radices_of, scrambled
 
 _ROWS_IN_L1 = 4096 // ROW
 _COS_1, _COS_2, _SIN_1, _SIN_2 = cos(2 * pi / 5), cos(4 * pi / 5), sin(2 * pi / 5), sin(4 * pi / 5)
@@ -48,16 +49,12 @@ class Plan(NamedTuple):
 @lru_cache(32)
 def plan(size: int) -> Plan:
     """Lengths with a prime factor above 5 become a convolution of a length without one (Bluestein)."""
-    if (radices := _radices(size)) is not None:
+    if (radices := radices_of(size, sixteen=True)) is not None:
         steps, twiddles, bins = _schedule(size, radices)
         return Plan((steps, twiddles, interleaved([]), interleaved([])), bins, size)
     inner = plan(fast_size(2 * size - 1))
-    index = np.arange(size)
-    chirp = np.exp(-1j * pi * (index**2 % (2 * size)) / size)
-    response = np.zeros(inner.room, complex)
-    response[index] = response[-index] = chirp.conj()
-    spectrum = np.fft.fft(response)[inner.bins] / inner.room
-    return Plan((*inner.tables[:2], interleaved(chirp), interleaved(spectrum)), index, inner.room)
+    chirp, spectrum = map(interleaved, bluestein(size, inner.bins))
+    return Plan((*inner.tables[:2], chirp, spectrum), np.arange(size), inner.room)
 
 
 def back_to_back(size: int, lines: int) -> Tables:
@@ -68,16 +65,6 @@ def back_to_back(size: int, lines: int) -> Tables:
 
 def interleaved(values: np.ndarray | list) -> np.ndarray:
     return np.ascontiguousarray(values, np.complex64).view(np.float32)
-
-
-def _radices(size: int) -> list[int] | None:
-    """A step of 16 can only come last, where it needs no twiddles."""
-    radices, size = ([16], size // 16) if size % 16 == 0 else ([], size)
-    for radix in 4, 2, 3, 5:
-        while size % radix == 0:
-            radices.append(radix)
-            size //= radix
-    return radices[::-1] if size == 1 else None
 
 
 def _schedule(size: int, radices: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -96,11 +83,8 @@ def _schedule(size: int, radices: list[int]) -> tuple[np.ndarray, np.ndarray, np
             for start in range(first, first + rows, piece):
                 yield from steps(start, piece, level + 1)
 
-    bins = np.zeros(1, np.int64)
-    for radix in reversed(radices):
-        bins = (np.arange(radix)[:, None] + radix * bins).ravel()
     table = np.array(list(steps(0, size, 0)), np.int64).reshape(-1, 5)
-    return table, interleaved(np.concatenate([[], *twiddles])), bins
+    return table, interleaved(np.concatenate([[], *twiddles])), scrambled(radices)
 
 
 @inline

@@ -219,3 +219,56 @@ def log_ratio(a: Vector, b: Vector) -> Vector:
     square = z * z
     series = 2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9 + square * (2 / 11)))))
     return (top_exponent - bottom_exponent) * math.log(2) + z * series
+
+
+@inline
+def across(vector: Vector) -> float:
+    """The sum of the lanes."""
+    total = 0.0
+    for lane in range(LANES):
+        total += v.lane(vector, lane)
+    return total
+
+
+@inline
+def turn(cycles: Vector) -> Complex:
+    """`phasor` for any number of cycles, in double precision."""
+    return phasor(v.narrow(cycles - v.rint(cycles)))
+
+
+@inline
+def logarithm(x: Vector) -> Vector:
+    """Of positive normal numbers, to 1e-7."""
+    mantissa, exponent = v.split_exponent(x)
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    square = z * z
+    return exponent * math.log(2) + z * (2.0 + square * (0.66666776 + square * (0.39977541 + square * 0.29871727)))
+
+
+@inline
+def entropy(line: Pointer, rows: int, share: Vector) -> Vector:
+    """-sum(s ln s) down each lane, where s is a row's power times `share`."""
+    terms = v.splat(0.0)
+    for row in range(rows):
+        strength = magnitude_squared(get(line, row)) * share
+        terms = terms - strength * logarithm(strength + 1e-30)
+    return terms
+
+
+@routine
+def load_gates(record: np.ndarray, tiles: Pointer) -> tuple[int, float]:
+    """Those of `record` (gates, samples) that are not all zero become lanes, of lines that follow each other.
+
+    Returns the number of lines, and the energy.
+    """
+    samples, used, total = record.shape[1], 0, 0.0
+    for gate in range(len(record)):
+        line, lane, energy = from_row(tiles, used // LANES * samples), used % LANES, 0.0
+        if lane == 0:
+            clear(line, 0, samples)
+        for row in range(samples):
+            z = record[gate, row]
+            line[ROW * row + lane], line[ROW * row + LANES + lane] = z.real, z.imag
+            energy += z.real * z.real + z.imag * z.imag
+        used, total = used + (energy != 0), total + energy
+    return -(-used // LANES), total

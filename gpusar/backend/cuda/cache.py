@@ -6,12 +6,18 @@ work area cannot be shared, and a table that one stream is still uploading is no
 
 import contextlib
 import threading
-from collections.abc import Callable, Hashable, Iterator
+import weakref
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import cupy
+import numpy as np
+
+from gpusar.backend.cuda import staging
+from gpusar.backend.fusion import flattened, rebuilt
 
 _MOST_ENTRIES, _MOST_BYTES = 8, 256e6
+_MOST_TABLE_BYTES, _LEAST_BLOCK = 4e6, 512
 
 
 class _Entries(threading.local):
@@ -30,6 +36,38 @@ def kept(key: Hashable, make: Callable[[], Any]) -> Any:
     while len(entries) > _MOST_ENTRIES:
         del entries[next(iter(entries))]
     return value
+
+
+class _Tables(dict[Hashable, Any]):
+    nbytes = 0
+
+
+def table(make: Callable[..., Any], *arguments: Hashable) -> Any:
+    """`make(*arguments)`, with the arrays in it uploaded."""
+    tables, key = kept("tables", _Tables), (make, arguments)
+    if key not in tables:
+        if tables.nbytes > _MOST_TABLE_BYTES:
+            tables.clear()
+            tables.nbytes = 0
+        made = make(*arguments)
+        parts = list(flattened([made]))
+        tables[key] = rebuilt(made, (staging.upload(x) if isinstance(x, np.ndarray) else x for x in parts))
+        tables.nbytes += sum(max(getattr(part, "nbytes", 0), _LEAST_BLOCK) for part in parts)
+    return tables[key]
+
+
+class _OfPlans(weakref.WeakKeyDictionary[Any, tuple]):
+    @property
+    def nbytes(self) -> int:
+        return _size(tuple(self.values()))
+
+
+def of_plan(plan: Any, make: Callable[[], Sequence[tuple[np.ndarray, Any]]]) -> tuple:
+    """The tables that `make` gives with their types, on the GPU for as long as the plan lives."""
+    tables = kept("tables of plans", _OfPlans)
+    if plan not in tables:
+        tables[plan] = staging.upload_each(*make())
+    return tables[plan]
 
 
 @contextlib.contextmanager

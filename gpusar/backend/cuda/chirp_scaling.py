@@ -5,8 +5,9 @@ import math
 import cupy
 import numpy as np
 
+from gpusar.backend.cuda.cache import of_plan
 from gpusar.backend.cuda.fft import fft_rows, ifft_rows
-from gpusar.backend.cuda.loader import covering, launch, upload
+from gpusar.backend.cuda.loader import covering, launch
 from gpusar.model.plans import ChirpScalingPlan
 from gpusar.model.samples import Array
 
@@ -14,11 +15,7 @@ from gpusar.model.samples import Array
 def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) -> Array:
     """`raw` and the plan's tables may share one leading axis."""
     dopplers, bins, gates = plan.doppler_gain.shape[-1], plan.range_gain.shape[-1], shape[1]
-    phases = upload(_fixed_point(np.moveaxis(plan.phases[..., :3, :], -3, 0)), np.uint64)
-    small = upload(2 * plan.phases[..., 1, 3:, :], np.float32)
-    range_gain = upload(plan.range_gain / (dopplers * bins), np.float32)
-    pulse_gain, doppler_gain = upload(plan.pulse_gain, np.float32), upload(plan.doppler_gain, np.float32)
-
+    *phases, small, range_gain, pulse_gain, doppler_gain = of_plan(plan, lambda: _tables(plan))
     data = fft_rows(_transposed("load", cupy.ascontiguousarray(raw), (raw.shape[-1], dopplers), pulse_gain))
     data = _transposed("scale", data, (dopplers, bins), phases[0], doppler_gain)
     data = fft_rows(data)
@@ -28,6 +25,13 @@ def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int]) ->
     )
     data = _transposed("azimuth", ifft_rows(data), (gates, dopplers), phases[2])
     return _transposed("store", ifft_rows(data), shape)
+
+
+def _tables(plan: ChirpScalingPlan) -> list[tuple[np.ndarray, type]]:
+    phases = _fixed_point(np.moveaxis(plan.phases[..., :3, :], -3, 0))
+    scale = plan.doppler_gain.shape[-1] * plan.range_gain.shape[-1]
+    reals = 2 * plan.phases[..., 1, 3:, :], plan.range_gain / scale, plan.pulse_gain, plan.doppler_gain
+    return [*((screen, np.uint64) for screen in phases), *((table, np.float32) for table in reals)]
 
 
 def _transposed(step: str, source: Array, shape: tuple[int, int], *tables: Array) -> Array:

@@ -11,6 +11,7 @@ from cupy.cuda import cufft
 from cupyx.scipy.fftpack import get_fft_plan
 
 from gpusar.backend.cuda.cache import kept
+from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 
 Key = tuple[int, int, np.dtype]  # rows, their length and their type
@@ -31,26 +32,56 @@ def ifft_rows(array: Array) -> Array:
 
 def transform(array: Array, size: int | None, axis: int, *, inverse: bool, overwrite: bool, scaled: bool) -> Array:
     """As scipy.fft's fft and ifft."""
-    given, dtype = array.swapaxes(axis, -1), np.result_type(array.dtype, np.complex64)
-    size = given.shape[-1] if size is None else size
-    if size > given.shape[-1]:
-        source = cupy.zeros((*given.shape[:-1], size), dtype)
-        source[..., : given.shape[-1]] = given
-    else:
-        source = given[..., :size].astype(dtype, order="C", copy=False)
-    target = source if overwrite or source.data.ptr != array.data.ptr else cupy.empty(source.shape, dtype)
+    is_last = axis in (-1, array.ndim - 1)
+    source = array if is_last else array.swapaxes(axis, -1)
+    size = source.shape[-1] if size is None else size
+    if size != source.shape[-1] or source.dtype.kind != "c" or not source.flags.c_contiguous:
+        source, overwrite = _laid_out(source, size), True
+    target = source if overwrite else cupy.empty(source.shape, source.dtype)
     _execute(source, target, cufft.CUFFT_INVERSE if inverse else cufft.CUFFT_FORWARD)
     if inverse and scaled:
-        target *= 1 / size
-    return target.swapaxes(axis, -1)
+        _scale(target.ravel(), 1 / size)
+    return target if is_last else target.swapaxes(axis, -1)
+
+
+@fused()
+def _laid_out(rows: Array, size: int) -> Array:
+    kept = rows[..., :size].astype(np.result_type(rows.dtype, np.complex64))
+    return np.pad(kept, [*[(0, 0)] * (rows.ndim - 1), (0, size - kept.shape[-1])])
+
+
+@fused()
+def _scale(values: Array, factor: float) -> None:
+    values *= factor
+
+
+def convolved(values: Array, response: Array) -> Array:
+    """Two real arrays, circularly, on the shape of `response`."""
+    spectra = transform(fft_rows(_both(values, response)), None, 1, inverse=False, overwrite=True, scaled=False)
+    return transform(ifft_rows(_product(spectra)), None, 0, inverse=True, overwrite=True, scaled=False).T.real
+
+
+@fused()
+def _both(values: Array, response: Array) -> Array:
+    padded = np.pad(values, [(0, whole - size) for size, whole in zip(values.shape, response.shape, strict=True)])
+    return np.stack([padded.astype(np.complex64), response.astype(np.complex64)])
+
+
+@fused()
+def _product(spectra: Array) -> Array:
+    return (spectra[0] * spectra[1]).swapaxes(0, 1) / (spectra.shape[1] * spectra.shape[2])
 
 
 def _execute(source: Array, target: Array, direction: int) -> Array:
     """Awkward lengths want a work area of up to eight copies. Their rows go in parts, so that one copy always does."""
     if not source.size:
         return target
-    rows, results = (array.reshape(-1, array.shape[-1]) for array in (source, target))
-    plans, key, first = kept("FFT plans", _Plans), _key(rows), 0
+    plans, key, first = kept("FFT plans", _Plans), _key(source), 0
+    if key in plans.by_age and key not in plans.most_rows:
+        plans.by_age[key] = plan = plans.by_age.pop(key)
+        plan.fft(source, target, direction)
+        return target
+    rows, results = (array.reshape(key[:2]) for array in (source, target))
     while first < len(rows):
         some = rows[part := slice(first, first + plans.most_rows.get(key, len(rows)))]
         try:
@@ -62,7 +93,7 @@ def _execute(source: Array, target: Array, direction: int) -> Array:
 
 
 def _key(rows: Array) -> Key:
-    return *rows.shape, rows.dtype
+    return rows.size // rows.shape[-1], rows.shape[-1], rows.dtype
 
 
 class _TooLarge(Exception):

@@ -1,8 +1,10 @@
-"""The launch of kernels/mosaic.cu."""
+"""Launches of kernels/mosaic.cu."""
 
+import cupy
 import numpy as np
 
-from gpusar.backend.cuda.loader import covering, launch, upload
+from gpusar.backend.cuda.loader import covering, launch
+from gpusar.backend.cuda.staging import upload_each
 from gpusar.model.plans import MosaicPlan
 from gpusar.model.samples import Array
 
@@ -10,11 +12,12 @@ _BLOCK = 32, 8
 
 
 def mosaic(dwells: Array, plan: MosaicPlan, total: Array, weight: Array) -> None:
-    lit = plan.spans[..., 0] < plan.spans[..., 1]
-    if not (rows := np.flatnonzero(lit.any(axis=0))).size:
+    if not total.size:
         return
-    top, left = int(rows[0]), int(plan.spans[lit].min())
-    across, down = covering(int(plan.spans[lit].max()) - left, _BLOCK[0]), covering(int(rows[-1]) + 1 - top, _BLOCK[1])
-    x, y, beams, constants = (upload(table, np.float32) for table in (plan.x, plan.y, plan.beam_table, plan.constants))
-    arguments = dwells, *dwells.shape, x, y, beams, upload(plan.spans, np.int32), constants, total, weight, *total.shape
-    launch("mosaic", "mosaic", across * down, _BLOCK, *arguments, top, left, across)
+    (rows, columns), spans = total.shape, cupy.empty((len(plan.angles), len(plan.y), 2), np.int32)
+    exact = [(table, np.float64) for table in (plan.x, plan.y, plan.outermost, plan.platform, plan.slopes)]
+    rounded = [(table, np.float32) for table in (plan.x, plan.y, plan.beam_table, plan.constants)]
+    *edges, x, y, beams, constants = upload_each(*exact, *rounded)
+    launch("mosaic", "mosaic_spans", covering(spans.size, 256), (256,), *edges, len(spans), rows, columns, spans)
+    arguments = dwells, *dwells.shape, x, y, beams, spans, constants, total, weight, rows, columns
+    launch("mosaic", "mosaic", covering(columns, _BLOCK[0]) * covering(rows, _BLOCK[1]), _BLOCK, *arguments)

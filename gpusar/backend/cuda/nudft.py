@@ -5,9 +5,9 @@ from collections.abc import Callable
 import cupy
 import numpy as np
 
-from gpusar.backend.cuda.cache import kept
+from gpusar.backend.cuda.cache import of_plan
 from gpusar.backend.cuda.fft import fft_rows
-from gpusar.backend.cuda.loader import covering, launch, upload
+from gpusar.backend.cuda.loader import covering, launch
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.memory.outputs import least_piece, pieces
 from gpusar.model.plans import NUDFT_TAPS, NudftPlan
@@ -16,7 +16,7 @@ from gpusar.model.samples import Array
 
 def nudft(record: Array, plan: NudftPlan, out: Array, solve: Callable[[Array], Array] | None) -> None:
     """Writes only the rows of the band. `solve` turns the sums (gates, bins) into the least-squares solution."""
-    starts, pulses, weights, picks, scale, rows = kept(plan, lambda: _tables(plan))
+    starts, pulses, weights, picks, scale, rows = of_plan(plan, lambda: _tables(plan))
     each = 8 * plan.grid * (2.2 if solve is None else 9)
     require_memory("the NUDFT", least_piece(record, each), record)
     for gates in pieces(record, each):
@@ -32,14 +32,14 @@ def nudft(record: Array, plan: NudftPlan, out: Array, solve: Callable[[Array], A
         del work, spreading
 
 
-def _tables(plan: NudftPlan) -> tuple[Array, ...]:
+def _tables(plan: NudftPlan) -> tuple[tuple[np.ndarray, type], ...]:
     reached = ((plan.first[:, None] + np.arange(NUDFT_TAPS)) % plan.grid).ravel()
     order = np.argsort(reached, kind="stable")
     return (
-        upload(np.searchsorted(reached[order], np.arange(plan.grid + 1)), np.int64),
-        upload(order // NUDFT_TAPS, np.int32),
-        upload((plan.weights * plan.turn[:, None]).ravel()[order], np.complex64),
-        upload(plan.picks, np.int32),
-        upload(plan.scale, np.float32),
-        upload(plan.rows, np.int32),
+        (np.searchsorted(reached[order], np.arange(plan.grid + 1)), np.int64),
+        (order // NUDFT_TAPS, np.int32),
+        ((plan.weights * plan.turn[:, None]).ravel()[order], np.complex64),
+        (plan.picks, np.int32),
+        (plan.scale, np.float32),
+        (plan.rows, np.int32),
     )

@@ -58,6 +58,13 @@ def upload_together(arrays: list[np.ndarray]) -> tuple[Any, list[int]]:
     return upload(packed).data, offsets
 
 
+def upload_each(*tables: tuple[Any, Any]) -> tuple[Array, ...]:
+    """Pairs of a table and the type that it is to have, in one transfer."""
+    arrays = [np.asarray(table, dtype, order="C") for table, dtype in tables]
+    memory, offsets = upload_together(arrays)
+    return tuple(cupy.ndarray(x.shape, x.dtype, memory + offset) for x, offset in zip(arrays, offsets, strict=True))
+
+
 def download(array: Array) -> np.ndarray:
     """From the current GPU. The host empties one buffer while the other arrives."""
     if array.nbytes <= SLOT or not array.flags.c_contiguous:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, is_cuda, namespace, power, to_host
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.outputs import output, pieces
 from gpusar.model.plans import MOSAIC_REACH, CompressPlan
 from gpusar.model.samples import Array
@@ -69,10 +70,8 @@ class Scan:
         cube = namespace(self.cube).ascontiguousarray(self.cube[beams, kept])
         if self.gain is not None:
             cube = cube * beside(cube, self.gain[beams, kept, None], np.float32)
-        time, sine = (
-            values.ravel()
-            for values in np.meshgrid((np.arange(whole)[kept] - (whole - 1) / 2) / self.prf, np.sin(self.angles[beams]))
-        )
+        sines, instants = np.sin(self.angles[beams]), (np.arange(whole)[kept] - (whole - 1) / 2) / self.prf
+        time, sine = np.tile(instants, len(sines)), sines.repeat(len(instants))
         rate = self.hertz_per_sine * self.speed / self.range
         screen = (
             np.column_stack([-sine * time, time**2 / 2, -((sine * time) ** 2) / 2]),
@@ -88,19 +87,14 @@ class Scan:
 
 def with_measured_angles(scan: Scan) -> tuple[Scan, np.ndarray]:
     """Where the clutter's Doppler says that the beams pointed, and which had clutter. The rest follow their median."""
-    xp, whole, ground = namespace(scan.cube), scan.cube.shape[1], slice(int((scan.level == 0).sum()), None)
+    whole, ground = scan.cube.shape[1], slice(int((scan.level == 0).sum()), None)
     pulses = min(max(_SAMPLES_FOR_CENTROID // len(scan.range), 32), whole)
     level = float(scan.level[ground].mean())
     spread = scan.hertz_per_sine * level * scan.width * np.median(np.cos(scan.angles[scan.is_usable]))
     lags, sums = (1, int(np.clip(1.5 * scan.prf / spread, 2, max(pulses // 2, 2)))), []
     for batch in pieces(scan.cube, (40 if is_cuda(scan.cube) else 24) * pulses * scan.cube.shape[2], axis=0):
-        record = scan.steadied(batch, pulses)[..., ground]
-        energy, conjugate = power(record).sum(axis=1) + np.float32(1e-30), record.conj()
-        # Every gate has the same say, so that a few bright points have next to none.
-        products = [(record[:, lag:] * conjugate[:, :-lag]).sum(axis=1) / (1 - lag / pulses) for lag in lags]
-        sums.append((xp.stack(products) / energy).mean(axis=2))
-        del record, conjugate
-    near, far = finite(to_host(xp.concatenate(sums, axis=1)))
+        sums.append(to_host(_means(_coherences(scan.steadied(batch, pulses)[..., ground], *lags))))
+    near, far = finite(np.concatenate(sums, axis=1))
     # Clutter fills the beam, and so loses its coherence with time. The sidelobes of a point do not.
     least = max(_LEAST_COHERENCE, 6 / math.sqrt(pulses * len(scan.level[ground])))
     sine = np.sin(scan.angles) + np.angle(near) / (2 * np.pi) * scan.prf / (scan.hertz_per_sine * level)
@@ -109,3 +103,16 @@ def with_measured_angles(scan: Scan) -> tuple[Scan, np.ndarray]:
         return scan, is_measured
     error = np.arcsin(sine.clip(-1, 1)) - scan.angles
     return replace(scan, angles=scan.angles + np.where(is_measured, error, np.median(error[is_measured]))), is_measured
+
+
+@fused()
+def _coherences(record: Array, *lags: int) -> Array:
+    """(lags, beams, gates). Every gate has the same say, so that a few bright points have next to none."""
+    energy, conjugate = power(record).sum(axis=1) + np.float32(1e-30), record.conj()
+    products = ((record[:, lag:] * conjugate[:, :-lag]).sum(axis=1) / (1 - lag / record.shape[1]) for lag in lags)
+    return np.stack([product / energy for product in products])
+
+
+@fused(rows=2)
+def _means(values: Array) -> Array:
+    return values.mean(axis=2)

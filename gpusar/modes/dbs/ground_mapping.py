@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import contiguous, fast_size, is_cuda, namespace
+from gpusar.backend.arrays import contiguous, fast_size, is_cuda, namespace, to_host
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import available, counted, require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model.plans import MOSAIC_REACH, MosaicPlan
@@ -61,10 +62,17 @@ def ground_map(scan: Scan, estimator: Estimator, x: np.ndarray, y: np.ndarray) -
             mosaic(spectra, MosaicPlan(*where, per_sine, far), total, weight)
         del dwells, spectra
     with stage("mosaic", total), np.errstate(invalid="ignore", divide="ignore"):
-        brightest = int(total.argmax())
-        finite(float(total.reshape(-1)[brightest]))
+        highest, places = to_host(_brightest(total))
+        row = int(finite(highest).argmax())
         total /= weight
-    return total, brightest
+    return total, row * len(x) + int(places[row])
+
+
+@fused(rows=1)
+def _brightest(total: Array) -> Array:
+    """Of each row: the value, and its column."""
+    column = total.argmax(axis=1, keepdims=True)
+    return np.stack([np.take_along_axis(total, column, axis=1)[:, 0], column[:, 0]])
 
 
 def map_memory(pixels: float) -> float:

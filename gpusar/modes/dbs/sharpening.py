@@ -8,8 +8,8 @@ from gpusar.backend.arrays import beside, contiguous, fft, namespace, phasor, po
 from gpusar.backend.memory.outputs import pieces
 from gpusar.model.samples import Array
 from gpusar.ops.burg import extrapolate
+from gpusar.ops.peaks import vertex
 from gpusar.ops.periodogram import periodogram
-from gpusar.stages.imaging.peaks import vertex
 
 _MOST_TONES, _SWEEPS, _FALSE_TONE = 8, 6, 1e-4
 _LINE_WIDTH = 0.5  # cells: how RELAX's tones are drawn, which is no resolution

@@ -13,7 +13,7 @@ from gpusar.model.gaps import Gaps
 from gpusar.model.image import Image
 from gpusar.model.radar import Radar, lacking, require
 from gpusar.model.samples import Array
-from gpusar.modes.focus.focuser import focus_pulses, focus_registered, lay_out, with_effective_speed
+from gpusar.modes.focus.focuser import focus_pulses, focus_registered, known, lay_out, with_effective_speed
 from gpusar.modes.focus.options import FocusOptions
 from gpusar.modes.focus.swath import Swath
 from gpusar.stages.echoes import pulses
@@ -87,7 +87,8 @@ def focus_channels(recording: pulses.Recording, options: FocusOptions, baselines
 
 
 def _swath(even: pulses.Pulses, options: FocusOptions, spotlit: bool) -> Swath:
-    return replace(lay_out(even.data.shape, even.radar, even.start, options.window, options.pad), spotlit=spotlit)
+    swath = lay_out(even.data.shape, even.radar, even.start, options.window, options.pad)
+    return known(replace(swath, spotlit=spotlit))
 
 
 def image_of(
@@ -100,7 +101,7 @@ def image_of(
     return Image(
         data,
         start + swath.azimuth,
-        swath.range,
+        swath.range.copy(),  # the swath is kept for the next call
         radar,
         options=kept | options.named(*used),
         pulse_span=(start, start + (swath.pulses - 1) / swath.geometry.prf),

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, ifft, is_cuda, namespace, phasor, to_host
+from gpusar.backend.arrays import fast_size, fft, ifft, is_cuda, namespace, phasor, to_host
 from gpusar.backend.memory.budget import available, counted, require_memory
 from gpusar.backend.memory.outputs import output
 from gpusar.backend.storage.scratch import empty_like
 from gpusar.backend.storage.stored import Stored
+from gpusar.backend.tables import kept_table
 from gpusar.backend.threads import thread_count
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
@@ -29,6 +31,7 @@ _SPREAD_SAMPLES = 256  # the length of the chirp that compressed pulses are give
 _LARGEST_COUPLING = 0.3  # of 1 / chirp rate
 _RAMP = 16  # pulses
 _TABLES, _TILES = 64, 40  # samples' worth: per Doppler bin, and per range bin and CPU thread
+_KEPT_PLANS = 4
 _SMALL_BATCH = 256e6  # bytes of scratch that any GPU can spare
 
 
@@ -36,26 +39,34 @@ def focus_pulses(data: Array, swath: Swath, pulse_gain: np.ndarray, window: str,
     """Even pulses (pulses, samples) -> the image on the swath's grid. With `overwrite` it may take their place."""
     require_memory("focusing", memory(swath, data, overwrite=overwrite), data)
     data, swath = _with_usable_chirp(data, swath)
-    strips, (first_row, rows), (doppler, doppler_gain) = swath.strips(), swath.rows, _doppler_gain(swath, window)
+    strips, rows, gains = swath.strips, swath.rows[1], np.asarray(pulse_gain, float).tobytes()
 
-    def focused(strip: Strip) -> Array:
-        plan = plan_strip(swath, strip, window, pulse_gain, doppler, doppler_gain, first_row)
-        shape = rows, strip.gates.stop - strip.gates.start
-        return chirp_scaling(data[:, strip.samples], plan, shape, overwrite=overwrite and len(strips) == 1)
+    def focused(number: int) -> Array:
+        own, plan = strips[number], _plan(swath, number, window, gains)
+        shape = rows, own.gates.stop - own.gates.start
+        return chirp_scaling(data[:, own.samples], plan, shape, overwrite=overwrite and len(strips) == 1)
 
     if len(strips) == 1:
-        return _checked(counted(focused(strips[0])))
+        return _checked(counted(focused(0)))
     image = output(None, (rows, swath.gates), data.dtype, data)
-    for strip in strips:
-        image[:, strip.gates] = focused(strip)
+    for number, strip in enumerate(strips):
+        image[:, strip.gates] = focused(number)
     return _checked(image)
+
+
+@lru_cache(_KEPT_PLANS)
+def _plan(swath: Swath, strip: int, window: str, gains: bytes, baselines: tuple[float, ...] = ()) -> ChirpScalingPlan:
+    """`gains` are the float64 of the pulses. With `baselines` they and the plan have a leading axis of channels."""
+    (doppler, doppler_gain), pulse_gain, own = _doppler_gain(swath, window), np.frombuffer(gains), swath.strips[strip]
+    plan = plan_strip(swath, own, window, pulse_gain, doppler, doppler_gain, swath.rows[0])
+    return registered(plan, swath, own, doppler, np.array(baselines)) if baselines else plan
 
 
 def memory(swath: Swath, data: Array, *, overwrite: bool = False) -> float:
     """Bytes that `focus_pulses` takes beside its input, the image and cuFFT's work space included."""
     spread, pulses = _spread(swath), swath.block.pulses if swath.block else swath.pulses
-    copy = 0 if spread is swath else pulses * spread.samples
-    strips, dopplers, rows = spread.strips(), spread.doppler_size, spread.rows[1]
+    copy = 0 if spread == swath else pulses * spread.samples
+    strips, dopplers, rows = spread.strips, spread.doppler_size, spread.rows[1]
     widest = max(strip.samples.stop - strip.samples.start for strip in strips)
     padded, image = max(strip.fft_size for strip in strips), rows * swath.gates
     if is_cuda(data):  # two steps of the chain, and the work space of the largest transform
@@ -76,24 +87,19 @@ def focus_registered(cube: Array, swath: Swath, pulse_gain: np.ndarray, window: 
     The images of a `Stored` cube are stored too.
     """
     spread, shape = _spread(swath), (len(cube), swath.rows[1], swath.gates)
-    scratch, (doppler, doppler_gain) = memory(swath, cube), _doppler_gain(spread, window)
+    scratch = memory(swath, cube)
     images, is_stored = empty_like(cube, shape), isinstance(cube, Stored)
     scratch += 8 * (shape[1] + swath.pulses) * shape[2] * is_stored
     room = available(cube, max(0.7 * cube.nbytes, _SMALL_BATCH))
     batch = min(max(int(room / scratch), 1), len(cube)) if is_cuda(cube) else 1
     require_memory("focusing", batch * scratch, cube)
-    gains = _shared_aperture(swath, baselines)
-    plans = [
-        (strip, plan_strip(spread, strip, window, pulse_gain, doppler, doppler_gain, swath.rows[0]))
-        for strip in spread.strips()
-    ]
+    gains = _shared_aperture(swath, baselines) * pulse_gain
     for channels in (slice(first, first + batch) for first in range(0, len(cube), batch)):
         data = _with_usable_chirp(cube[channels], swath)[0]
         part = output(None, (len(data), *shape[1:]), cube.dtype, data) if is_stored else images[channels]
-        for strip, plan in plans:
-            each = zip(baselines[channels], gains[channels] * pulse_gain, strict=True)
-            own = [registered(plan, spread, strip, doppler, *channel) for channel in each]
-            chirp_scaling_each(data[..., strip.samples], own, part[..., strip.gates])
+        for number, strip in enumerate(spread.strips):
+            plan = _plan(spread, number, window, gains[channels].tobytes(), tuple(baselines[channels].tolist()))
+            chirp_scaling_each(data[..., strip.samples], plan, part[..., strip.gates])
         if is_stored:
             images[channels] = part
         del data, part
@@ -136,14 +142,12 @@ def focus_patches(
     first, size = swath.recorded_for(centroids, np.column_stack([rows, corners[:, 1]]), shape)
     data, swath = _with_usable_chirp(cut(first, size), swath)
 
-    def plan(centroid: float, row: int, column: int, pulse: int, sample: int) -> ChirpScalingPlan:
-        strip = Strip(slice(column, column + shape[1]), slice(sample, sample + data.shape[2]), data.shape[2])
-        doppler = replace(geometry, centroid=centroid).doppler_bins(size[0])
-        kept = taper("none", (doppler - centroid) / geometry.bandwidth)
-        return plan_strip(swath, strip, window, np.ones(size[0]), doppler, kept, row - pulse)
-
-    plans = list(map(plan, centroids, rows, corners[:, 1], *first.T))
-    return chirp_scaling_each(data, plans, namespace(data).empty((len(data), *shape), data.dtype))
+    column, (pulse, sample), centres = corners[:, 1:], first.T[..., None], centroids[:, None]
+    strips = Strip(slice(column, column + shape[1]), slice(sample, sample + data.shape[2]), data.shape[2])
+    doppler = replace(geometry, centroid=centres).doppler_bins(size[0])  # type: ignore[arg-type]
+    kept = taper("none", (doppler - centres) / geometry.bandwidth)
+    plan = plan_strip(swath, strips, window, np.ones(doppler.shape), doppler, kept, rows[:, None] - pulse)
+    return chirp_scaling_each(data, plan, namespace(data).empty((len(data), *shape), data.dtype))
 
 
 def with_effective_speed(radar: Radar, times: np.ndarray | None, shape: tuple[int, ...]) -> Radar:
@@ -174,7 +178,15 @@ def lay_out(shape: tuple[int, int], radar: Radar, start: float, window: str, pad
         passband = min(bandwidth + 6 * math.sqrt(abs(rate)), sample_rate) if window == "none" else bandwidth
         chirp = Chirp(rate, bandwidth, sample_rate, near_range - duration * SPEED_OF_LIGHT / 4, passband)
     swath = Swath(geometry, chirp, radar.range_compressed, near_range, shape[0], shape[1], shape[1], pad)
+    if radar.orbit is None:
+        return known(swath)
     return on_orbit(swath, radar, start + (swath.rows[0] + swath.rows[1] / 2) / geometry.prf)
+
+
+@lru_cache(2 * _KEPT_PLANS)
+def known(swath: Swath) -> Swath:
+    """An equal one that has already been worked out, if there is one."""
+    return swath
 
 
 def on_orbit(swath: Swath, radar: Radar, time: float) -> Swath:
@@ -182,6 +194,7 @@ def on_orbit(swath: Swath, radar: Radar, time: float) -> Swath:
     return swath if radar.orbit is None else replace(swath, orbit=OrbitState.of(radar, time))
 
 
+@lru_cache(2 * _KEPT_PLANS)
 def _spread(swath: Swath) -> Swath:
     """The scaling needs a chirp to work on, and coupling shortens a rising one. It only lengthens a falling one."""
     chirp = swath.chirp
@@ -204,11 +217,15 @@ def _spreading(swath: Swath) -> tuple[float, int]:
 
 def _with_usable_chirp(data: Array, swath: Swath) -> tuple[Array, Swath]:
     """Turns compressed pulses, or rising chirps that coupling would undo, into falling chirps."""
-    if (spread := _spread(swath)) is swath:
+    if (spread := _spread(swath)) == swath:
         return data, swath
     (curvature, lead), sample_rate = _spreading(swath), swath.chirp.sample_rate
-    frequency = np.fft.fftfreq(size := fast_size(data.shape[-1] + 2 * lead), 1 / sample_rate)
-    cycles = curvature * frequency**2 - frequency * lead / sample_rate - (1 if swath.is_compressed else 2) / 8
-    spectrum = fft(data, size)
-    spectrum *= beside(data, phasor(cycles, data.dtype))
-    return ifft(spectrum, overwrite=True), replace(spread, samples=size)
+    spectrum = fft(data, size := fast_size(data.shape[-1] + 2 * lead))
+    spectrum *= kept_table(data, _spreader, size, curvature * sample_rate**2, lead, swath.is_compressed, data.dtype)
+    return ifft(spectrum, overwrite=True, scaled=False), known(replace(spread, samples=size))
+
+
+def _spreader(size: int, curvature: float, lead: int, is_compressed: bool, dtype: np.dtype) -> np.ndarray:
+    """With the factor of the inverse FFT."""
+    frequency = np.fft.fftfreq(size)
+    return phasor(curvature * frequency**2 - frequency * lead - (1 if is_compressed else 2) / 8, dtype) / size

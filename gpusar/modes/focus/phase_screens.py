@@ -6,8 +6,6 @@ and removes that common migration. Screen 2 compresses in azimuth and removes th
 An orbit adds what its range series has over the one hyperbola.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from gpusar.model.plans import ChirpScalingPlan
@@ -23,43 +21,58 @@ def plan_strip(
     pulse_gain: np.ndarray,
     doppler: np.ndarray,
     doppler_gain: np.ndarray,
-    first_row: int,
+    first_row: int | np.ndarray,
 ) -> ChirpScalingPlan:
-    """`doppler` is that of each bin, in Hz. `first_row` is the time of the result's first row, in pulses."""
+    """`doppler` is that of each bin, in Hz. `first_row` is the time of the result's first row, in pulses.
+
+    For a batch, `doppler` and the gains are (patches, .), and the strip's edges and `first_row` (patches, 1).
+    """
     frequency = np.fft.fftfreq(strip.fft_size, 1 / swath.chirp.sample_rate)
     phases = _phases(swath, strip, doppler)
     phases[2, 0] += doppler * first_row / swath.geometry.prf
     if swath.orbit:
         _add_curvature(phases, swath, strip, doppler)
-    return ChirpScalingPlan(pulse_gain, doppler_gain, taper(window, frequency / swath.chirp.passband), phases)
+    range_gain = np.broadcast_to(taper(window, frequency / swath.chirp.passband), (*doppler.shape[:-1], len(frequency)))
+    return ChirpScalingPlan(pulse_gain, doppler_gain, range_gain, np.moveaxis(phases, (0, 1), (-3, -2)))
 
 
 def registered(
-    plan: ChirpScalingPlan, swath: Swath, strip: Strip, doppler: np.ndarray, baseline: float, pulse_gain: np.ndarray
+    plan: ChirpScalingPlan, swath: Swath, strip: Strip, doppler: np.ndarray, baselines: np.ndarray
 ) -> ChirpScalingPlan:
-    """The plan for a receiver `baseline` m ahead of the transmitter, whose image is to match the transmitter's own.
+    """The plan for receivers `baselines` m ahead of the transmitter, whose images are to match the transmitter's own.
 
-    The pair hears what one antenna midway would, which is there earlier, over a path that is slightly longer.
+    A pair hears what one antenna midway would, which is there earlier, over a path that is slightly longer.
     """
-    geometry, phases, gates = swath.geometry, plan.phases.copy(), _chebyshev_gates(strip)
-    closest = swath.range[0] + (strip.gates.start + gates[:, None]) * swath.range_step
-    detour = baseline**2 / (4 * closest) * geometry.cosine(doppler) ** 3
-    phases[1, 1] += detour[1] / 2 * geometry.cosine(geometry.centroid) / swath.range_step / strip.fft_size
-    phases[2, :3] += np.polynomial.polynomial.polyfit(gates, detour / geometry.wavelength, 2)
-    phases[2, 0] -= doppler * baseline / (2 * geometry.velocity)
-    return replace(plan, pulse_gain=pulse_gain, phases=phases)
+    geometry, gates, count = swath.geometry, _chebyshev_gates(strip), len(baselines)
+    phases, doppler_gain, range_gain = (
+        np.repeat(t[None], count, 0) for t in (plan.phases, plan.doppler_gain, plan.range_gain)
+    )
+    closest, baselines = (
+        swath.range[0] + (strip.gates.start + gates[:, None, None]) * swath.range_step,
+        baselines[:, None],
+    )
+    detour = baselines**2 / (4 * closest) * geometry.cosine(doppler) ** 3
+    phases[:, 1, 1] += detour[1] / 2 * geometry.cosine(geometry.centroid) / swath.range_step / strip.fft_size
+    phases[:, 2, :3] += _through(gates, detour / geometry.wavelength).swapaxes(0, 1)
+    phases[:, 2, 0] -= doppler * baselines / (2 * geometry.velocity)
+    return ChirpScalingPlan(plan.pulse_gain.reshape(count, -1), doppler_gain, range_gain, phases)
 
 
 def _chebyshev_gates(strip: Strip) -> np.ndarray:
-    return max(strip.gates.stop - strip.gates.start - 1, 2) * (0.5 + np.array([-0.433, 0, 0.433]))
+    return max(np.max(strip.gates.stop - strip.gates.start) - 1, 2) * (0.5 + np.array([-0.433, 0, 0.433]))
+
+
+def _through(gates: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(3, ...): the parabolas through `values` (3, ...) at these gates."""
+    return np.tensordot(np.linalg.inv(np.vander(gates, increasing=True)), values, 1)
 
 
 def _add_curvature(phases: np.ndarray, swath: Swath, strip: Strip, doppler: np.ndarray) -> None:
     """What the orbit's range series adds to the hyperbola: migration at the reference, and phase at every range."""
     gates = _chebyshev_gates(strip)
-    path, migration = swath.off_hyperbola(doppler, strip.gates.start + gates[:, None])
+    path, migration = swath.off_hyperbola(doppler, strip.gates.start + gates.reshape(3, *[1] * doppler.ndim))
     phases[1, 1] += migration[1] / swath.range_step / strip.fft_size
-    phases[2, :3] += np.polynomial.polynomial.polyfit(gates, 2 / swath.geometry.wavelength * path, 2)
+    phases[2, :3] += _through(gates, 2 / swath.geometry.wavelength * path)
 
 
 def _phases(swath: Swath, strip: Strip, doppler: np.ndarray) -> np.ndarray:
@@ -74,7 +87,7 @@ def _phases(swath: Swath, strip: Strip, doppler: np.ndarray) -> np.ndarray:
     inverse_rate = (1 / chirp.rate - swath.coupling(doppler, reference)) * chirp.sample_rate**2
     rate = 1 / np.where(np.abs(inverse_rate) < 1, 1, inverse_rate)  # coupling can undo the chirp outside the beam
     centre = (reference / cosine - chirp.start) * 2 / SPEED_OF_LIGHT * chirp.sample_rate - strip.samples.start
-    phases = np.zeros((3, 5, len(doppler)))
+    phases = np.zeros((3, 5, *doppler.shape))
 
     phases[0, :3] = _parabola(rate * (stretch - 1) / 2, centre)
 

@@ -164,6 +164,7 @@ class Swath:
         height, width = np.maximum((last - first).max(axis=1), shape)
         return first.T, (fast_size(height), fast_size(width))
 
+    @cached_property
     def strips(self) -> list[Strip]:
         """Chirp scaling is exact at one range. Most swaths need one strip; wide, squinted airborne ones need more."""
         geometry, chirp, doppler = self.geometry, self.chirp, self.lit_band()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, to_host, working_on
+from gpusar.backend.arrays import beside, contiguous, namespace, to_host, working_on
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model.echoes import Echoes, expect_echoes
@@ -70,11 +70,11 @@ def isar(
         with stage("compensate", profiles):
             before = range_doppler(profiles, options.window, options.pad)
             if options.compensate:
-                profiles = motion_compensation.compensate(profiles, half_waves)
+                profiles = motion_compensation.compensate(_as_batch(profiles), half_waves)[0].T
             elif half_waves:
-                profiles = keystone(profiles, half_waves, 0.0)
+                profiles = keystone(_as_batch(profiles), half_waves, np.zeros(1))[0].T
             profiles, first_gate = in_one_piece(profiles)
-            sharp = motion_compensation.sharpest(profiles) if options.compensate else profiles
+            sharp = motion_compensation.sharpest(_as_batch(profiles))[0].T if options.compensate else profiles
             image = range_doppler(sharp, options.window, options.pad)
             entropies = to_host(namespace(image).stack([entropy(before), entropy(image)]))
         with stage("frames", profiles):
@@ -98,6 +98,10 @@ def isar(
         radar=radar,
         options=options.named(*added_by(IsarOptions, PulseOptions)),
     )
+
+
+def _as_batch(profiles: Array) -> Array:
+    return contiguous(profiles.T[None], np.complex64)
 
 
 def _normalised(data: Array, gain: np.ndarray) -> tuple[Array, float]:

@@ -1,18 +1,18 @@
 """One record per beam and firing order: checking the cube for them, and what to make of the targets in each."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gpusar import sectors
 from gpusar.backend.arrays import beside, power
+from gpusar.backend.fusion import fused
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.model.samples import Array
-from gpusar.modes.multibeam import target_imaging
+from gpusar.modes.multibeam import courses
 from gpusar.modes.multibeam.options import MultibeamOptions
 from gpusar.modes.multibeam.result import Sighting
+from gpusar.modes.multibeam.target_imaging import Figures
 from gpusar.stages.echoes import pulses
 from gpusar.stages.imaging.imagers import SHORTEST_DWELL
 
@@ -42,35 +42,42 @@ def memory(cube: Array, beams: int, intervals: int, gates: int, pad: bool) -> fl
     return 8 * cube.shape[1] * gates * (beams * (2 + pad) + (1.5 * beams + 16) / intervals)
 
 
-def courses(
-    records: Array, scale: np.float32, design: sectors.Design, options: MultibeamOptions, sample_rate: float
-) -> Iterator[list[target_imaging.Course]]:
-    """Of each record's targets. What the other beams are expected to leak into it is no target."""
+def find_courses(
+    records: Array, scale: float, design: sectors.Design, options: MultibeamOptions, sample_rate: float
+) -> courses.Courses:
+    """Of all targets. What the other beams are expected to leak into a record is no target."""
     beams, gap = len(design.leakage), max(round(2 * options.separation / SPEED_OF_LIGHT * sample_rate), 8)
-    shares = np.where(np.eye(beams), 1, -np.minimum(4 * design.leakage, _MOST_LEAKAGE))
-    for together in records.reshape(-1, beams, *records.shape[1:]):
-        if not options.compensate:
-            yield from [[]] * beams
-            continue
-        strengths = beside(records, shares, np.float32) @ power(together / scale).reshape(beams, -1)
-        yield from [list(target_imaging.courses(strength, gap)) for strength in strengths.reshape(together.shape)]
+    shares = beside(records, np.where(np.eye(beams), 1, -np.minimum(4 * design.leakage, _MOST_LEAKAGE)), np.float32)
+    found = []
+    for first in range(0, len(records) * options.compensate, beams):
+        strengths = shares @ _strength(records[first : first + beams], 1 / scale).reshape(beams, -1)
+        own = courses.find(strengths.reshape(beams, *records.shape[1:]), gap)
+        found.append(own._replace(record=own.record + first))
+    return courses.joined(found)
+
+
+@fused()
+def _strength(records: Array, gain: float) -> Array:
+    return power(records * gain)
 
 
 def listed(
-    target: target_imaging.Imaged, record: int, beams: int, rows: int, ranges: np.ndarray, radar: Radar
-) -> Sighting:
-    carrier, prf = require(radar, "carrier_frequency", "prf")
-    gate, span = ranges[1] - ranges[0], SPEED_OF_LIGHT / carrier * prf / 2
-    turns = np.rint(target.walk * gate * prf / span + target.doppler)
-    return Sighting(
-        record=record,
-        beam=record % beams,
-        row=(rows // 2 + round(target.doppler * rows)) % rows,
-        column=round(target.gate),
-        first_column=target.gates.start,
-        stop_column=target.gates.stop,
-        range=float(ranges[0] + target.gate * gate),
-        radial_velocity=float(span * (turns - target.doppler)),
-        entropy_before=target.entropy_before,
-        entropy_after=target.entropy_after,
-    )
+    found: courses.Courses, figures: Figures, beams: int, rows: int, ranges: np.ndarray, radar: Radar
+) -> list[Sighting]:
+    """Most energy first. `ranges` is (records, gates)."""
+    carrier, prf, sample_rate = require(radar, "carrier_frequency", "prf", "sample_rate")
+    gate, span = SPEED_OF_LIGHT / (2 * sample_rate), SPEED_OF_LIGHT / carrier * prf / 2
+    columns = {
+        "record": found.record,
+        "beam": found.record % beams,
+        "row": (rows // 2 + np.rint(figures.doppler * rows).astype(int)) % rows,
+        "column": np.rint(figures.gate).astype(int),
+        "first_column": found.start,
+        "stop_column": found.stop,
+        "range": ranges[found.record, 0] + figures.gate * gate,
+        "radial_velocity": span * (np.rint(found.walk * gate * prf / span + figures.doppler) - figures.doppler),
+        "entropy_before": figures.entropy_before,
+        "entropy_after": figures.entropy_after,
+    }
+    ordered = (column[np.argsort(-figures.energy, kind="stable")].tolist() for column in columns.values())
+    return [Sighting(**dict(zip(columns, row, strict=True))) for row in zip(*ordered, strict=True)]

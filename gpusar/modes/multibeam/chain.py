@@ -6,13 +6,15 @@ from functools import partial
 import numpy as np
 
 from gpusar import sectors
-from gpusar.backend.arrays import beside, namespace, working_on
+from gpusar.backend.arrays import beside, to_host, working_on
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.memory.outputs import output
 from gpusar.backend.stopwatch import stage
 from gpusar.model.echoes import Echoes, expect_echoes
 from gpusar.model.options import added_by
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, lacking, require
+from gpusar.model.samples import Array
 from gpusar.modes.multibeam import beam_records, separation, target_imaging
 from gpusar.modes.multibeam.options import MultibeamOptions
 from gpusar.modes.multibeam.result import BeamImages
@@ -70,7 +72,7 @@ def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, optio
         delays.shape,
         blind_ranges.blanked(recording.data, recording.gaps),
     )
-    xp, (carrier, sample_rate, prf) = namespace(cube), require(radar, "carrier_frequency", "sample_rate", "prf")
+    carrier, sample_rate, prf = require(radar, "carrier_frequency", "sample_rate", "prf")
     compress = Compressor.matched(radar, cube.shape[2], options.window)
     with stage("weights", cube):
         is_sampled = options.method == "adaptive" or (options.method, options.covariance) == ("lcmv", "sample")
@@ -86,31 +88,30 @@ def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, optio
         records = separation.separate(cube, design.weights, carrier * delays, compress)
         if radar.pulse_gain_db is not None:
             records.reshape(intervals, beams, *records.shape[1:])[...] *= gain
-        scale = np.float32(pulses.finite(float(abs(records).max()), _LARGEST) or 1)
+        scale = pulses.finite(float(to_host(_peaks(records)).max()), _LARGEST) or 1.0
 
     ranges = design.coverage(1)[..., :1].reshape(-1, 1) + np.arange(compress.gates) * SPEED_OF_LIGHT / (2 * sample_rate)
-    to_image, found = partial(range_doppler, window=options.window, pad=options.pad), []
+    to_image = partial(range_doppler, window=options.window, pad=options.pad)
     images = output(None, (len(records), records.shape[1] * (1 + options.pad), compress.gates), np.complex64, records)
     with stage("compensate", cube):
-        for number, courses in enumerate(beam_records.courses(records, scale, design, options, sample_rate)):
-            image, targets = target_imaging.image_targets(
-                records[number] / scale, courses, carrier / sample_rate, to_image
-            )
-            images[number] = image * scale
-            found += [
-                (t.energy, beam_records.listed(t, number, beams, len(image), ranges[number], radar)) for t in targets
-            ]
+        found = beam_records.find_courses(records, scale, design, options, sample_rate)
+        figures = target_imaging.image_targets(records, found, scale, carrier / sample_rate, to_image, images)
         plain = compress(cube[len(cube) // 2]).reshape(intervals, -1, compress.gates) * gain[:, 0]
     return BeamImages(
         separated=records,
         image=images,
-        unseparated=xp.stack([to_image(part) for part in plain]),
+        unseparated=to_image(plain),
         range=ranges,
         doppler=np.fft.fftshift(np.fft.fftfreq(len(images[0]), 1 / prf)),
         weights=design.weights,
         leakage_db=design.leakage_db,
         noise_gain_db=design.noise_gain_db,
-        targets=[target for _, target in sorted(found, key=lambda entry: -entry[0])],
+        targets=beam_records.listed(found, figures, beams, images.shape[1], ranges, radar),
         radar=radar,
         options=options.named(*added_by(MultibeamOptions)),
     )
+
+
+@fused(rows=2)
+def _peaks(records: Array) -> Array:
+    return abs(records).max(axis=2)

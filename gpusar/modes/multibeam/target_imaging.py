@@ -1,115 +1,112 @@
-"""The targets in one record of range profiles (pulses, gates): each is found, followed and imaged on its own."""
+"""Imaging the targets of all records as one batch. Each is left at its own Doppler and its mid-record range."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power, to_host
+from gpusar.backend.arrays import beside, fast_size, fft, namespace, phasor, power, to_host
+from gpusar.backend.fusion import fused
+from gpusar.backend.memory.budget import halved_to_fit
 from gpusar.model.samples import Array
-from gpusar.modes.isar import motion_compensation, range_alignment
+from gpusar.modes.isar import motion_compensation
+from gpusar.modes.isar.range_alignment import doppler_centroid, pulse_pairs, range_spectra
+from gpusar.modes.multibeam.courses import Courses, clear, walked
+from gpusar.ops.alignment import peak_lags
 from gpusar.ops.entropy import entropy
-from gpusar.stages.imaging.peaks import vertex
+from gpusar.ops.shift import shift
+from gpusar.stages.imaging.autofocus import corrected, gate_energies
 
-_MOST_TARGETS = 8
-_FAINTEST = 1e-3  # of the record's brightest gate
-_DEVIATIONS = 8.0  # of the noise in a gate's mean power
+ToImage = Callable[[Array], Array]
 
-
-class Course(NamedTuple):
-    walk: float  # gates per pulse
-    gates: slice  # at the middle pulse
+_MARGIN = 16  # gates on each side of a target, for a shift by part of one
 
 
-class Imaged(NamedTuple):
-    gates: slice
-    walk: float
-    energy: float
-    gate: float  # of its centre
-    doppler: float  # of its centre, in cycles per pulse
-    entropy_before: float
-    entropy_after: float
+class Figures(NamedTuple):
+    """Each is (targets,), on the host."""
 
-
-def courses(strength: Array, gap: int) -> Iterator[Course]:
-    """From the power (pulses, gates), brightest first. Bright gates within `gap` of each other are one target."""
-    xp, (pulses, gates), brightest = namespace(strength), strength.shape, 0.0
-    noise = float(xp.sort(strength.mean(axis=0))[gates // 8].clip(0))
-    excess = strength - np.float32(noise)
-    for _ in range(_MOST_TARGETS):
-        walk = _main_walk(excess)
-        gate = xp.arange(gates) + beside(strength, np.rint(_since(pulses) * walk).astype(int))[:, None]
-        followed = xp.take_along_axis(excess, gate.clip(0, gates - 1), axis=1) * ((gate >= 0) & (gate < gates))
-        profile = to_host(followed.mean(axis=0))
-        brightest = max(brightest, float(profile.max()))
-        lit = np.flatnonzero(profile > max(_FAINTEST * brightest, (0.2 + _DEVIATIONS / math.sqrt(pulses)) * noise))
-        if not lit.size:
-            return
-        run = next(run for run in np.split(lit, np.flatnonzero(np.diff(lit) > gap) + 1) if profile.argmax() in run)
-        course = Course(walk, slice(max(int(run[0]) - gap // 2, 0), min(int(run[-1]) + 1 + gap // 2, gates)))
-        yield course
-        excess *= ~swept(course, excess)
-
-
-def swept(course: Course, record: Array) -> Array:
-    """The mask (pulses, gates) of what a target passes through."""
-    place = (
-        beside(record, np.arange(record.shape[1])) - beside(record, np.rint(_since(len(record)) * course.walk))[:, None]
-    )
-    return (place >= course.gates.start) & (place < course.gates.stop)
-
-
-def _since(pulses: int) -> np.ndarray:
-    return np.arange(pulses) - pulses // 2
-
-
-def _main_walk(excess: Array) -> float:
-    """Of the strongest target, from the shift between profiles ever more pulses apart."""
-    xp, (pulses, gates), walk = namespace(excess), excess.shape, 0.0
-    spectra = fft(excess.astype(np.complex64), size := fast_size(2 * gates))
-    lags = np.unique(np.geomspace(2, max(pulses // 2, 2), 5).astype(int)).tolist()
-    matches = to_host(ifft(xp.stack([(spectra[lag:] * spectra[:-lag].conj()).sum(axis=0) for lag in lags])).real)
-    for earlier, lag, match in zip([0, *lags], lags, matches, strict=False):
-        reach = math.ceil(lag / earlier) if earlier else gates // 2
-        shifts = round(walk * lag) + np.arange(-reach, reach + 1)
-        top = shifts[match[shifts % size].argmax()]
-        left, peak, right = match[(top + np.arange(-1, 2)) % size].astype(float)
-        walk = (top + np.clip(vertex(left, max(left, peak, right), right), -0.5, 0.5)) / lag
-    return float(walk)
+    energy: np.ndarray
+    gate: np.ndarray  # of its centre
+    doppler: np.ndarray  # of its centre, in cycles per pulse
+    entropy_before: np.ndarray
+    entropy_after: np.ndarray
 
 
 def image_targets(
-    record: Array, found: list[Course], half_waves: float, to_image: Callable[[Array], Array]
-) -> tuple[Array, list[Imaged]]:
-    """The record's image, with each target compensated apart and left at its own Doppler and mid-record range."""
-    xp, rest, parts = namespace(record), record, []
-    for course in found:
-        since, own = _since(len(record)) * course.walk, swept(course, record)
-        spectra = fft(rest, fast_size(record.shape[1] + np.abs(since).max() + 8))
-        straight = range_alignment.shifted(spectra, since, 0.0)[:, course.gates]
-        sharp = _put_back(motion_compensation.sharpest(motion_compensation.compensate(straight, half_waves)), straight)
-        parts.append(
-            (course, to_image(sharp), to_image(rest[:, course.gates]), range_alignment.doppler_centroid(sharp))
-        )
-        rest = rest * ~own
-
-    image, imaged = to_image(rest), []
-    for course, after, before, turn in parts:
-        image[:, course.gates] += after
-        by_gate = power(after).sum(axis=0)
-        middle = (by_gate * xp.arange(len(by_gate))).sum() / (by_gate.sum() + 1e-30) + course.gates.start
-        figures = by_gate.sum(), middle, turn, entropy(before), entropy(after)
-        imaged.append(Imaged(course.gates, course.walk, *to_host(xp.stack(figures)).tolist()))
-    return image, imaged
-
-
-def _put_back(sharp: Array, given: Array) -> Array:
-    """Autofocus cannot see a shift, so it may have made one in Doppler and in range. Both are undone."""
-    xp, frequency = namespace(sharp), beside(sharp, np.fft.fftfreq(sharp.shape[1]))
-    profiles = fft(xp.stack([power(sharp).sum(axis=0), power(given).sum(axis=0)]).astype(np.complex64))
-    late = range_alignment.peak_lags(profiles[:1] * profiles[1:].conj(), sharp.shape[1])[0]
-    turn = (range_alignment.doppler_centroid(given) - range_alignment.doppler_centroid(sharp)) * beside(
-        sharp, _since(len(sharp))
+    records: Array, found: Courses, scale: float, half_waves: float, to_image: ToImage, out: Array
+) -> Figures:
+    """Fill `out` with the images of `records` (records, pulses, gates), whose samples are at most `scale`."""
+    xp, pulses, rest = namespace(records), records.shape[1], out[:, : records.shape[1]]
+    rest[...] = records
+    width = fast_size((found.stop - found.start).max(initial=1))
+    ranks = [np.flatnonzero(found.rank == rank) for rank in np.unique(found.rank)]
+    followed, still = (
+        xp.empty((len(found.rank), gates, pulses), np.complex64) for gates in (width + 2 * _MARGIN, width)
     )
-    return ifft(fft(sharp) * phasor(late * frequency)) * phasor(turn)[:, None]
+    for chosen in ranks:  # each takes what it passes through from those that are fainter
+        own, index = found.only(chosen), beside(records, chosen)
+        followed[index], still[index] = _cut(rest, own, 1 / scale, width)
+        clear(rest, own)
+    for image in out:
+        image[...] = to_image(image[:pulses])
+    tables, count = (
+        [np.empty((5, 0))],
+        halved_to_fit(len(found.rank), motion_compensation.memory(width, pulses), records),
+    )
+    for batch in (slice(first, first + count) for first in range(0, len(found.rank), max(count, 1))):
+        own = found.only(batch)
+        sharp = _compensated(followed[batch], own, half_waves)
+        before, after = (to_image(part.swapaxes(1, 2)) for part in (still[batch], sharp))
+        tables.append(to_host(_figures(before, after, pulse_pairs(sharp), own.start)))
+        _add(out, after, scale, own)
+    return Figures(*np.concatenate(tables, axis=1))
+
+
+@fused()
+def _cut(rest: Array, own: Courses, gain: float, width: int) -> tuple[Array, Array]:
+    """(targets, gates, pulses): following each one by whole gates, with a margin; and its gates as they are."""
+    _, pulses, gates = rest.shape
+    record, pulse = own.record[:, None, None], np.arange(pulses, like=rest)
+    moves = np.rint(walked(own.walk, pulses)).astype(int)[:, None]
+    gate = (own.start[:, None] + np.arange(width + 2 * _MARGIN, like=rest) - _MARGIN)[..., None] + moves
+    followed = rest[record, pulse, gate.clip(0, gates - 1)] * ((gate >= 0) & (gate < gates))
+    gate = (own.start[:, None] + np.arange(width, like=rest))[..., None]
+    return followed * gain, rest[record, pulse, gate.clip(0, gates - 1)] * (gate < own.stop[:, None, None]) * gain
+
+
+def _compensated(followed: Array, own: Courses, half_waves: float) -> Array:
+    (targets, _, pulses), widths = followed.shape, own.stop - own.start
+    moves, centres = walked(own.walk, pulses)[:, None], np.zeros((targets, 1))
+    given = _within(shift(range_spectra(followed), moves - np.rint(moves), centres)[:, 0, _MARGIN:-_MARGIN], widths)
+    sharp = motion_compensation.sharpest(motion_compensation.compensate(given, half_waves))
+    # Autofocus cannot see a shift, so it may have made one in Doppler and in range. Both are undone.
+    late = peak_lags(fft(gate_energies(sharp)) * fft(gate_energies(given)).conj())
+    walks, turns = _undoing(late, pulse_pairs(sharp), pulse_pairs(given), pulses)
+    return _within(corrected(shift(range_spectra(sharp), walks, centres)[:, 0], turns), widths)
+
+
+@fused()
+def _within(records: Array, widths: Array) -> Array:
+    return records * (np.arange(records.shape[1], like=records) < widths[:, None])[..., None]
+
+
+@fused(rows=1)
+def _undoing(late: Array, pairs: Array, given_pairs: Array, pulses: int) -> tuple[Array, Array]:
+    cycles = walked(doppler_centroid(given_pairs) - doppler_centroid(pairs), pulses)
+    return (late[:, None] + 0 * cycles)[:, None], phasor(cycles)
+
+
+@fused(rows=1)
+def _figures(before: Array, after: Array, pairs: Array, start: Array) -> Array:
+    by_gate = power(after).sum(axis=1)
+    middle = (by_gate * np.arange(by_gate.shape[1], like=after)).sum(axis=1) / (by_gate.sum(axis=1) + 1e-30) + start
+    return np.stack([by_gate.sum(axis=1), middle, doppler_centroid(pairs), entropy(before), entropy(after)])
+
+
+def _add(images: Array, parts: Array, scale: float, own: Courses) -> None:
+    """Targets of one rank are in different records, so no pixel is written twice at once."""
+    target, gate = np.nonzero(np.arange(parts.shape[2]) < (own.stop - own.start)[:, None])
+    places = np.stack([own.record[target], own.start[target] + gate, target, gate])
+    for rank in np.unique(own.rank):
+        record, column, part, place = beside(images, places[:, own.rank[target] == rank])
+        images[record, :, column] += parts[part, :, place] * np.float32(scale)

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import as_pixels, beside, working_on
+from gpusar.backend.arrays import as_pixels, working_on
+from gpusar.backend.fusion import fused
 from gpusar.backend.stopwatch import stage
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
 from gpusar.model.options import checked
 from gpusar.model.radar import Radar
+from gpusar.model.samples import Array
 from gpusar.model.ships import ShipScene
 from gpusar.modes.focus import chain as focusing
 from gpusar.modes.focus.options import FocusOptions
@@ -100,12 +102,14 @@ def search_scene(
         with stage("detect", image.data):
             view = view_of(geolocation.as_searched(image), assumes_position)
         found = search(view, lambda: raw, options, imager, slice(0, len(image.data) + view.sensor.block[0]))
-        rows, columns = (
-            beside(image.data, even_rows(*pair) // pair[1])
-            for pair in zip(image.data.shape, view.sensor.block, strict=True)
-        )
-        found.is_water = found.is_water[rows[:, None], columns]
+        blocks = (even_rows(*pair) // pair[1] for pair in zip(image.data.shape, view.sensor.block, strict=True))
+        found.is_water = _resampled(found.is_water, *blocks)
         return as_result(edited(image, found.edits), found, options, imager)
+
+
+@fused()
+def _resampled(values: Array, rows: Array, columns: Array) -> Array:
+    return values[rows[:, None], columns]
 
 
 def as_result(image: Image, found: Findings, options: SearchOptions, imager: str) -> ShipScene:

@@ -20,15 +20,24 @@ class Cutouts:
     peak: np.ndarray  # (chips,) power
     sea: np.ndarray  # (chips,) mean power
     label: np.ndarray  # (chips,)
-    label_at: Callable[[np.ndarray, np.ndarray], np.ndarray]  # whose the pixels at rows and columns are; 0 is nobody's
+    cell: tuple[int, int]  # pixels
+    label_at: Callable[[np.ndarray, np.ndarray], np.ndarray]  # whose the cells at rows and columns are; 0 is nobody's
 
     def only(self, chosen: np.ndarray) -> "Cutouts":
         return replace(self, **{name: getattr(self, name)[chosen] for name in ("boxes", "peak", "sea", "label")})
 
     def owns(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """For pixels (chips, ., .): whether they are neither land nor another object's."""
-        label = self.label_at(rows, columns)
+        label = self.label_at(rows // self.cell[0], columns // self.cell[1])
         return (label == 0) | (label == self.label[:, None, None])
+
+    def owned_cells(self) -> np.ndarray:
+        """(chips, rows, columns): the same for the cells of each box, from the one that holds its corner."""
+        rows, columns = (
+            np.minimum(first[:, None] + np.arange(0, count.max() + side - 1, side), (first + count - 1)[:, None])
+            for (first, count), side in zip(self.boxes.T.reshape(2, 2, -1), self.cell, strict=True)
+        )
+        return self.owns(rows[:, :, None], columns[:, None])
 
 
 def cutouts_of(table: Table, is_object: np.ndarray, is_land: np.ndarray, sensor: Sensor) -> Cutouts:
@@ -41,10 +50,11 @@ def cutouts_of(table: Table, is_object: np.ndarray, is_land: np.ndarray, sensor:
     labels[rows[order], columns[order]] = np.flatnonzero(is_object)[owner[order]] + 1
 
     def label_at(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        label = labels[rows // sensor.cell[0], columns // sensor.cell[1]]
-        return np.where(label, label, -1 * is_land[rows // sensor.block[0], columns // sensor.block[1]])
+        label = labels[rows, columns]
+        return np.where(label, label, -1 * is_land[rows // BLOCK, columns // BLOCK])
 
-    return Cutouts(_boxes(table, sensor), table["peak"], table["background"], np.arange(len(is_object)) + 1, label_at)
+    numbers = np.arange(len(is_object)) + 1
+    return Cutouts(_boxes(table, sensor), table["peak"], table["background"], numbers, sensor.cell, label_at)
 
 
 def _boxes(table: Table, sensor: Sensor) -> np.ndarray:

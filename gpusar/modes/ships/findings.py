@@ -50,9 +50,8 @@ class Findings:
         self.ships += geolocation.placed(view.given, ships)
         self.energies += table["energy"].tolist()
         # A ship beside the shore, or a large one in its own glare, may have been mapped as land.
-        self.is_water[
-            tuple(beside(self.is_water, index) for index in energy.blocks_under(table, self.is_water.shape)[1:])
-        ] = True
+        _, rows, columns = energy.blocks_under(table, self.is_water.shape)
+        self.is_water.reshape(-1)[beside(self.is_water, rows * self.is_water.shape[1] + columns)] = True
 
 
 def search(view: View, raw: Raw, options: SearchOptions, imager: str, own: slice) -> Findings:
@@ -114,7 +113,8 @@ def _add_refocused(
         found.set_aside(scene, table, is_ghost, ~is_kept)
     if not (listed := np.flatnonzero(is_kept & ~is_ghost)).size:
         return
-    table, chips, sharp = rows_of(table, listed), chips.only(listed), sharp.only(listed)
+    if len(listed) < len(is_kept):
+        table, chips, sharp = rows_of(table, listed), chips.only(listed), sharp.only(listed)
     if pulses := raw():
         with stage("second pass", data):
             chips, sharp = second_pass(scene, pulses, chips, sharp.measures, options.autofocus)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, to_host
+from gpusar.backend.arrays import to_host
+from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 
 _SHARE = 0.4  # of the hull's mean amplitude, at which it ends
@@ -14,6 +15,7 @@ _CORRIDOR = 2.2  # deviations from the keel
 _BLOOM = 1.0  # looks that the radar's blur adds
 _PICTURE_LOOK = 1.4  # pixels, where the resolution is not known
 _SMALLEST = 0.5  # looks
+_ACROSS = np.s_[:, None, :], np.s_[:, :, None]  # spread what each column has, and each row, over a chip
 
 
 class Hulls(NamedTuple):
@@ -38,34 +40,45 @@ def measure_hulls(power: Array, sea: np.ndarray, step: np.ndarray, look: tuple[f
     step: (2, ships) the size of a row and of a column on the ground.
     look: pixels per look of a single-look image; None for a picture of several looks.
     """
-    xp, pixels = namespace(power), np.array(look or (_PICTURE_LOOK, _PICTURE_LOOK))
-    floor, height, breadth = beside(power, np.stack([_OVER_SEA[bool(look)] * sea, *step])[..., None, None], np.float32)
-    rows, columns = xp.arange(power.shape[1], dtype="f4")[:, None], xp.arange(power.shape[2], dtype="f4")
+    pixels, given = look or (_PICTURE_LOOK, _PICTURE_LOOK), np.stack([_OVER_SEA[bool(look)] * sea, *step])
+    figures = _moments(power, _peaks(power), given.astype(np.float32), tuple(map(np.float32, pixels)))
+    return _without_blur(*to_host(figures).reshape(6, -1).astype(float), step, np.array(pixels))  # type: ignore[call-arg]
+
+
+@fused()
+def _peaks(power: Array) -> tuple[tuple[Array, Array], ...]:
+    """The place and the height of the highest, down each column and along each row."""
+    return tuple((power.argmax(axis=axis).astype(np.float32), power.max(axis=axis)) for axis in (1, 2))
+
+
+@fused(rows=1)
+def _moments(power: Array, peaks: tuple[tuple[Array, Array], ...], given: Array, pixels: tuple[float, ...]) -> Array:
+    floor, height, breadth = (given[number, :, None, None] for number in range(3))
+    rows, columns = (np.arange(size, dtype=np.float32, like=power) for size in power.shape[1:])
+    rows = rows[:, None]
 
     def total(values: Array) -> Array:
         return values.sum(axis=(1, 2), keepdims=True, dtype=np.float32)
 
-    is_hull = power >= xp.minimum(floor, 0.4 * power.max(axis=(1, 2), keepdims=True))
-    for axis, places in (1, rows), (2, columns):
-        looks = (places - power.argmax(axis=axis, keepdims=True).astype("f4")) / np.float32(pixels[axis - 1])
-        is_hull &= (power * looks**2 >= _SIDELOBES * power.max(axis=axis, keepdims=True)) | (abs(looks) <= 1)
-    amplitude = xp.sqrt(power)
+    is_hull = power >= np.minimum(floor, 0.4 * peaks[0][1].max(axis=1)[:, None, None])
+    for places, (top, highest), look, spread in zip((rows, columns), peaks, pixels, _ACROSS, strict=True):
+        looks = (places - top[spread]) / look
+        is_hull &= (power * looks**2 >= _SIDELOBES * highest[spread]) | (abs(looks) <= 1)
+    amplitude = np.sqrt(power)
     for _ in range(2):
         is_hull &= amplitude >= _SHARE * total(amplitude * is_hull) / total(is_hull)
-
     down, right = rows * height, columns * breadth
     for is_last in False, True:
         weight = is_hull / total(is_hull)
         middle = total(weight * down), total(weight * right)
         y, x = down - middle[0], right - middle[1]
-        turn = xp.arctan2(2 * total(weight * (y * x)), total(weight * (y * y - x * x))) / 2
-        along, across = y * xp.cos(turn) + x * xp.sin(turn), x * xp.cos(turn) - y * xp.sin(turn)
-        spread = xp.sqrt(total(weight * across**2))
+        turn = np.arctan2(2 * total(weight * (y * x)), total(weight * (y * y - x * x))) / 2
+        along, across = y * np.cos(turn) + x * np.sin(turn), x * np.cos(turn) - y * np.sin(turn)
+        deviation = np.sqrt(total(weight * across**2))
         if not is_last:
-            is_hull &= abs(across) <= _CORRIDOR * spread + height / 100
+            is_hull &= abs(across) <= _CORRIDOR * deviation + height / 100
     ends = [(side * along * is_hull).max(axis=(1, 2), keepdims=True) for side in (1, -1)]
-    figures = to_host(xp.stack([*middle, *ends, spread, turn])).reshape(6, -1).astype(float)
-    return _without_blur(*figures, step, pixels)  # type: ignore[call-arg]
+    return np.stack([*middle, *ends, deviation, turn])
 
 
 def _without_blur(

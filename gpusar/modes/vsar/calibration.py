@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusar.backend.arrays import namespace, power, to_host
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
+from gpusar.modes.ships.detection.maps import highest
 from gpusar.modes.ships.detection.scene import Scene
 
 _PIXELS = 60_000
@@ -82,13 +84,32 @@ def _covariances(images: Array, gates: int) -> np.ndarray:
     """
     xp, step = namespace(images), max(round(math.sqrt(images.shape[1] * gates / _PIXELS)), 1)
     require_memory("measuring the clutter", _BYTES * len(images) * images.shape[1] * gates / step**2, images)
-    sample = images[:, ::step, :gates:step].reshape(len(images), -1)
-    sample = sample / xp.maximum(abs(sample).max(), np.float32(1e-30))
-    strength = power(sample).sum(axis=0)
-    ordered = xp.sort(strength[::5])
-    usual = strength < _OUTLIER * ordered[len(ordered) * 3 // 4]
-    is_empty = (ordered[len(ordered) // 10] < _EMPTY * strength.max()) & (
-        strength @ usual < _SIDELOBES * strength.sum()
+    sample = _scaled(sample := images[:, ::step, :gates:step], highest(_peaks(sample)))
+    strength = _strength(sample)
+    conjugate, weights = sample.conj().T, _weights(strength, xp.sort(strength[::5]))
+    return np.array([to_host((sample * weight) @ conjugate) for weight in weights], complex)
+
+
+@fused(rows=2)
+def _peaks(sample: Array) -> Array:
+    return abs(sample).max(axis=2)
+
+
+@fused()
+def _scaled(sample: Array, peak: Array) -> Array:
+    return (sample / np.maximum(peak[0], np.float32(1e-30))).reshape(sample.shape[0], -1)
+
+
+@fused()
+def _strength(sample: Array) -> Array:
+    return power(sample).sum(axis=0)
+
+
+@fused(rows=0)
+def _weights(strength: Array, ordered: Array) -> tuple[Array, Array]:
+    count = ordered.shape[0]
+    usual = strength < _OUTLIER * ordered[count * 3 // 4]
+    is_empty = (ordered[count // 10] < _EMPTY * strength.max()) & (
+        (strength * usual).sum() < _SIDELOBES * strength.sum()
     )
-    weights = usual.astype(np.float32), ~is_empty / (strength + np.float32(1e-30))
-    return to_host(xp.stack([(sample * weight) @ sample.conj().T for weight in weights])).astype(complex)
+    return usual, ~is_empty / (strength + np.float32(1e-30))

@@ -1,20 +1,22 @@
 """CFAR over an image, reduced on its device to a few small maps with one value per cell."""
 
 import math
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
-from gpusar.backend.memory.budget import require_memory
-from gpusar.backend.memory.outputs import pieces
+from gpusar.backend.arrays import beside, namespace, power, running_sums, to_host
+from gpusar.backend.fusion import fused
+from gpusar.backend.memory.budget import halved_to_fit, require_memory
 from gpusar.model.errors import Error
 from gpusar.model.plans import CfarPlan
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.sensor import LONGEST_SHIP
 from gpusar.modes.vsar.cells import CellScene
 from gpusar.ops import spikes
-from gpusar.ops.cfar import find_hits, plan_cfar, thresholds
+from gpusar.ops.cfar import find_hits, plan_cfar
+from gpusar.ops.looks import looks
 
 _LEAST_COVERAGE = 0.15  # of the best in the image: cells with less are not searched
 _DYNAMIC_RANGE = 1e-7  # below the brightest pixel lie the processor's own artefacts
@@ -25,17 +27,14 @@ _FITTED_PIXELS = 1e6
 _STREAK_LOOKS, _STREAK_LOOKS_PER_METRE = 32, 0.64  # of the separation
 
 
-@dataclass(frozen=True)
-class CellMaps:
-    """Host arrays (cell rows, cell columns). Powers are in the image's units."""
+class CellMaps(NamedTuple):
+    """Host arrays (planes, cell rows, cell columns). Powers are in the image's units."""
 
     mean: np.ndarray
     peak: np.ndarray
     background: np.ndarray  # the mean without the ships
-    coverage: np.ndarray  # the share of the energy that was recorded; 0 where too little was to search
-    looks: np.ndarray  # independent speckle samples
     hit: np.ndarray
-    least_contrast: float  # the refocused peak over the mean sea from which an object is listed
+    least_contrast: np.ndarray  # (planes,): the refocused peak over the mean sea from which an object is listed
 
 
 def streak_cells(scene: CellScene) -> int:
@@ -44,10 +43,10 @@ def streak_cells(scene: CellScene) -> int:
     return max(1, round(min(looks * scene.resolution[0], scene.longest_smear / 2) / scene.cell[0]))
 
 
-def memory(scene: CellScene, data: Array) -> float:
-    """Bytes: maps with a value per column of each cell, and on the host those with one per cell."""
+def memory(scene: CellScene) -> float:
+    """Bytes for one plane: maps with a value per column of each cell, and those with one per cell."""
     height, width = scene.cell
-    return data.size * (max(4.2 + 17 / height, 34 / height) if is_cuda(data) else 24 / height + 100 / (height * width))
+    return scene.image.data.size * (24 / height + 60 / (height * width))
 
 
 def _background_block(scene: CellScene) -> tuple[int, int]:
@@ -55,38 +54,123 @@ def _background_block(scene: CellScene) -> tuple[int, int]:
     return max(rows, 3), max(columns, 3)
 
 
-def detect(scene: CellScene, pfa: float, clutter: str, layer: Array | None = None) -> CellMaps:
-    """Two CFARs: on single pixels for what is sharp, and on runs of pixels in azimuth for what is smeared.
-
-    layer: what to search in place of the image, on its grid.
-    """
-    data, (height, width) = scene.image.data if layer is None else layer, scene.cell
-    xp = namespace(data)
-    require_memory("detection", memory(scene, data), data)
+def detect(scene: CellScene, cube: Array, pfa: float, clutter: str) -> CellMaps:
+    """Two CFARs in each plane: on pixels for what is sharp, and on runs of them in azimuth for what is smeared."""
+    require_memory("detection", memory(scene), cube)
+    count, coverage = halved_to_fit(len(cube), memory(scene), cube), scene.cell_coverage
+    coverage = beside(cube, np.where(coverage >= _LEAST_COVERAGE * coverage.max(), coverage, np.nan), np.float32)
+    batches = (range(len(cube))[first : first + count] for first in range(0, len(cube), count))
     with np.errstate(over="ignore", invalid="ignore"):
-        runs, tops = _runs(data, scene.cell)
-        mean, peak = to_host(xp.stack([_across(runs, width).mean(axis=1), _across(tops, width).max(axis=1)]))
-    if not np.isfinite(mean).all():
-        raise Error("the image holds NaN or infinite pixels, or values too large for single precision")
+        parts = [_detected(scene, cube, planes, coverage, pfa, clutter) for planes in batches]
+    return CellMaps(*map(np.concatenate, zip(*parts, strict=True)))
 
-    coverage, along, across = scene.cell_coverage
-    searched = coverage >= _LEAST_COVERAGE * coverage.max()
-    least = max(_DYNAMIC_RANGE * float(peak.max()), 1e-35)
-    evened = np.where(searched, mean / np.maximum(coverage, 1e-9), np.nan)
-    background = np.fmax(_local_median(evened, _background_block(scene)) * coverage, np.where(searched, 0, mean))
-    background = np.maximum(background, least)
 
-    shape = (
-        _spikiness(scene, data, background, searched & (mean < _OBJECT * background)) if clutter == "k" else math.inf
+def _detected(scene: CellScene, cube: Array, planes: range, coverage: Array, pfa: float, clutter: str) -> CellMaps:
+    xp, (height, width), (rows, columns) = namespace(cube), scene.cell, coverage.shape
+    runs = xp.empty((len(planes), 2, rows, cube.shape[2]), np.float32)
+    for plane, own in zip(planes, runs, strict=True):
+        looks(cube[plane], (height, 1), own)
+    mean, peak = _of_cells(runs, width)
+    block = _background_block(scene)
+    background = _background(_block_medians(mean, coverage, *block), mean, peak, coverage, *block)
+    maps = [to_host(values).astype(float) for values in (mean, peak, background)]
+    if not np.isfinite(maps[0]).all():
+        raise Error("the image holds infinite pixels, or values too large for single precision")
+    shapes = [math.inf] * len(planes)
+    if clutter == "k":
+        is_sea = (to_host(coverage) > 0) & (maps[0] < _OBJECT * maps[2])
+        shapes = [_spikiness(scene, cube[plane], *own) for plane, *own in zip(planes, maps[2], is_sea, strict=True)]
+    count = streak_cells(scene)
+    levels, streak_levels = (
+        np.array([_threshold(pfa, shape, number) for shape in shapes])
+        for number in (1.0, max(count * height / scene.resolution[0], 1.0))
     )
-    level, count = spikes.threshold(pfa, shape), streak_cells(scene)
-    runs *= beside(data, np.repeat(1 / background, width, axis=1), np.float32)
-    looks = max(count * height / scene.resolution[0], 1)
-    smeared = _censored_cfar(_running_mean(runs, count), scene, spikes.threshold(pfa, shape, looks))
-    hit = to_host(_across(smeared, width).any(axis=1)) | _sharp_hits(scene, mean / background, peak / background, level)
-    cell_looks = np.maximum(along * height, 1) * np.maximum(across * width, 1)
-    maps = mean.astype(float), peak.astype(float), background, coverage * searched, cell_looks, hit & searched
-    return CellMaps(*maps, max(-_SEA_SPIKE_MARGIN * math.log(pfa), level))
+    relative, is_strong = _censored(runs, background, count, width, streak_levels.astype(np.float32))
+    del runs, own
+    smeared = xp.empty(relative.shape, bool)
+    for plane, level, hits in zip(relative, streak_levels.tolist(), smeared, strict=True):
+        find_hits(plane, _ring(scene, plane.shape, (height, 1), level), hits)
+    rings = [_ring(scene, (rows, columns), scene.cell, level / (height * width)) for level in levels.tolist()]
+    factors = (
+        height * width * np.array([ring.factor for ring in rings])[:, rings[0].row_class][..., rings[0].column_class]
+    )
+    columns_sums = _ring_columns(mean, peak, background, levels, rings[0].guard[0], rings[0].window[0])
+    sharp = columns_sums, peak, background, levels, factors, rings[0].guard[1], rings[0].window[1]
+    hit = _hits(smeared, is_strong, width, coverage, *sharp)
+    return CellMaps._make([*maps, to_host(hit), np.maximum(-_SEA_SPIKE_MARGIN * math.log(pfa), levels)])
+
+
+_threshold = lru_cache(64)(spikes.threshold)
+
+
+def _in_cells(runs: Array, width: int) -> Array:
+    """(planes, rows, width, cells), mirrored out to whole cells. A short last axis is slow to reduce."""
+    columns = runs.shape[2]
+    column = width * np.arange(-(-columns // width), like=runs) + np.arange(width, like=runs)[:, None]
+    return runs[:, :, np.minimum(column, 2 * columns - 1 - column)]
+
+
+@fused()
+def _of_cells(runs: Array, width: int) -> tuple[Array, Array]:
+    """The mean and the peak."""
+    return _in_cells(np.fmax(runs[:, 0], 0), width).mean(axis=2), _in_cells(np.fmax(runs[:, 1], 0), width).max(axis=2)
+
+
+@fused(rows=3)
+def _block_medians(mean: Array, coverage: Array, height: int, width: int) -> Array:
+    planes, rows, columns = mean.shape
+    padded = np.pad(mean / coverage, ((0, 0), (0, -rows % height), (0, -columns % width)), constant_values=np.nan)
+    down, across = padded.shape[1] // height, padded.shape[2] // width
+    return _median(padded.reshape(planes, down, height, across, width).swapaxes(2, 3).reshape(planes, down, across, -1))
+
+
+@fused(rows=1)
+def _background(medians: Array, mean: Array, peak: Array, coverage: Array, height: int, width: int) -> Array:
+    """The median of each 3 x 3 of the blocks' own. Where nothing is searched, it is the mean."""
+    padded, side = np.pad(medians, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan), np.arange(3, like=mean)
+    rows, columns = (np.arange(size, like=mean)[:, None] + side for size in medians.shape[1:])
+    local = _median(padded[:, rows[:, None, :, None], columns[:, None]].reshape(*medians.shape, 9))
+    local = local.repeat(height, axis=1).repeat(width, axis=2)[:, : mean.shape[1], : mean.shape[2]]
+    least = np.maximum(_DYNAMIC_RANGE * peak.max(axis=(1, 2), keepdims=True), 1e-35)
+    return np.maximum(np.where(coverage > 0, np.fmax(local * coverage, 0), mean), least)
+
+
+def _median(lists: Array) -> Array:
+    middle = np.maximum((lists == lists).sum(axis=-1, keepdims=True) - 1, 0) // 2
+    return np.take_along_axis(np.sort(lists), middle, axis=-1)[..., 0]
+
+
+@fused()
+def _censored(runs: Array, background: Array, count: int, width: int, levels: Array) -> tuple[Array, Array]:
+    """The running means of `count` runs over the background, and those that are far over the threshold.
+
+    Those are hits outright, and are left out of the averages so that they mask no weaker neighbour.
+    """
+    relative = np.fmax(runs[:, 0], 0) * (1 / background).repeat(width, axis=2)[..., : runs.shape[3]]
+    padded = np.pad(relative, ((0, 0), (count // 2, (count - 1) // 2), (0, 0)), constant_values=1)
+    means = running_sums(padded, count, 1) / count
+    is_strong = means > _CENSORED * levels[:, None, None]
+    return np.where(is_strong, 1, means), is_strong
+
+
+@fused()
+def _ring_columns(mean: Array, peak: Array, background: Array, levels: Array, guard: int, window: int) -> Array:
+    """(2, planes, rows, columns): the censored sums of the cells down the guard's rows, and down the window's."""
+    censored = np.where(peak / background > _CENSORED * levels[:, None, None], 1, (mean / background).astype(float))
+    return np.stack([running_sums(np.pad(censored, ((0, 0), (n, n), (0, 0))), 2 * n + 1, 1) for n in (guard, window)])
+
+
+@fused()
+def _hits(
+    smeared: Array, is_strong: Array, width: int, coverage: Array,
+    sums: Array, peak: Array, background: Array, levels: Array, factors: Array, guard: int, window: int,
+) -> Array:  # fmt: skip
+    """The cells that hold a smeared hit, or whose brightest pixel stands out from the ring of cells round them."""
+    inner, outer = (
+        running_sums(np.pad(sums[k], ((0, 0), (0, 0), (n, n))), 2 * n + 1, 2) for k, n in enumerate((guard, window))
+    )
+    least = np.fmin(factors * np.maximum(outer - inner, 0), _CENSORED * levels[:, None, None])
+    return (_in_cells(smeared | is_strong, width).any(axis=2) | (peak / background > least)) & (coverage > 0)
 
 
 def _spikiness(scene: CellScene, data: Array, background: np.ndarray, is_sea: np.ndarray) -> float:
@@ -101,72 +185,8 @@ def _spikiness(scene: CellScene, data: Array, background: np.ndarray, is_sea: np
     return spikes.fitted_shape(over / max(used, 1))
 
 
-def _across(rows: Array, width: int) -> Array:
-    """(rows, width, cells): a short last axis is slow to reduce."""
-    return namespace(rows).ascontiguousarray(rows.reshape(len(rows), -1, width).swapaxes(1, 2))
-
-
-def _runs(data: Array, cell: tuple[int, int]) -> Array:
-    """(2, cell rows, columns): the mean and the most power down each cell. The image is mirrored out to whole cells."""
-    xp, (height, width), (rows, columns) = namespace(data), cell, data.shape
-    both = xp.empty((2, -(-rows // height), columns + -columns % width), np.float32)
-
-    def reduce(pixels: Array, cells: slice) -> None:
-        bands = power(pixels).reshape(-1, height, columns)
-        both[0, cells, :columns], both[1, cells, :columns] = bands.sum(axis=1) / np.float32(height), bands.max(axis=1)
-
-    for piece in pieces(both, 48 * height * columns, axis=1, whole_on_gpu=True):
-        whole = slice(piece.start, min(piece.stop, rows // height))
-        reduce(data[height * whole.start : height * whole.stop], whole)
-    if missing := -rows % height:
-        reduce(xp.concatenate([data[rows + missing - height :], data[rows - missing :][::-1]]), slice(-1, None))
-    both[..., columns:] = both[..., 2 * columns - both.shape[2] : columns][..., ::-1]
-    return both
-
-
-def _running_mean(rows: Array, count: int) -> Array:
-    padded = namespace(rows).pad(rows, ((count // 2, (count - 1) // 2), (0, 0)), constant_values=1)
-    return sum(padded[shift : shift + len(rows)] for shift in range(count)) / np.float32(count)
-
-
-def _sharp_hits(scene: CellScene, mean: np.ndarray, peak: np.ndarray, threshold: float) -> np.ndarray:
-    """The cells whose brightest pixel stands out from the ring of cells round them. Both are over the background.
-
-    What is far over the threshold is a hit outright and is left out of the averages, so it masks no weaker neighbour.
-    """
-    strong, pixels = peak > _CENSORED * threshold, math.prod(scene.cell)
-    plan = _ring(scene, mean.shape, scene.cell, threshold / pixels)
-    return strong | (peak > pixels * thresholds(np.where(strong, 1, mean), plan))
-
-
-def _censored_cfar(relative: Array, scene: CellScene, threshold: float) -> Array:
-    """The same for runs of pixels (cell rows, columns), which are used up."""
-    strong = relative > _CENSORED * threshold
-    namespace(relative).copyto(relative, np.float32(1), where=strong)
-    hits = namespace(relative).empty(relative.shape, bool)
-    find_hits(relative, _ring(scene, relative.shape, (scene.cell[0], 1), threshold), hits)
-    strong |= hits
-    return strong
-
-
 def _ring(scene: CellScene, shape: tuple[int, ...], pixels: tuple[int, int], threshold: float) -> CfarPlan:
     """The guard holds a ship of a third of the longest length; a longer one is either censored or thin in the ring."""
     halves = [LONGEST_SHIP / 6 / (step * count) for step, count in zip(scene.spacing, pixels, strict=True)]
     rows, columns = (min(math.ceil(half), size // 4) for half, size in zip(halves, shape, strict=True))
     return plan_cfar(shape, (rows, columns), (3 * rows + 2, 3 * columns + 2), threshold)
-
-
-def _local_median(cells: np.ndarray, block: tuple[int, int]) -> np.ndarray:
-    """The median of each block of cells, then of each 3 x 3 of those. NaN cells do not count."""
-    height, width = block
-    padded = np.pad(cells, ((0, -len(cells) % height), (0, -cells.shape[1] % width)), constant_values=np.nan)
-    blocks = padded.reshape(len(padded) // height, height, -1, width).swapaxes(1, 2)
-    neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(_median(blocks), 1, constant_values=np.nan), (3, 3))
-    return _median(neighbours).repeat(height, axis=0).repeat(width, axis=1)[: len(cells), : cells.shape[1]]
-
-
-def _median(windows: np.ndarray) -> np.ndarray:
-    """Over the last two axes. np.nanmedian is many times slower on such short lists."""
-    ordered = np.sort(windows.reshape(*windows.shape[:2], -1))
-    middle = (np.isfinite(ordered).sum(axis=-1, keepdims=True) - 1) // 2
-    return np.take_along_axis(ordered, middle, axis=-1)[..., 0]

@@ -2,51 +2,79 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, ifft, namespace, phasor, power
+from gpusar.backend.arrays import ifft, namespace, phasor, power
+from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
-from gpusar.modes.ships.refocusing.chips import Chips, to_images
-from gpusar.modes.vsar.velocity_estimation import Matcher, Speeds
-from gpusar.stages.imaging.autofocus import OVERSAMPLING, widened
+from gpusar.modes.ships.detection.scene import Scene
+from gpusar.modes.ships.refocusing.chips import Chips, Frames, oversampled
+from gpusar.modes.vsar.matching import Matcher, Speeds, in_gates, range_spectra
+from gpusar.stages.imaging.autofocus import OVERSAMPLING, widened, widening
 from gpusar.stages.imaging.windows import azimuth_weights
 
 _OVER_SEA = 8.0
 
 
-def velocity_cubes(matcher: Matcher, planes: Chips, speeds: Speeds) -> Array:
+def velocity_cubes(matcher: Matcher, planes: Chips, speeds: Speeds, carrier: Array) -> Array:
     """(ships, planes in rising speed, fine rows, gates): the `planes`, each refocused for its ship."""
-    xp, scene = namespace(planes.spectra), matcher.scene
-    spectra = Matcher.of(scene, planes, matcher.spacing, cancels=False).spectra * phasor(matcher.filters(speeds)[0])
-    images = to_images(matcher.in_gates(spectra), planes, scene.geometry.prf)
-    images *= beside(images, planes.scale[:, None, None], np.float32)
-    return contiguous(xp.fft.fftshift(images, axes=(0, 3)).transpose(1, 0, 3, 2), np.complex64)
+    spectra = range_spectra(planes.spectra, matcher.spectra.shape[-1], 0.0)
+    _refocus(spectra, matcher, speeds)
+    return _centred(oversampled(in_gates(spectra, planes.frames.gates)), carrier, planes.scale.astype(np.float32))
 
 
-def composed(still: Array, matcher: Matcher, chips: Chips, speeds: Speeds, moves: np.ndarray) -> Array:
+@fused()
+def _refocus(spectra: Array, matcher: Matcher, speeds: Speeds) -> None:
+    spectra *= phasor(matcher.filters(speeds)[0])
+
+
+@fused()
+def _centred(fine: Array, carrier: Array, scale: Array) -> Array:
+    images = fine * (carrier * scale[:, None])[:, None]
+    images = np.roll(np.roll(images, fine.shape[0] // 2, axis=0), fine.shape[3] // 2, axis=3)
+    return images.swapaxes(0, 1).swapaxes(2, 3).copy()
+
+
+def composed(
+    scene: Scene, still: Array, matcher: Matcher, chips: Chips, speeds: Speeds, carrier: Array, moves: np.ndarray
+) -> Array:
     """A copy of `still`, the mean of the channels, less each ship's trace and plus the ship, refocused and moved.
 
     moves: (ships, 2) whole rows and columns; NaN for a chip that held no ship.
     """
-    xp, scene, (focus, step) = namespace(still), matcher.scene, matcher.filters(speeds)
-    total, norm, alike = matcher.summed(step)
-    ship = total / norm
-    trace = ship * alike * phasor((step - xp.rint(step)) * (len(matcher.spectra) - 1) / 2)
     weights = azimuth_weights(scene.geometry, scene.window, chips.doppler - scene.geometry.centroid)
-    weights = beside(still, (weights * chips.scale[:, None])[:, None], np.float32)
-    least = beside(still, _OVER_SEA * chips.sea[:, None, None], np.float32)
-
-    def pixels(spectra: Array, shape: Array) -> Array:
-        """Only where `shape` stands out, or the chip's noise would show as a box."""
-        own = widened(power(ifft(matcher.in_gates(shape.copy()))) > least, 2 * scene.resolution[0] + 4)
-        return to_images(matcher.in_gates(spectra) * weights, chips, scene.geometry.prf)[..., ::OVERSAMPLING] * own
-
-    sharp = ship * phasor(focus)
-    result, listed = still.copy(), np.isfinite(moves[:, 0])[:, None, None]
-    number, gate, line = np.nonzero(chips.owned & listed)
-    places = np.stack([chips.middle[number] + chips.fine_rows[OVERSAMPLING * line], chips.boxes[number, 2] + gate])
-    for values, move in (-pixels(trace, ship), 0), (pixels(sharp.copy(), sharp), moves[number].T):
-        row, column = (places + move).astype(int)
-        inside = (row >= 0) & (row < len(still)) & (column >= 0) & (column < still.shape[1])
-        chosen = contiguous(values[tuple(beside(still, np.stack([number, gate, line])[:, inside]))], np.complex64)
-        flat = beside(still, 2 * (row * still.shape[1] + column)[inside, None] + [0, 1]).reshape(-1)
-        xp.add.at(result.reshape(-1).view(np.float32), flat, chosen.view(np.float32))
+    spectra = in_gates(_parts(matcher, speeds, (weights * chips.scale[:, None]).astype(np.float32)), chips.frames.gates)
+    least, reach = (_OVER_SEA * chips.sea).astype(np.float32), widening(2 * scene.resolution[0] + 4)
+    changes = _changes(ifft(spectra, scaled=False), carrier, least, reach)
+    frames = chips.frames._replace(cells=chips.frames.cells & np.isfinite(moves[:, 0])[:, None, None])
+    places = np.nan_to_num([0 * moves, moves]).astype(int)
+    result, (flat, values) = still.copy(), _scattered(changes, frames, places, *still.shape)
+    namespace(still).add.at(result.reshape(-1).view(np.float32), flat.reshape(-1), values.reshape(-1))
     return result
+
+
+@fused()
+def _parts(matcher: Matcher, speeds: Speeds, weights: Array) -> Array:
+    """The ship as it was and refocused; and, weighted as the image is, what takes away its trace and what draws it."""
+    focus, step = matcher.filters(speeds)
+    total, norm, alike = matcher.summed(step)
+    ship, weights = total / norm, weights[..., None]
+    trace, sharp = (
+        ship * alike * phasor((step - np.rint(step)) * (matcher.spectra.shape[0] - 1) / 2),
+        ship * phasor(focus),
+    )
+    return np.stack([ship, sharp, -trace * weights, sharp * weights])
+
+
+@fused()
+def _changes(images: Array, carrier: Array, least: Array, reach: int) -> Array:
+    """Only where the ship stands out, or the chip's noise would show as a box."""
+    is_own = widened(power(images[:2] / images.shape[3]) > least[:, None, None], reach)
+    return images[2:] * carrier[:, None, ::OVERSAMPLING] * is_own
+
+
+@fused()
+def _scattered(changes: Array, frames: Frames, moves: Array, rows: int, columns: int) -> tuple[Array, Array]:
+    """Places in the image's floats, and what is added there. moves: (changes, ships, 2)."""
+    row, column = (place + moves[:, :, axis, None, None] for axis, place in enumerate(frames.places()))
+    is_inside = frames.owned() & ((row >= 0) & (row < rows)) & ((column >= 0) & (column < columns))
+    flat, values = 2 * (row.clip(0, rows - 1) * columns + column.clip(0, columns - 1)), changes * is_inside
+    return np.stack([flat, flat + 1], axis=-1), np.stack([values.real, values.imag], axis=-1)

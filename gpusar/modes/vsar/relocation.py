@@ -5,22 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, namespace, phasor, to_host
+from gpusar.backend.arrays import contiguous, phasor, to_host
+from gpusar.backend.fusion import fused
+from gpusar.backend.tables import kept_table
 from gpusar.model.samples import Array
 from gpusar.model.ships import Detection, Ship
 from gpusar.modes.ships import records
 from gpusar.modes.ships.cutouts import Cutouts
+from gpusar.modes.ships.detection.competition import beaten
 from gpusar.modes.ships.detection.lobes import Lobes
 from gpusar.modes.ships.detection.rectangles import Table
-from gpusar.modes.ships.refocusing.chips import Chips, cut_chips, to_images
+from gpusar.modes.ships.refocusing.chips import Chips, cut_chips, oversampled
 from gpusar.modes.ships.refocusing.refocus import Measures, Refocused
 from gpusar.modes.ships.refocusing.ship_list import list_ships
 from gpusar.modes.vsar import relocated_image, velocity_estimation
 from gpusar.modes.vsar.blind_speeds import BlindZone
 from gpusar.modes.vsar.cells import CellScene
+from gpusar.modes.vsar.matching import Matcher, Speeds, in_gates
 from gpusar.modes.vsar.velocity_cube import Movers, transform
-from gpusar.modes.vsar.velocity_estimation import Matcher, Speeds
 from gpusar.ops.entropy import entropy
+from gpusar.stages.imaging import autofocus
 from gpusar.stages.imaging.autofocus import OVERSAMPLING
 
 _NEAR_BLIND = 0.75  # velocity cells beyond the blind zone
@@ -31,21 +35,24 @@ _TRACK_POINTS = 9
 
 
 class _Figures(NamedTuple):
-    """Of one chip."""
+    """Each is (chips,)."""
 
-    entropy_before: float
-    entropy_after: float
-    peak: float
-    row: float
-    column: float
-    radial: float
-    along: float
-    away: float  # m/s from the track
-    blur: float
-    anchor: float
-    time: float  # abeam
-    distance: float
-    centroid: float  # Hz, as measured
+    entropy_before: Array
+    entropy_after: Array
+    peak: Array
+    row: Array
+    column: Array
+    radial: Array
+    along: Array
+    away: Array  # m/s from the track
+    blur: Array
+    anchor: Array
+    time: Array  # abeam
+    distance: Array
+    centroid: Array  # Hz, as measured
+
+    def only(self, chosen: Array) -> "_Figures":
+        return _Figures(*(column[chosen] for column in self))
 
 
 def relocated_ships(
@@ -54,118 +61,143 @@ def relocated_ships(
     """The ships, the azimuth ghosts and the composed image."""
     if not movers.candidates:
         return [], [], cube[0].copy()
-    xp, planes = namespace(cube), cut_chips(scene, _cutouts(scene, movers), cube)
-    back = beside(cube, np.linalg.inv(transform(len(cube))), np.complex64)
+    planes, back = cut_chips(scene, _cutouts(scene, movers), cube), kept_table(cube, _to_channels, len(cube))
     chips = replace(planes, spectra=(back @ planes.spectra.reshape(len(cube), -1)).reshape(planes.spectra.shape))
     matcher = Matcher.of(scene, chips, spacing, zone.cancel and len(cube) > 2)  # two less their mean tell no speed
-    spectrum, frequency = velocity_estimation.velocity_spectrum(matcher, chips, movers.planes)
-    matcher, speeds = velocity_estimation.measure_speeds(matcher, chips, frequency)
-    sharp, figures = _refocused(matcher, chips, speeds)
+    spectrum, frequency = velocity_estimation.velocity_spectrum(matcher, chips, np.array(movers.planes))
+    matcher, speeds = velocity_estimation.measure_speeds(scene, matcher, chips, frequency)
+    carrier, cell = chips.carrier(scene.geometry.prf), matcher.blind_speed / len(cube)
+    sharp, figures = _refocused(scene, matcher, chips, speeds, carrier)
 
-    cell = matcher.blind_speed / len(cube)
-    bright = np.flatnonzero(sharp.measures.contrast >= movers.least_contrast).tolist()
-    folded = [index for index in bright if _is_ghost(scene, figures[index], movers.sources[index])]
-    ghosts = records.detections(scene.image, sharp.measures.row[folded], sharp.measures.column[folded])
-    listed = _distinct(scene, figures, [index for index in bright if index not in folded], cell)
-    moves = np.full((len(figures), 2), np.nan)
-    for index in listed:
-        time, closest = scene.position(figures[index].row, figures[index].column)
-        offset = (
-            (figures[index].time - time) * scene.geometry.prf,
-            (figures[index].distance - closest) / scene.spacing[1],
-        )
-        moves[index] = np.rint(offset)
-    composed = relocated_image.composed(cube[0], matcher, chips, speeds, moves)
-    if not listed:
+    is_bright = sharp.measures.contrast >= movers.least_contrast
+    is_ghost = is_bright & _are_ghosts(scene, figures, np.array(movers.sources))
+    ghosts = records.detections(scene.image, figures.row[is_ghost], figures.column[is_ghost])
+    listed, (time, closest) = (
+        _distinct(scene, figures, is_bright & ~is_ghost, cell),
+        scene.position(figures.row, figures.column),
+    )
+    offsets = np.column_stack(
+        [(figures.time - time) * scene.geometry.prf, (figures.distance - closest) / scene.spacing[1]]
+    )
+    moves = np.where(listed[:, None], np.rint(offsets), np.nan)
+    composed = relocated_image.composed(scene, cube[0], matcher, chips, speeds, carrier, moves)
+    if not (chosen := np.flatnonzero(listed)).size:
         return [], ghosts, composed
 
-    cubes = relocated_image.velocity_cubes(matcher, planes, speeds)
-    spectrum = to_host(spectrum / xp.maximum(spectrum.max(axis=1, keepdims=True), np.float32(1e-30)))
+    cubes, spectrum = relocated_image.velocity_cubes(matcher, planes, speeds, carrier), to_host(spectrum)
     axes = {
-        name: np.fft.fftshift(np.fft.fftfreq(size)) * matcher.blind_speed
+        name: (np.arange(size) - size // 2) / size * matcher.blind_speed
         for name, size in (("cube_velocities", len(cube)), ("spectrum_velocities", spectrum.shape[1]))
     }
-    chosen, near = np.array(listed), zone.half_width + _NEAR_BLIND * cell
-    motions, sharp = _motions([figures[index] for index in listed], matcher.blind_speed, near), sharp.only(chosen)
-    sharp_chips = replace(replace(chips, spectra=chips.spectra[0]).only(chosen), spectra=sharp.spectra)
-    ships = list_ships(scene, sharp_chips, sharp, imager, sharp.measures.anchor, motions)
-    for slot, (ship, index) in enumerate(zip(ships, listed, strict=True)):
-        rows, columns = ship.chip.after.shape
-        first = cubes.shape[2] // 2 - OVERSAMPLING * (chips.boxes[index, 1] // 2)
+    chips, sharp, figures = replace(chips, spectra=sharp.spectra).only(chosen), sharp.only(chosen), figures.only(chosen)
+    motions = _motions(figures, matcher.blind_speed, zone.half_width + _NEAR_BLIND * cell)
+
+    def with_cube(ship: Ship, index: int, height: int, track: np.ndarray) -> Ship:
+        (rows, columns), first = ship.chip.after.shape, cubes.shape[2] // 2 - OVERSAMPLING * (height // 2)
         more = {"velocity_cube": cubes[index, :, first : first + rows, :columns], "velocity_spectrum": spectrum[index]}
-        ships[slot] = replace(ship, chip=replace(ship.chip, **more, **axes, track=_track(scene, figures[index])))
-    return ships, ghosts, composed
+        return replace(ship, chip=replace(ship.chip, **more, **axes, track=track))
+
+    ships = list_ships(scene, chips, sharp, imager, sharp.measures.anchor, motions)
+    return (
+        list(map(with_cube, ships, chosen.tolist(), chips.boxes[:, 1].tolist(), _tracks(scene, figures))),
+        ghosts,
+        composed,
+    )
+
+
+def _to_channels(count: int) -> np.ndarray:
+    return np.linalg.inv(transform(count)).astype(np.complex64)
 
 
 def _cutouts(scene: CellScene, movers: Movers) -> Cutouts:
     boxes = np.array([[*scene.chip_span(c.rows, 0), *scene.chip_span(c.columns, 1)] for c in movers.candidates])
     peak, sea, label = np.array([(c.peak, c.sea, c.label) for c in movers.candidates]).T
-    return Cutouts(
-        boxes, peak, sea, label, lambda row, column: movers.labels[row // scene.cell[0], column // scene.cell[1]]
-    )
+    return Cutouts(boxes, peak, sea, label, scene.cell, lambda row, column: movers.labels[row, column])
 
 
-def _refocused(matcher: Matcher, chips: Chips, speeds: Speeds) -> tuple[Refocused, list[_Figures]]:
-    xp, scene, (focus, step) = namespace(matcher.spectra), matcher.scene, matcher.filters(speeds)
-    total, norm, _ = matcher.summed(step)
-    both = matcher.in_gates(
-        xp.stack([total, total * phasor(focus)]) * (len(matcher.spectra) * norm) ** np.float32(-0.5)
-    )
-    pictures = to_images(both, chips, scene.geometry.prf)
-    entropies = entropy(pictures)
-    after = xp.where((entropies[1] < entropies[0])[:, None, None], pictures[1], pictures[0])
-
-    peak, row, gate = velocity_estimation.peaks(both[1], chips).T
-    row, column = row + beside(row, chips.middle), gate + beside(row, chips.boxes[:, 2])
-    blur = matcher.bend(speeds)[0] * matcher.closest * scene.geometry.wavelength / -2
-    columns = entropies[0], entropies.min(axis=0), peak, row, column, *speeds, matcher.relative(speeds)[1], blur
-    place = velocity_estimation.abeam(matcher, speeds, *scene.position(row, column))
-    centroid = velocity_estimation.own_centroid(both[1], chips, scene)
-    table = to_host(xp.stack([*columns, matcher.anchor, *place, centroid], axis=1))
-    figures, every = [_Figures(*values) for values in table.tolist()], dict(zip(_Figures._fields, table.T, strict=True))
-    unmeasured = np.full(len(table), np.inf), Lobes(np.zeros(len(table)), 1, np.ones((len(table), 1, 1)))
-    every["contrast"] = every["peak"] / chips.sea
+def _refocused(
+    scene: CellScene, matcher: Matcher, chips: Chips, speeds: Speeds, carrier: Array
+) -> tuple[Refocused, _Figures]:
+    both = in_gates(_before_and_after(matcher, speeds), chips.frames.gates)
+    spectra = contiguous(both[1], np.complex64)
+    centroid = autofocus.centroid(velocity_estimation.own_part(spectra, chips, scene), matcher.doppler)[0]
+    corners = np.stack([chips.middle, chips.boxes[:, 2]])
+    grid = tuple(map(float, (*scene.position(0, 0), scene.geometry.prf, scene.spacing[1])))
+    before, after, table = _measured(oversampled(both), carrier, matcher, speeds, centroid, corners, grid)
+    figures, count = _Figures(*to_host(table)), len(spectra)
+    every = figures._asdict() | {"contrast": figures.peak / chips.sea}
+    unmeasured = np.full(count, np.inf), Lobes(np.zeros(count), 1, np.ones((count, 1, 1)))
     measures = Measures._make([*(every[name] for name in Measures._fields[:-2]), *unmeasured])
-    return Refocused(pictures[0], after, contiguous(both[1], np.complex64), measures), figures
+    return Refocused(before, after, spectra, measures), figures
 
 
-def _is_ghost(scene: CellScene, entry: _Figures, source: float) -> bool:
+@fused()
+def _before_and_after(matcher: Matcher, speeds: Speeds) -> Array:
+    focus, step = matcher.filters(speeds)
+    total, norm, _ = matcher.summed(step)
+    before = total * (1 / np.sqrt(matcher.spectra.shape[0] * norm))
+    return np.stack([before, before * phasor(focus)])
+
+
+@fused(rows=1)
+def _measured(
+    fine: Array,
+    carrier: Array,
+    matcher: Matcher,
+    speeds: Speeds,
+    centroid: Array,
+    corners: Array,
+    grid: tuple[float, ...],
+) -> tuple[Array, Array, Array]:
+    """The picture before, the sharper of the two, and `_Figures`. grid: the image's first time and range, and steps."""
+    (before, after), (time, closest, prf, step) = (autofocus.corrected(fine[k], carrier) for k in (0, 1)), grid
+    first, second, (peak, row, gate) = entropy(before), entropy(after), velocity_estimation.peaks(after)
+    row, column, blur = (
+        row + corners[0],
+        gate + corners[1],
+        matcher.bend(speeds)[0] * matcher.closest * matcher.wavelength / -2,
+    )
+    place = velocity_estimation.abeam(matcher, speeds, time + row / prf, closest + column * step)
+    figures = first, np.minimum(first, second), peak, row, column, *speeds, matcher.relative(speeds)[1], blur
+    table = np.stack([*figures, matcher.anchor, *place, centroid])
+    return before, np.where((second < first)[:, None, None], after, before), table
+
+
+def _are_ghosts(scene: CellScene, figures: _Figures, sources: np.ndarray) -> np.ndarray:
     """What the main lobe folds lies at the band's edge. What the sidelobes fold lies anywhere, but is far fainter."""
-    off_centre = abs(entry.centroid - scene.geometry.centroid) / scene.geometry.prf
-    return bool(source > 10 ** (np.interp(off_centre, *_SOURCE_DB) / 10))
+    off_centre = abs(figures.centroid - scene.geometry.centroid) / scene.geometry.prf
+    return sources > 10 ** (np.interp(off_centre, *_SOURCE_DB) / 10)
 
 
-def _distinct(scene: CellScene, figures: list[_Figures], chosen: list[int], cell: float) -> list[int]:
+def _distinct(scene: CellScene, figures: _Figures, is_chosen: np.ndarray, cell: float) -> np.ndarray:
     """Less any that is a part of a brighter ship."""
+    along, distance, radial, speed = (
+        abs(np.subtract.outer(column, column))
+        for column in (figures.time * scene.geometry.velocity, figures.distance, figures.radial, figures.along)
+    )
+    is_same = (
+        (radial < _SAME_RADIAL * cell)
+        & (speed < _SAME_ALONG)
+        & (np.hypot(along, distance) < _SAME_PLACE * scene.separation)
+    )
+    brighter, fainter = np.nonzero(np.triu(is_same & is_chosen[:, None], 1))
+    return is_chosen & ~beaten(brighter, fainter, len(is_chosen))
 
-    def is_same(one: _Figures, other: _Figures) -> bool:
-        apart = np.hypot((one.time - other.time) * scene.geometry.velocity, one.distance - other.distance)
-        alike = abs(one.radial - other.radial) < _SAME_RADIAL * cell and abs(one.along - other.along) < _SAME_ALONG
-        return alike and apart < _SAME_PLACE * scene.separation
 
-    listed: list[int] = []
-    for index in chosen:
-        if not any(is_same(figures[index], figures[other]) for other in listed):
-            listed.append(index)
-    return listed
-
-
-def _motions(figures: list[_Figures], blind_speed: float, near: float) -> Table:
-    radial, along, time, distance = np.array([(e.radial, e.along, e.time, e.distance) for e in figures]).T
+def _motions(figures: _Figures, blind_speed: float, near: float) -> Table:
     return {
-        "radial_velocity": radial,
-        "along_track_velocity": along,
-        "relocated_azimuth": time,
-        "relocated_range": distance,
-        "assumed_position": np.zeros(len(radial), bool),
-        "near_blind_speed": abs((radial + blind_speed / 2) % blind_speed - blind_speed / 2) < near,
+        "radial_velocity": figures.radial,
+        "along_track_velocity": figures.along,
+        "relocated_azimuth": figures.time,
+        "relocated_range": figures.distance,
+        "assumed_position": np.zeros(len(figures.radial), bool),
+        "near_blind_speed": abs((figures.radial + blind_speed / 2) % blind_speed - blind_speed / 2) < near,
     }
 
 
-def _track(scene: CellScene, entry: _Figures) -> np.ndarray:
-    """While the beam was on the ship."""
-    geometry = scene.geometry
-    doppler = geometry.centroid + scene.dwell_band * np.linspace(0.5, -0.5, _TRACK_POINTS)
-    since = geometry.delay(doppler, entry.distance)
-    along = geometry.velocity * entry.time + entry.along * since
-    return np.column_stack([entry.time + since, along, entry.distance + entry.away * since])
+def _tracks(scene: CellScene, figures: _Figures) -> np.ndarray:
+    """(ships, points, 3), while the beam was on each."""
+    geometry, ship = scene.geometry, figures.only(np.s_[:, None])
+    since = geometry.delay(geometry.centroid + scene.dwell_band * np.linspace(0.5, -0.5, _TRACK_POINTS), ship.distance)
+    along = geometry.velocity * ship.time + ship.along * since
+    return np.stack([ship.time + since, along, ship.distance + ship.away * since], axis=-1)

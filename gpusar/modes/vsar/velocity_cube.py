@@ -14,7 +14,7 @@ from gpusar.modes.ships.detection.scene import FASTEST_SHIP
 from gpusar.modes.ships.detection.sensor import LONGEST_SHIP
 from gpusar.modes.ships.ghosts import replicas
 from gpusar.modes.vsar.cells import CellScene
-from gpusar.modes.vsar.cfar_maps import detect
+from gpusar.modes.vsar.cfar_maps import CellMaps, detect
 from gpusar.modes.vsar.clustering import Candidate, group
 
 _CANCELLATION = 3e-3  # of a still object's power, that may leak into any plane
@@ -49,16 +49,17 @@ def to_planes(images: Array, gains: np.ndarray) -> Array:
 
 def search(scene: CellScene, cube: Array, searched: np.ndarray, spacing: float, pfa: float, clutter: str) -> Movers:
     """`searched` (planes,) tells which are outside the blind zone. The others still show what leaks from them."""
-    maps = [detect(scene, pfa, clutter, plane) for plane in cube]
-    excess = np.stack([np.maximum(plane.mean - plane.background, 0) * plane.hit for plane in maps])
+    maps = detect(scene, cube, pfa, clutter)
+    excess = np.maximum(maps.mean - maps.background, 0) * maps.hit
     moving = np.concatenate([excess[:1] * searched[0], excess[1:]])
     own = _dominant(moving, excess[0])
     found: list[tuple[Candidate, int, np.ndarray]] = []
     for number in np.flatnonzero(searched & own.any(axis=(1, 2))).tolist():
-        floor = np.maximum(maps[number].background, _DEEPEST_NULL * maps[0].background)
+        plane = CellMaps(*(values[number] for values in maps))
+        floor = np.maximum(plane.background, _DEEPEST_NULL * maps.background[0])
         # Sidelobes come from the edges of a ship's band, where its velocity frequency is not that of its peak.
-        casting = np.maximum(maps[number].mean, moving[(number + np.array([-1, 1])) % len(cube)].max(axis=0))
-        groups = group(scene, replace(maps[number], hit=own[number], background=floor), casting)
+        casting = np.maximum(plane.mean, np.maximum(moving[number - 1], moving[(number + 1) % len(cube)]))
+        groups = group(scene, plane._replace(hit=own[number], background=floor), casting)
         found += [(one, number, groups.labels[one.rows, one.columns] == one.label) for one in groups.candidates]
     found.sort(key=lambda entry: -entry[0].energy)
     found = [entry for entry in found if not _is_sidelobe(scene, entry[0], (other for other, _, _ in found))]
@@ -72,7 +73,7 @@ def search(scene: CellScene, cube: Array, searched: np.ndarray, spacing: float, 
         math.inf if is_replica else _source(scene, one, plane, excess, spacing) / one.strongest_cell
         for (one, plane), is_replica in zip(objects, copies, strict=True)
     ]
-    least = np.array([maps[plane].least_contrast for _, plane in objects])
+    least = maps.least_contrast[[plane for _, plane in objects]]
     return Movers(candidates, [plane for _, plane in objects], sources, labels, least)
 
 

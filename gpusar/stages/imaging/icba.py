@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power
 from gpusar.model.samples import Array
-from gpusar.stages.imaging.autofocus import around_zero
+from gpusar.ops.rate_search import around_zero
 
 # The acceleration as the u^2 term of the phase, in cycles, and the speed as the walk over the dwell, in gates.
 _STEPS = np.array([0.67, 0.75])

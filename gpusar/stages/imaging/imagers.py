@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, fft, ifft, namespace, power
+from gpusar.backend.arrays import contiguous, fft, ifft, namespace, power
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.tables import kept_table
 from gpusar.model.plans import FitPlan, SpwvdPlan
 from gpusar.model.samples import Array
 from gpusar.ops.ctfd import OVER_NOISE, distribution, plan_ctfd
@@ -40,23 +42,26 @@ def draw(records: Records, frames: np.ndarray, bins: int, method: str) -> Array:
     xp, (pulses, targets, gates) = namespace(records.samples), records.samples.shape
     require_memory("the frames", memory(len(frames), bins * targets * gates, method), records.samples)
     samples = remove_translation(records.samples, records.half_waves) if method == "icba" else records.samples
-    record = contiguous(samples.reshape(pulses, -1), np.complex64)
+    record = contiguous(samples, np.complex64).reshape(pulses, -1)
     if method in ("rd", "icba"):
-        pictures = xp.repeat(_hann_spectrum(record, bins)[None], len(frames), axis=0)
+        pictures = xp.repeat(_centred_power(_hann_spectrum(record, bins))[None], len(frames), axis=0)
     elif method == "spwvd":
         pictures = _wigner(record, frames, bins)
     else:
-        peak = power(fft(record, axis=0)).max(axis=0).reshape(targets, gates).max(axis=1) / np.float32(pulses**2)
-        faintest, strong = (
-            xp.repeat(xp.maximum(share * peak, OVER_NOISE * records.noise), gates)
-            for share in (_FAINTEST, _FAINTEST_TERM)
-        )
-        pictures = (
-            _complex_lag(record, frames, bins, faintest)
-            if method == "ctfd"
-            else _fitted(record, frames, bins, strong, faintest)
-        )
+        floors = _floors(fft(record.T).reshape(targets, gates, pulses), records.noise)
+        faintest, strong = (floor.reshape(-1) for floor in floors)
+        if method == "fit":
+            return _fitted(record, frames, bins, strong, faintest).reshape(len(frames), bins, targets, gates)
+        pictures = _complex_lag(record, frames, bins, faintest)
     return xp.maximum(pictures, 0, out=pictures).reshape(len(frames), bins, targets, gates)
+
+
+@fused(rows=1)
+def _floors(spectra: Array, noise: Array) -> tuple[Array, ...]:
+    """(targets, gates): the faintest that is drawn, and the faintest chirp."""
+    peak = power(spectra).max(axis=(1, 2)) / spectra.shape[2] ** 2
+    floors = (np.maximum(share * peak, OVER_NOISE * noise).astype(np.float32) for share in (_FAINTEST, _FAINTEST_TERM))
+    return tuple(np.broadcast_to(floor[:, None], spectra.shape[:2]).copy() for floor in floors)
 
 
 def measured_noise(samples: Array) -> Array:
@@ -66,12 +71,30 @@ def measured_noise(samples: Array) -> Array:
 
 
 def range_doppler(profiles: Array, window: str, pad: bool) -> Array:
-    """The complex image (Doppler, gates) of a whole record, with zero Doppler at the middle row."""
-    weights = beside(
-        profiles, taper(window, (np.arange(len(profiles))[:, None] + 0.5) / len(profiles) - 0.5), np.float32
-    )
-    spectrum = fft(profiles * weights, len(profiles) * (1 + pad), axis=0)
-    return contiguous(namespace(profiles).fft.fftshift(spectrum, axes=0), np.complex64)
+    """The complex images (..., Doppler, gates) of whole records (..., pulses, gates), with zero in the middle row."""
+    pulses = profiles.shape[-2]
+    weighted = _weighted(profiles, kept_table(profiles, _taper, window, pulses))
+    return _centred(fft(weighted, pulses * (1 + pad), overwrite=True))
+
+
+def _taper(window: str, pulses: int) -> np.ndarray:
+    return taper(window, (np.arange(pulses) + 0.5) / pulses - 0.5).astype(np.float32)
+
+
+@fused()
+def _weighted(profiles: Array, weights: Array) -> Array:
+    return profiles.swapaxes(-1, -2) * weights
+
+
+@fused()
+def _centred(spectra: Array) -> Array:
+    """(..., bins, gates) from (..., gates, bins)."""
+    return np.roll(spectra, spectra.shape[-1] // 2, axis=-1).swapaxes(-1, -2).copy()
+
+
+@fused()
+def _centred_power(spectra: Array) -> Array:
+    return _centred(power(spectra))
 
 
 def _hann(half: int) -> np.ndarray:
@@ -84,9 +107,13 @@ def _lags(pulses: int) -> int:
 
 
 def _hann_spectrum(record: Array, bins: int) -> Array:
-    window = np.hanning(len(record) + 2)[1:-1, None]
-    spectrum = fft(record * beside(record, window / window.sum(), np.float32), bins, axis=0)
-    return namespace(record).fft.fftshift(power(spectrum), axes=0)
+    """(gates, bins)."""
+    return fft(_weighted(record, kept_table(record, _unit_hann, len(record))), bins, overwrite=True)
+
+
+def _unit_hann(pulses: int) -> np.ndarray:
+    window = np.hanning(pulses + 2)[1:-1]
+    return (window / window.sum()).astype(np.float32)
 
 
 def _wigner(record: Array, frames: np.ndarray, bins: int) -> Array:
@@ -110,6 +137,12 @@ def _complex_lag(record: Array, frames: np.ndarray, bins: int, faintest: Array) 
 def _fitted(record: Array, frames: np.ndarray, bins: int, strong: Array, faintest: Array) -> Array:
     """A real hull is more than a few points, so what the terms leave is added as a range-Doppler picture."""
     pictures, residual = fit(record, FitPlan(len(record), frames, bins, _lags(len(record))), strong)
-    rest = _hann_spectrum(residual, bins)
-    pictures += rest * (rest > _HANN_NOISE * faintest)
+    _add_the_rest(pictures, _hann_spectrum(residual, bins), faintest)
     return pictures
+
+
+@fused()
+def _add_the_rest(pictures: Array, spectra: Array, faintest: Array) -> None:
+    rest = _centred_power(spectra)
+    pictures += rest * (rest > _HANN_NOISE * faintest)
+    np.maximum(pictures, 0, out=pictures)

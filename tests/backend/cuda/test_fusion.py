@@ -22,7 +22,9 @@ def arithmetic(z, x, count, level):
         turned,
         np.where((x > 0) & ~(z.real < level), np.log(power(z) + 1) ** 1.5, np.float32(-1)),
         np.stack([whole // count, whole % -count, abs(whole).clip(1, 3)], axis=-1),
-        np.stack([x % level, x // level, np.sinc(x), np.angle(z), np.hypot(x, z.imag) ** -0.5, np.rint(x) / (count + 1)]),
+        np.stack(
+            [x % level, x // level, np.sinc(x), np.angle(z), np.hypot(x, z.imag) ** -0.5, np.rint(x) / (count + 1)]
+        ),
     )
 
 
@@ -42,7 +44,13 @@ def views(z, x, count, level):
 @fused()
 def ranks(z, x, count, level):
     rough = np.where(x > level, np.nan, np.rint(x))
-    return np.sort(rough), np.argsort(rough, kind="stable"), rough.max(axis=2), rough.argmax(axis=1), (x > 1).any(axis=0)
+    return (
+        np.sort(rough),
+        np.argsort(rough, kind="stable"),
+        rough.max(axis=2),
+        rough.argmax(axis=1),
+        (x > 1).any(axis=0),
+    )
 
 
 @fused(rows=1)
@@ -102,7 +110,12 @@ def test_one_kernel_and_one_upload_serve_any_shape(emulator, cupy):
 
 def in_place(x, y):
     x += y
-    return x
+    np.maximum(x, 0, out=x)
+
+
+def test_an_argument_is_changed_in_place(device):
+    fused()(in_place)(x := device.put(np.arange(3.0)), -1.5)
+    assert device.get(x).tolist() == [0, 0, 0.5]
 
 
 @pytest.mark.parametrize(
@@ -112,7 +125,7 @@ def in_place(x, y):
         (lambda x, y: np.cumsum(x), "cannot use cumsum"),
         (lambda x, y: x * np.ones(3), "as an argument"),
         (lambda x, y: x / y.sum(), "give the fused function `rows`"),
-        (in_place, "cannot change its arguments"),
+        (lambda x, y: in_place(x[::-1], y), "through a view"),
     ],
 )
 def test_what_a_kernel_cannot_do_is_refused(cupy, function, words):

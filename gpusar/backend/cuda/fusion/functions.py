@@ -51,8 +51,11 @@ def clip(values: Value, low: Any = None, high: Any = None) -> Any:
 
 
 FUNCTIONS[np.conj] = np.conj
+FUNCTIONS[np.copy] = lambda values: values.astype(values.dtype)
 FUNCTIONS[np.angle] = lambda values: np.arctan2(values.imag, values.real)
-FUNCTIONS[np.sinc] = lambda x: x.formula("{0} == 0 ? 1 : sinpi({0}) / ({0} * decltype({0})(3.141592653589793))", x.dtype)
+FUNCTIONS[np.sinc] = lambda x: x.formula(
+    "{0} == 0 ? 1 : sinpi({0}) / ({0} * decltype({0})(3.141592653589793))", x.dtype
+)
 
 
 @_defines(np.swapaxes)
@@ -90,7 +93,9 @@ def take_along_axis(values: Value, places: Value, axis: int) -> Value:
 
 @_defines(np.pad)
 def pad(values: Value, widths: Any, constant_values: Any = 0) -> Value:
-    for axis, (before, after) in enumerate(widths if isinstance(widths, Sequence) else [(widths, widths)] * values.ndim):
+    for axis, (before, after) in enumerate(
+        widths if isinstance(widths, Sequence) else [(widths, widths)] * values.ndim
+    ):
         if (before, after) != (0, 0):
             size = values.shape[axis]
             place = (arange(values, size + before + after) - before)[(..., *[None] * (values.ndim - 1 - axis))]
@@ -104,7 +109,9 @@ def stack(values: Sequence[Value], axis: int = 0) -> Value:
     writer, dtype = values[0].writer, _common(values)
     shape = writer.sizes.broadcast(*(value.shape for value in values))
     parts, axis = [broadcast_to(value.astype(dtype), shape) for value in values], axis % (len(shape) + 1)
-    template = "".join(f"{{0}} == {number} ? {{{number + 1}}} : " for number in range(len(parts) - 1)) + f"{{{len(parts)}}}"
+    template = (
+        "".join(f"{{0}} == {number} ? {{{number + 1}}} : " for number in range(len(parts) - 1)) + f"{{{len(parts)}}}"
+    )
 
     def write(index: Index) -> Term:
         rest = index[:axis] + index[axis + 1 :]
@@ -143,12 +150,14 @@ def _reduced(values: Value, axis: Axes, keepdims: bool, how: str) -> Value:
 
     shape = [1 if one in axes else size for one, size in enumerate(values.shape)]
     kept = values.made(shape, INDEX if how == "First" else dtype, write)
-    return kept if keepdims else kept[tuple(0 if one in axes else slice(None) for one in range(values.ndim))]
+    return kept if keepdims else kept[tuple(0 if one in axes else slice(None) for one in range(values.ndim))].copy()
 
 
 @_defines(np.sum)
 def total(values: Value, axis: Axes = None, dtype: Any = None, keepdims: bool = False) -> Value:
-    return _reduced(values.astype(dtype or (INDEX if values.dtype.kind in "biu" else values.dtype)), axis, keepdims, "Add")
+    return _reduced(
+        values.astype(dtype or (INDEX if values.dtype.kind in "biu" else values.dtype)), axis, keepdims, "Add"
+    )
 
 
 @_defines(np.mean)

@@ -25,7 +25,7 @@ def run(
 ) -> Any:
     kinds = [(leaf.dtype, leaf.ndim) if isinstance(leaf, _ARRAYS) else type(leaf) for leaf in leaves]
     targets = [] if into is None else list(flattened([into]))
-    key = function, *kinds, *constants.items(), *[target.dtype for target in targets]
+    key: Any = function, *kinds, *constants.items(), *[target.dtype for target in targets]
     if key not in _programs:
         _programs[key] = Program(function, rows, arguments, leaves, constants, targets)
     return _programs[key].launch(leaves, targets)
@@ -45,18 +45,24 @@ class Program:
         targets: list[Any],
     ) -> None:
         writer, self.name = Writer(rows is not None), "fused_" + function.__name__.strip("_<>")
-        given = (_stand_in(writer, *numbered) for numbered in enumerate(leaves))
-        returned = function(*rebuilt(arguments, given), **constants)
+        given = [_stand_in(writer, *numbered) for numbered in enumerate(leaves)]
+        returned = function(*rebuilt(arguments, iter(given)), **constants)
+        returned = () if returned is None else returned
         results = list(flattened([returned]))
         if targets:
             results = [result.astype(target.dtype) for result, target in zip(results, targets, strict=True)]
+        self.dtypes = [result.dtype for result in results]
+        self.changed = [number for number, value in enumerate(given) if isinstance(value, Value) and value.is_changed]
+        results += [given[number] for number in self.changed]
         count = _write_stores(writer, rows, results, len(leaves))
         self.pattern, self.has_rows = rebuilt(returned, itertools.repeat(None)), rows is not None
-        self.source, self.dtypes = writer.source(self.name), [result.dtype for result in results]
+        self.source = writer.source(self.name)
         self.record = np.dtype([(own, dtype) for (_, dtype), own in writer.parameters.items()], align=True)
         alike = " and ".join(f"{one} == {other}" for one, other in writer.sizes.equal_to.items()) or "True"
         longest = f"max({[_WARP, *writer.shared_lengths]})"
-        self.layout = _evaluator(f"{alike}, {[result.shape for result in results]}, {count}, {longest}")
+        self.layout = _evaluator(
+            f"{alike}, {[result.shape for result in results[: len(self.dtypes)]]}, {count}, {longest}"
+        )
         self.parameters = _evaluator("".join(f"{text}, " for text, _ in writer.parameters))
 
     def launch(self, leaves: list[Any], targets: list[Any]) -> Any:
@@ -66,7 +72,7 @@ class Program:
             raise ValueError(f"{self.name} cannot take the shapes {sizes}")
         results = targets or list(map(cupy.ndarray, shapes, self.dtypes))
         if count:
-            _held, addresses, strides = _placed(leaves + results)
+            _held, addresses, strides = _placed(leaves + results + [leaves[number] for number in self.changed])
             record = np.array(self.parameters(leaves, sizes, strides, addresses), self.record)
             threads = min(loader.covering(longest, _WARP * _EACH) * _WARP, _BLOCK) if self.has_rows else _BLOCK
             blocks = count if self.has_rows else loader.covering(count, _BLOCK)
@@ -104,9 +110,7 @@ def _stand_in(writer: Writer, number: int, leaf: Any) -> Any:
     def load(index: Index) -> Term:
         return writer.let(dtype, f"at<{TYPES[dtype]}>({{}})", _address(writer, number, index))
 
-    value = Value(writer, shape, dtype, load)
-    value.is_given = True
-    return value
+    return Value(writer, shape, dtype, load)
 
 
 def _address(writer: Writer, number: int, index: Index) -> Term:
@@ -116,7 +120,9 @@ def _address(writer: Writer, number: int, index: Index) -> Term:
     return address
 
 
-Piece = tuple[int, Value, Callable[[Index], Index]]  # a result's number, a part of it, and where that part's elements go
+Piece = tuple[
+    int, Value, Callable[[Index], Index]
+]  # a result's number, a part of it, and where that part's elements go
 
 
 def _pieces(writer: Writer, number: int, result: Value) -> list[Piece]:
@@ -133,7 +139,7 @@ def _write_stores(writer: Writer, rows: int | None, results: list[Value], first:
     """Returns the text for the number of rows, or of threads. Results of one shape are worked out together."""
     pieces = [piece for number, result in enumerate(results, first) for piece in _pieces(writer, number, result)]
     leading = writer.sizes.broadcast(*(part.shape[: rows or 0] for _, part, _ in pieces))
-    groups: dict[str, tuple[Sequence[Size], list[Piece]]] = {}
+    groups: dict[str, tuple[list[Size], list[Piece]]] = {}
     for piece in pieces:
         shape = [writer.sizes.known(size) for size in piece[1].shape[rows or 0 :]]
         groups.setdefault(repr(shape), (shape, []))[1].append(piece)
@@ -141,13 +147,16 @@ def _write_stores(writer: Writer, rows: int | None, results: list[Value], first:
     for shape, own in groups.values():
 
         def store(inner: Index, own: list[Piece] = own) -> str:
-            return "\n".join(
+            lines = [
                 f"at<{TYPES[part.dtype]}>({_address(writer, number, place(row + inner))}) = {part.at(row + inner)};"
                 for number, part, place in own
-            )
+            ]
+            return "\n".join(lines)
 
         if rows is None:
-            head = f"if (const Index # = (Index)blockIdx.x * {_BLOCK} + threadIdx.x; # < {writer.number(_count(shape))})"
+            head = (
+                f"if (const Index # = (Index)blockIdx.x * {_BLOCK} + threadIdx.x; # < {writer.number(_count(shape))})"
+            )
             writer.block(writer.root, head, lambda flat: store(writer.unravelled(flat, shape)))  # noqa: B023
         else:
             writer.loop(writer.root, shape, store)

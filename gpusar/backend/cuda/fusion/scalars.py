@@ -98,7 +98,9 @@ class Sizes:
         return tuple(result)
 
     def equate(self, one: Size, other: Size) -> None:
-        kept, dropped = sorted(map(self.known, (one, other)), key=lambda size: (isinstance(size, Scalar), len(str(size))))
+        kept, dropped = sorted(
+            map(self.known, (one, other)), key=lambda size: (isinstance(size, Scalar), len(str(size)))
+        )
         if sample_of(kept) != sample_of(dropped):
             raise ValueError(f"axes of {sample_of(kept)} and {sample_of(dropped)} do not match")
         if repr(kept) != repr(dropped):

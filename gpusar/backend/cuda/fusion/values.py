@@ -12,20 +12,25 @@ from gpusar.backend.cuda.fusion.writer import INDEX, TYPES, Index, Term, Writer
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}  # NumPy's, as functions.py defines them
 _UFUNCS = {
-    **dict(add="{} + {}", subtract="{} - {}", multiply="{} * {}", divide="{} / {}", negative="-{}", power="pow({}, {})"),
+    **dict(
+        add="{} + {}", subtract="{} - {}", multiply="{} * {}", divide="{} / {}", negative="-{}", power="pow({}, {})"
+    ),
     **dict(less="{} < {}", less_equal="{} <= {}", greater="{} > {}", greater_equal="{} >= {}", equal="{} == {}"),
     **dict(not_equal="{} != {}", bitwise_and="{} & {}", bitwise_or="{} | {}", invert="!{}", isnan="{0} != {0}"),
     **dict(maximum="Most()({}, {})", minimum="{0} < {1} || {0} != {0} ? {0} : {1}", arctan2="atan2({}, {})"),
     **dict(remainder="modulo({}, {})", floor_divide="floored({}, {})", absolute="magnitude({})", conjugate="conj({})"),
     **{name: name + "({}, {})" for name in ("fmax", "fmin", "hypot")},
-    **{name: name + "({})" for name in "sqrt exp log log2 log1p sin cos rint floor ceil isinf isfinite".split()},
+    **{
+        name: name + "({})"
+        for name in ["sqrt", "exp", "log", "log2", "log1p", "sin", "cos", "rint", "floor", "ceil", "isinf", "isfinite"]
+    },
 }
 _POWERS = {2: "{0} * {0}", 0.5: "sqrt({})", -0.5: "rsqrt({})"}
 
 
 class Value(np.lib.mixins.NDArrayOperatorsMixin):
     parts: tuple[int, Sequence["Value"]] | None = None  # if it was stacked: along which axis, and from what
-    is_given = False
+    is_view = is_changed = False
 
     def __init__(self, writer: Writer, shape: Sequence[Size], dtype: Any, write: Callable[[Index], Term]) -> None:
         self.writer, self.shape, self.dtype, self._write = writer, tuple(shape), np.dtype(dtype), write
@@ -42,7 +47,9 @@ class Value(np.lib.mixins.NDArrayOperatorsMixin):
         return Value(self.writer, shape, dtype, lambda index: write(now, index))
 
     def moved(self, shape: Sequence[Size], source: Callable[[Index], Sequence[Term]]) -> "Value":
-        return self.made(shape, self.dtype, lambda now, index: now.at(tuple(source(index))))
+        view = self.made(shape, self.dtype, lambda now, index: now.at(tuple(source(index))))
+        view.is_view = True
+        return view
 
     def lifted(self, operand: Any, dtype: Any) -> "Value":
         """A number or another value, with that type."""
@@ -73,9 +80,9 @@ class Value(np.lib.mixins.NDArrayOperatorsMixin):
         result = self.formula(template, dtype, *map(self.lifted, operands, types))
         if out is None:
             return result
-        if out[0].is_given:
-            raise TypeError("a fused function cannot change its arguments")
-        out[0].__dict__ = vars(result.astype(out[0].dtype))
+        if out[0].is_view:
+            raise TypeError("a fused function cannot change an array through a view")
+        out[0].__dict__ = vars(result.astype(out[0].dtype)) | {"is_changed": True}
         return out[0]
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
@@ -91,6 +98,12 @@ class Value(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __bool__(self) -> bool:
         raise TypeError("a fused function cannot branch on its arguments")
+
+    def __array__(self, *arguments: Any, **options: Any) -> np.ndarray:
+        raise TypeError("a fused function cannot make a NumPy array of its arguments")
+
+    def __matmul__(self, other: "Value") -> "Value":
+        return (self[..., None] * other).sum(axis=-2)
 
     def __iter__(self) -> Any:
         return (self[number] for number in range(self.shape[0]))  # type: ignore[arg-type]
@@ -153,11 +166,15 @@ class Value(np.lib.mixins.NDArrayOperatorsMixin):
                 if stop is None:
                     shape += together
                     stop = len(shape)
-                steps.append(lambda index, array=arrays.pop(0): array.at(index[:stop]))  # type: ignore[misc]
+                steps.append(_looked_up(arrays.pop(0), stop))
             else:
                 place = part if isinstance(part, Scalar) or part >= 0 else self.shape[len(steps)] + part
                 steps.append(lambda _, place=place: writer.number(place))  # type: ignore[misc]
         return self.moved(shape, lambda index: [step(index) for step in steps])
+
+
+def _looked_up(places: Value, stop: int) -> Callable[[Index], Term]:
+    return lambda index: places.at(index[:stop])
 
 
 def _strided(writer: Writer, axis: int, first: Size, step: Size) -> Callable[[Index], Term]:

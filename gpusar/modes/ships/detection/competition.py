@@ -17,20 +17,12 @@ _EDGES = ("top", np.minimum), ("bottom", np.maximum), ("left", np.minimum), ("ri
 
 def winners(table: Table) -> Table:
     """By falling `rank`. Each takes the best confidence, and the unblurred boxes, of likely ones that it alone beat."""
-    order = np.argsort(-table["rank"], kind="stable")
+    order = np.lexsort([table["key"], -table["rank"]])
     bucket = (table["row"] // 2 * 2**24 + table["column"] // 2)[order]
     runners = order[np.sort(np.unique(bucket, return_index=True)[1])]
     field = _places(table, runners)
     better, worse = np.sort(_overlaps(field, field), axis=0)
-    better, worse = better[better < worse], worse[better < worse]
-    has_lost = np.zeros(len(runners), bool)
-    while len(better):
-        is_open = np.zeros_like(has_lost)
-        is_open[worse] = True
-        has_lost[worse[~is_open[better]]] = True
-        is_left = ~has_lost[better] & ~has_lost[worse]
-        better, worse = better[is_left], worse[is_left]
-    won = rows_of(table, runners[~has_lost])
+    won = rows_of(table, runners[~beaten(better[better < worse], worse[better < worse], len(runners))])
     won["patch"] = _patches(table, won)
 
     likely = _places(table, table["confidence"] >= LIKELY, "confidence", "blur")
@@ -45,6 +37,18 @@ def winners(table: Table) -> Table:
     }
 
 
+def beaten(better: np.ndarray, worse: np.ndarray, count: int) -> np.ndarray:
+    """Which of so many lose, in these pairs, to one that has not lost itself."""
+    has_lost = np.zeros(count, bool)
+    while len(better):
+        is_open = np.zeros(count, bool)
+        is_open[worse] = True
+        has_lost[worse[~is_open[better]]] = True
+        is_left = ~has_lost[better] & ~has_lost[worse]
+        better, worse = better[is_left], worse[is_left]
+    return has_lost
+
+
 def _places(table: Table, rows: np.ndarray, *more: str) -> Table:
     """Without the many measures, which are slow to copy."""
     names = "row", "column", "length", "width", "axis", "top", "bottom", "left", "right", *more
@@ -54,7 +58,7 @@ def _places(table: Table, rows: np.ndarray, *more: str) -> Table:
 def _patches(table: Table, won: Table) -> np.ndarray:
     """For each winner, a number for the largest bright patch afloat that it lies in, or else one of its own."""
     is_patch = table["is_afloat"] & (table["blur"] == 0) & (table["level"] > _NO_WATER)
-    order = np.flatnonzero(is_patch)[np.argsort(table["area"][is_patch], kind="stable")]
+    order = np.flatnonzero(is_patch)[np.lexsort([table["key"][is_patch], table["area"][is_patch]])]
     patch, winner = _overlaps(_places(table, order), won)
     return per_group(np.maximum, winner, patch, -1 - np.arange(len(won["area"])))
 

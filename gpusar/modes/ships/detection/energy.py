@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, to_host
+from gpusar.backend.arrays import to_host
+from gpusar.backend.fusion import fused
+from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.rectangles import Table, bounds, cells_in, outside, per_group, points_in
 from gpusar.modes.ships.detection.score import size_odds, with_factor
 from gpusar.modes.ships.detection.search import Maps
@@ -18,10 +20,15 @@ _STEEPNESS = 8.0  # in log odds, per neper of power
 
 def block_values(maps: Maps, sensor: Sensor, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """(2, blocks) on the host: the brightest pixel's power, and the mean power over the sea's. NaN if not seen."""
-    looks, xp = maps.looks, namespace(maps.looks.peak)
-    flat = beside(looks.peak, rows * looks.peak.shape[1] + columns)
-    peak, power, coverage, sea = (part.take(flat) for part in (looks.peak, looks.power, looks.coverage, maps.water.sea))
-    return to_host(xp.stack([peak + 0 * coverage, power - sensor.speckle * coverage * sea * sea])).astype(float)
+    looks = maps.looks
+    places = looks.peak, looks.power, looks.coverage, maps.water.sea
+    return to_host(_at_blocks(places, rows * looks.peak.shape[1] + columns, sensor.speckle)).astype(float)
+
+
+@fused()
+def _at_blocks(maps: tuple[Array, ...], flat: Array, speckle: float) -> Array:
+    peak, power, coverage, sea = (values.reshape(-1)[flat] for values in maps)
+    return np.stack([peak + 0 * coverage, power - speckle * coverage * sea * sea])
 
 
 def blocks_under(table: Table, shape: tuple[int, int], counts: np.ndarray | bool = True) -> tuple[np.ndarray, ...]:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, convolved, fast_size, namespace
+from gpusar.backend.arrays import beside, convolved, fast_size, namespace, to_host
+from gpusar.backend.fusion import fused
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
+from gpusar.modes.ships.detection.maps import highest
 from gpusar.modes.ships.detection.sensor import BLOCK, Sensor
 from gpusar.ops.looks import looks
 from gpusar.ops.smooth import smooth
@@ -28,7 +30,8 @@ class Looks(NamedTuple):
     power: Array  # per block: the mean
     coverage: Array  # per block: the share of the energy that was recorded; NaN where there is no data
     is_cast: Array  # per block: the sidelobes of brighter objects may be all that it holds
-    floor: Array  # one power, that was added to every cell's in `amplitude`
+    floor: np.float32  # the power that was added to every cell's in `amplitude`
+    best_coverage: np.float32
 
 
 def take_looks(pixels: Array, sensor: Sensor) -> Looks:
@@ -36,24 +39,46 @@ def take_looks(pixels: Array, sensor: Sensor) -> Looks:
     blocks = [TILE * math.ceil(size / side / TILE) for size, side in zip(pixels.shape, sensor.block, strict=True)]
     cells = xp.empty((2, BLOCK * blocks[0], BLOCK * blocks[1]), np.float32)
     looks(pixels, sensor.cell, cells)
-    amplitude, power, peak = cells[0], block_means(cells[0]), _block_maxima(xp.fmax(cells[1], 0, out=cells[1]))
-    if bool(xp.isinf(power).any()):
+    amplitude, cell_peak, recorded = cells[0], cells[1], _coverage(pixels, sensor, blocks)
+    power, peak, coverage = _of_blocks(amplitude, cell_peak, recorded, highest(recorded)[0])
+    brightest, most_power, best_coverage = to_host(highest(peak, power, coverage))
+    if most_power == np.inf:
         raise Error("the image holds infinite pixels, or values too large for single precision")
-    coverage = beside(pixels, _coverage(sensor, blocks), np.float32) + 0 * power
-    power, peak = (xp.where(xp.isnan(coverage), 0, values) for values in (power, peak))
-
-    floor = (
-        beside(pixels, (_DARKEST_GREY * sensor.white) ** 2, np.float32) if sensor.white else _DYNAMIC_RANGE * peak.max()
-    )
-    amplitude += floor
-    by_blocks(amplitude)[...] *= over_cells(1 / coverage)
+    floor = np.float32((_DARKEST_GREY * sensor.white) ** 2 if sensor.white else _DYNAMIC_RANGE * brightest)
+    _to_amplitude(by_blocks(amplitude), coverage, floor)
     # In a clipped picture the power of the sources is unknown.
-    is_cast = xp.zeros(power.shape, bool) if sensor.white else power < 2 * _sidelobes(power, sensor)
-    return Looks(xp.sqrt(amplitude, out=amplitude), cells[1], peak, power, coverage, is_cast, floor)
+    is_cast = xp.zeros(power.shape, bool) if sensor.white else _is_cast(power, _sidelobes(power, sensor))
+    return Looks(amplitude, cell_peak, peak, power, coverage, is_cast, floor, best_coverage)
+
+
+@fused()
+def _of_blocks(means: Array, peaks: Array, recorded: Array, best: Array) -> tuple[Array, Array, Array]:
+    """The power, the peak and the coverage. An infinite power stays, to be refused."""
+    power, down = block_means(means), np.fmax(by_blocks(peaks), 0).max(axis=1)
+    peak = down.reshape(down.shape[0], -1, BLOCK).swapaxes(1, 2).copy().max(axis=1)  # a short last axis is slow
+    coverage = np.where(recorded > _LEAST_COVERAGE * best, recorded, np.nan) + 0 * power
+    is_unseen = np.isnan(coverage) & ~np.isinf(power)
+    return np.where(is_unseen, 0, power), np.where(is_unseen, 0, peak), coverage
+
+
+@fused()
+def _to_amplitude(cells: Array, coverage: Array, floor: np.float32) -> None:
+    cells += floor
+    cells *= over_cells(1 / coverage)
+    np.sqrt(cells, out=cells)
+
+
+@fused()
+def _is_cast(power: Array, sidelobes: Array) -> Array:
+    return power < 2 * sidelobes[: power.shape[0], : power.shape[1]]
 
 
 def block_means(cells: Array) -> Array:
     return smooth(cells, (1.0,) * BLOCK, stride=(BLOCK, BLOCK))
+
+
+def tile_means(blocks: Array) -> Array:
+    return smooth(blocks, (1.0,) * TILE, stride=(TILE, TILE))
 
 
 def by_blocks(cells: Array) -> Array:
@@ -65,21 +90,11 @@ def over_cells(blocks: Array) -> Array:
     return blocks.repeat(BLOCK, axis=1)[:, None]
 
 
-def _block_maxima(cells: Array) -> Array:
-    """A short last axis is slow to reduce."""
-    down = by_blocks(cells).max(axis=1)
-    return namespace(cells).ascontiguousarray(down.reshape(len(down), -1, BLOCK).swapaxes(1, 2)).max(axis=1)
-
-
-def _coverage(sensor: Sensor, blocks: list[int]) -> np.ndarray:
+def _coverage(pixels: Array, sensor: Sensor, blocks: list[int]) -> Array:
     if sensor.coverage is None:
-        return np.ones((1, 1))
-    rows, columns = (
-        np.minimum((np.arange(count) + 0.5) * side, size - 1)
-        for count, side, size in zip(blocks, sensor.block, sensor.shape, strict=True)
-    )
-    share = sensor.coverage(rows[:, None], columns)
-    return np.where(share > _LEAST_COVERAGE * share.max(), share, np.nan)
+        return namespace(pixels).ones(blocks, np.float32)
+    sides = zip(blocks, sensor.block.tolist(), sensor.shape, strict=True)
+    return sensor.coverage(*(np.minimum((np.arange(count) + 0.5) * side, size - 1) for count, side, size in sides))
 
 
 def _sidelobes(power: Array, sensor: Sensor) -> Array:
@@ -88,14 +103,20 @@ def _sidelobes(power: Array, sensor: Sensor) -> Array:
     A sharp band edge casts 1 / (2 pi^2 d^2) of a point's energy d looks away, on two arms that squint tilts.
     The ripple of a chirp's spectrum adds faint echoes up to a pulse length away.
     """
-    reach = [min(size - 1, _SIDELOBE_REACH) for size in power.shape]
-    size = [fast_size(count + half) for count, half in zip(power.shape, reach, strict=True)]
-    offsets = np.ix_(*(np.abs(np.fft.fftfreq(count, 1 / count)) for count in size))
-    response, slope = np.zeros(size, np.float32), sensor.tilt * sensor.cell[0] / sensor.cell[1]
-    for axis in 0, 1:
-        along, aside, looks = offsets[axis], offsets[1 - axis], sensor.block[axis] / sensor.resolution[axis]
+    arms, slope = [], sensor.tilt * sensor.cell[0] / sensor.cell[1]
+    for axis, count in enumerate(power.shape):
+        reach, looks = min(count - 1, _SIDELOBE_REACH), sensor.block[axis] / sensor.resolution[axis]
+        along = np.arange(size := fast_size(count + reach))
+        along = np.minimum(along, size - along)
         share = _SIDELOBE_MARGIN / (2 * np.pi**2 * looks * np.maximum(along - 0.5, 1) ** 2)
         share += axis * sensor.ripple[0] * (along <= 1.2 * sensor.ripple[1] / sensor.block[1] + 1)
-        share *= sensor.band_edge * (along >= 2) * (along <= reach[axis])
-        response += (aside <= 1 + slope * along) * share.astype(np.float32)
-    return convolved(power, beside(power, response))[: len(power), : power.shape[1]]
+        share *= sensor.band_edge * ((along >= 2) & (along <= reach))
+        arms.append(np.array([along, 1 + slope * along, share], np.float32))
+    return convolved(power, _cross(beside(power, arms[0]), arms[1]))
+
+
+@fused()
+def _cross(down: Array, across: Array) -> Array:
+    """Each arm is (3, blocks): how far along it, how far it reaches aside there, and the share that it casts."""
+    down = down[..., None]
+    return (across[0] <= down[1]) * down[2] + (down[0] <= across[1]) * across[2]

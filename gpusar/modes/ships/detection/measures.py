@@ -1,11 +1,15 @@
 """Measuring each outline in its own frame: how it stands out, its shape, and what lies beside it and round it."""
 
-from functools import cache
+import math
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, to_host
+from gpusar.backend.arrays import namespace
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.outputs import pieces
+from gpusar.backend.tables import kept_table
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.looks import TILE, Looks
 from gpusar.modes.ships.detection.outlines import Outlines, Relief
@@ -15,12 +19,13 @@ from gpusar.modes.ships.detection.water import Water
 from gpusar.ops.smooth import smooth
 
 _RING_POINTS, _SPOKES, _MOAT = 48, 12, (1.5, 3.0, 5.0)  # the last in cells beyond an outline
+_KEEL_POINTS, _HULL_POINTS, _GROUPS = 12, 30, 11
 _DISTRICT = 11  # tiles
+_LOCAL = "deviation", "sea", "white", "background", "coast", "crowd", "mainland"
 
 
-@cache
 def _probes() -> tuple[np.ndarray, np.ndarray]:
-    """Places (2, 3, points): along and across, as multiples of the length, the width and one cell. The ring's are last.
+    """Places (7, points): along and across, as multiples of the length, the width and one cell; then ones.
 
     And the groups (points, groups): the keel's three thirds, the two flanks, sides and ends, the moat and the ring.
     """
@@ -42,99 +47,158 @@ def _probes() -> tuple[np.ndarray, np.ndarray]:
     ring = zip(np.cos(turns), np.sin(turns), np.resize([1, 1.7, 2.5], _RING_POINTS), strict=True)
     groups.append([((c / 2, 0.6 * r * c, 9 * r * c), (0, (0.5 + 0.6 * r) * s, 9 * r * s)) for c, s, r in ring])
     owner = np.repeat(np.arange(len(groups)), list(map(len, groups)))
-    return np.concatenate(groups).transpose(1, 2, 0).astype("f4"), (owner[:, None] == np.arange(len(groups))).astype(
-        "f4"
+    places = np.vstack([np.concatenate(groups).reshape(-1, 6).T, np.ones(len(owner))])
+    return places.astype("f4"), (owner[:, None] == np.arange(len(groups))).astype("f4")
+
+
+class Samples(NamedTuple):
+    """On the device. Each array is (values, outlines)."""
+
+    shapes: Array  # the fields of `Outlines`
+    local: Array  # those in `_LOCAL`
+    probed: Array
+
+
+class Scales(NamedTuple):
+    """What the measures need of the sensor."""
+
+    rows: float  # of cells
+    columns: float
+    has_phase: float
+    coarseness: float
+
+    @classmethod
+    def of(cls, sensor: Sensor) -> "Scales":
+        rows, columns = np.divide(sensor.shape, sensor.cell).tolist()
+        coarseness = math.log(max(math.sqrt(math.prod(sensor.metres)) / FINEST_CELL, 1))
+        return cls(rows, columns, float(sensor.has_phase), coarseness)
+
+
+def sample(shapes: Array, looks: Looks, relief: Relief, water: Water, sensor: Sensor) -> Samples:
+    xp, (places, groups) = namespace(shapes), kept_table(shapes, _probes)
+    probed = xp.empty((_GROUPS + 12, shapes.shape[1]), np.float32)
+    ground, share = (
+        _ground(water, looks.peak, looks.coverage),
+        _district(water.is_water, water.is_land, water.is_bright),
     )
+    for part in pieces(shapes, 40 * len(groups), whole_on_gpu=True):
+        _probed(*_at_probes(shapes[:, part], relief.rise, ground, places), groups, into=probed[:, part])
+    maps = relief.deviation, water.sea, relief.white, looks.coverage
+    return Samples(shapes, _local(shapes, maps, share, _mainland(water.is_land), looks.floor, sensor.speckle), probed)
 
 
-def measure(found: Outlines, looks: Looks, relief: Relief, water: Water, sensor: Sensor) -> Table:
-    """The one table that comes down from the device."""
-    xp, (places, groups) = namespace(relief.rise), (beside(relief.rise, part) for part in _probes())
-    shapes = xp.stack(found).astype(np.float32)
-    rise = xp.pad(relief.rise, BLOCK, constant_values=np.nan)
-    ground = xp.pad(
-        xp.stack([water.is_land, water.is_bright, water.texture, looks.peak / looks.coverage]), ((0, 0), (1, 1), (1, 1))
+@fused()
+def _ground(water: Water, peak: Array, coverage: Array) -> Array:
+    """(4, blocks and a border of zeros)."""
+    maps = water.is_land, water.is_bright, water.texture, peak / coverage
+    return np.stack([np.pad(np.fmax(values.astype(np.float32), 0), 1) for values in maps])
+
+
+@fused(rows=2)
+def _district(is_water: Array, is_land: Array, is_bright: Array) -> tuple[Array, ...]:
+    """Per tile: the shares of a wide window round it that are land and that are bright."""
+    seen = (np.where(is_water | is_land, flags, np.float32("nan")) for flags in (is_land, is_bright))
+    return tuple(np.fmax(smooth(flags, (1.0,) * _DISTRICT * TILE, stride=(TILE, TILE)), 0) for flags in seen)
+
+
+@fused(rows=0)
+def _mainland(is_land: Array) -> Array:
+    return is_land.mean(dtype=np.float32)
+
+
+@fused()
+def _local(
+    shapes: Array,
+    maps: tuple[Array, ...],
+    shares: tuple[Array, ...],
+    mainland: Array,
+    floor: np.float32,
+    speckle: float,
+) -> Array:
+    row, column = ((shapes[axis] / BLOCK).astype(int) for axis in (0, 1))
+    deviation, sea, white, coverage = (values[row, column] for values in maps)
+    background = np.maximum(speckle * sea * sea - floor, floor) * np.fmax(coverage, 0.1)
+    district = (share[row // TILE, column // TILE] for share in shares)
+    return np.stack([deviation, sea, white, background, *district, np.broadcast_to(mainland, row.shape)])
+
+
+@fused()
+def _at_probes(shapes: Array, rise: Array, ground: Array, places: Array) -> tuple[Array, Array, Array]:
+    """The rise (outlines, points); land, brightness and texture on the ring; land and peaks on the keel."""
+    (row, column, length, width, axis), rise = (
+        (shapes[k] for k in range(5)),
+        np.pad(rise, BLOCK, constant_values=np.nan),
     )
-    parts = [
-        _sampled(shapes[:5, part], rise, ground, places, groups)
-        for part in pieces(shapes, 40 * len(groups), whole_on_gpu=True)
-    ]
-    block = tuple((shapes[:2] / BLOCK).astype(int))
-    sea = water.sea[block]
-    background = xp.maximum(sensor.speckle * sea * sea - looks.floor, looks.floor) * xp.fmax(looks.coverage[block], 0.1)
-    local = xp.stack([relief.deviation[block], sea, relief.white[block], background, *_district(water, relief, block)])
-    sampled = xp.concatenate(parts, axis=1) if parts else xp.empty((groups.shape[1] + 12, 0), np.float32)
-    columns = to_host(xp.concatenate([shapes, local, sampled])).astype(float)
-    table = dict(
-        zip(
-            (*Outlines._fields, "deviation", "sea", "white", "background", "coast", "crowd", "mainland"),
-            columns,
-            strict=False,
-        )
+    cosine, sine = ([length * way, width * way, way] for way in (np.cos(axis), np.sin(axis)))
+    rows = np.stack([*cosine, *(-part for part in sine), row + BLOCK], axis=1) @ places
+    columns = np.stack([*sine, *cosine, column + BLOCK], axis=1) @ places
+    rows, columns = (i.astype(np.int32).clip(0, size - 1) for i, size in zip((rows, columns), rise.shape, strict=True))
+    ring, keel = (
+        (rows[:, some] // BLOCK * ground.shape[2] + columns[:, some] // BLOCK).astype(int)
+        for some in (np.s_[-_RING_POINTS:], np.s_[:_KEEL_POINTS])
     )
-    return table | _derived(table, columns[len(table) :], sensor)
+    ground = ground.reshape(ground.shape[0], -1)
+    on_ring, on_keel = np.stack([ground[k][ring] for k in (0, 1, 2)]), np.stack([ground[k][keel] for k in (0, 3)])
+    return rise.reshape(-1)[(rows * rise.shape[1] + columns).astype(int)], on_ring, on_keel
 
 
-def _district(water: Water, relief: Relief, block: tuple[Array, ...]) -> list[Array]:
-    """The shares of a wide window round each block that are land and that are bright; and the land's of all."""
-    xp = namespace(water.sea)
-    seen = (
-        xp.where(water.is_water | water.is_land, flags, np.float32("nan")) for flags in (water.is_land, water.is_bright)
-    )
-    shares = (smooth(flags, (1.0,) * _DISTRICT * TILE, stride=(TILE, TILE)) for flags in seen)
-    mainland = xp.broadcast_to(water.is_land.mean(dtype=np.float32), block[0].shape)
-    return [*(xp.fmax(share[block[0] // TILE, block[1] // TILE], 0) for share in shares), mainland]
-
-
-def _sampled(shapes: Array, rise: Array, ground: Array, places: Array, groups: Array) -> Array:
+@fused(rows=1)
+def _probed(values: Array, on_ring: Array, on_keel: Array, groups: Array) -> Array:
     """(groups + 12, outlines): each group's mean, or NaN; then what `_derived` unpacks after them."""
-    xp, (row, column, length, width, axis) = namespace(rise), shapes
-    cosine, sine, sizes = xp.cos(axis), xp.sin(axis), xp.stack([length, width, xp.ones_like(row)])
-    basis = xp.concatenate([places[0], places[1], xp.ones_like(places[0, :1])])
-    rows = xp.concatenate([sizes * cosine, sizes * -sine, row[None] + BLOCK]).T @ basis
-    columns = xp.concatenate([sizes * sine, sizes * cosine, column[None] + BLOCK]).T @ basis
-    rows, columns = (
-        index.astype(np.int32).clip(0, size - 1) for index, size in zip((rows, columns), rise.shape, strict=True)
+    seen, values = (values == values).astype(np.float32), np.fmax(values, -0.3)
+    clipped, counts = np.minimum(values, 1) * seen, seen @ groups
+    ring, ring_seen, ring_count = clipped[:, -_RING_POINTS:], seen[:, -_RING_POINTS:], np.maximum(counts[:, -1], 1)
+    hull, over = values[:, :_HULL_POINTS], np.maximum(values[:, -_RING_POINTS:], 0)
+    spokes = (
+        np.s_[:, -_RING_POINTS - (gap + 1) * _SPOKES : -_RING_POINTS - gap * _SPOKES] for gap in range(len(_MOAT))
     )
-    values = rise.ravel().take(rows * rise.shape[1] + columns)
-    seen, values = (values == values).astype(np.float32), xp.fmax(values, -0.3)
-    clipped = xp.minimum(values, 1) * seen
-    counts = seen @ groups
-    ring, ring_seen, ring_count = clipped[:, -_RING_POINTS:], seen[:, -_RING_POINTS:], xp.maximum(counts[:, -1], 1)
-    blocks = rows[:, -_RING_POINTS:] // BLOCK * ground.shape[2] + columns[:, -_RING_POINTS:] // BLOCK
-    on_ring = (xp.fmax(ground[:3].reshape(3, -1).take(blocks, axis=1), 0) * ring_seen).sum(axis=2) / ring_count
-    hull = values[:, : int(_probes()[1][:, :5].sum())]
-    keel = rows[:, :12] // BLOCK * ground.shape[2] + columns[:, :12] // BLOCK
-    moat = (clipped + 0.1 * (1 - seen))[:, -_RING_POINTS - len(_MOAT) * _SPOKES : -_RING_POINTS]
-    moat = moat.reshape(-1, len(_MOAT), _SPOKES).min(axis=1)  # the darkest water along each spoke
-    over = xp.maximum(values[:, -_RING_POINTS:], 0)
-    more = (
-        moat.mean(axis=1),
-        moat.max(axis=1),
-        (hull * hull).mean(axis=1) ** 0.5 - (over * over).sum(axis=1) / (over.sum(axis=1) + 0.5),
-        xp.fmax(ground[3].take(keel), 0).max(axis=1),
-        ground[0].take(keel).mean(axis=1),
-        (ring * ring).sum(axis=1) / ring_count,
-        counts[:, -1] / _RING_POINTS,
-        hull.max(axis=1),
-        (hull[:, :12] < 0.5 * clipped[:, :12].mean(axis=1, keepdims=True)).mean(axis=1),
+    moat = reduce(np.minimum, (clipped[one] + 0.1 * (1 - seen[one]) for one in spokes))  # the darkest water along each
+    means, keel = clipped @ groups / counts, clipped[:, :_KEEL_POINTS].mean(axis=1, keepdims=True)
+    return np.stack(
+        [
+            *(means[:, group] for group in range(_GROUPS)),
+            *((on_ring[kind] * ring_seen).sum(axis=1) / ring_count for kind in range(3)),
+            moat.mean(axis=1),
+            moat.max(axis=1),
+            (hull * hull).mean(axis=1) ** 0.5 - (over * over).sum(axis=1) / (over.sum(axis=1) + 0.5),
+            on_keel[1].max(axis=1),
+            on_keel[0].mean(axis=1),
+            (ring * ring).sum(axis=1) / ring_count,
+            counts[:, -1] / _RING_POINTS,
+            hull.max(axis=1),
+            (hull[:, :_KEEL_POINTS] < 0.5 * keel).mean(axis=1, dtype=np.float32),
+        ]
     )
-    with np.errstate(invalid="ignore"):
-        return xp.concatenate([(clipped @ groups / counts).T, on_ring, xp.stack(more).astype(np.float32)])
 
 
-def _derived(table: Table, sampled: np.ndarray, sensor: Sensor) -> Table:
+def measured(samples: Samples, scales: Scales) -> Table:
+    """With every measure. It serves fused functions too."""
+    table = {
+        name: rows[number].astype(float)
+        for names, rows in ((Outlines._fields, samples.shapes), (_LOCAL, samples.local))
+        for number, name in enumerate(names)
+    }
+    return table | _derived(table, [samples.probed[row].astype(float) for row in range(_GROUPS + 12)], scales)
+
+
+def _or_else(values: Array, otherwise: float) -> Array:
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def _derived(table: Table, probed: list[Array], scales: Scales) -> Table:
     """A *leak* is 0 where the sea is and 1 where it is as bright as the outline. What cannot be seen leaks a little."""
-    hull, (ring, land, bright, texture, moat, breach, towers) = np.nan_to_num(sampled[:5]), sampled[10:17]
-    peak, ashore, squares, seen, highest, gaps = sampled[17:]
-    keel, ring, coarseness = hull[:3].mean(axis=0), np.nan_to_num(ring), np.sqrt(np.prod(sensor.metres)) / FINEST_CELL
-    rise = np.maximum(0.4 * keel + 0.3 * hull[3:].sum(axis=0), 0.004)
-    sides, ends = (
-        np.sort(np.nan_to_num(pair / rise, nan=0.2).clip(0, 1.5), axis=0) for pair in (sampled[5:7], sampled[7:9])
+    hull, ring = [_or_else(values, 0) for values in probed[:5]], _or_else(probed[10], 0)
+    land, bright, texture, moat, breach, towers, peak, ashore, squares, seen, highest, gaps = probed[_GROUPS:]
+    keel, zeros = (hull[0] + hull[1] + hull[2]) / 3, 0 * table["row"]
+    rise = np.maximum(0.4 * keel + 0.3 * (hull[3] + hull[4]), 0.004)
+    leaks = [_or_else(values / rise, 0.2).clip(0, 1.5) for values in probed[5:9]]
+    sides, ends = ((np.minimum(*pair), np.maximum(*pair)) for pair in (leaks[:2], leaks[2:]))
+    edge, rim = (
+        np.minimum(
+            np.minimum(table[up], scales.rows - table[down]), np.minimum(table[left], scales.columns - table[right])
+        )
+        for up, down, left, right in (("row", "row", "column", "column"), ("top", "bottom", "left", "right"))
     )
-    rows, columns = np.divide(sensor.shape, sensor.cell)
-    edge = np.min([table["row"], table["column"], rows - table["row"], columns - table["column"]], axis=0)
-    rim = np.min([table["top"], table["left"], rows - table["bottom"], columns - table["right"]], axis=0)
     is_moated = np.clip((0.2 - breach / rise) / 0.08, 0, 1) * np.clip((0.38 - land) / 0.1, 0, 1) * (edge > 16)
     return {
         "cropped": (rim < 1) * np.minimum(table["mainland"] / 0.1, 1),  # it may go on ashore
@@ -142,10 +206,10 @@ def _derived(table: Table, sampled: np.ndarray, sensor: Sensor) -> Table:
         "rise": rise,
         "highest": np.minimum(highest, 1),
         "glint": np.log(np.clip(np.sqrt(peak) / (table["sea"] + table["white"]), 1, 50)),
-        "sharp": sensor.has_phase * np.log(np.clip(peak / table["sea"] ** 2 / 60, 1, 30)),
-        "phase": np.full(len(rise), float(sensor.has_phase)),
+        "sharp": scales.has_phase * np.log(np.clip(peak / table["sea"] ** 2 / 60, 1, 30)),
+        "phase": zeros + scales.has_phase,
         "size": np.log(table["area"]),
-        "coarseness": np.full(len(rise), np.log(max(coarseness, 1))),
+        "coarseness": zeros + scales.coarseness,
         "slimness": np.log(table["length"] / table["width"]),
         "fill": table["area"] / table["length"] / table["width"],
         "hollow": np.clip(1 - keel / rise, -0.5, 1),

@@ -1,17 +1,20 @@
 """CFAR on the water, and outlines round its hits at several blurs and levels, so that one of them fits each ship."""
 
 import math
+from itertools import accumulate
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace
+from gpusar.backend.arrays import namespace
+from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.looks import TILE, Looks, block_means, by_blocks, over_cells
+from gpusar.modes.ships.detection.maps import Filling, enlarged, filling
 from gpusar.modes.ships.detection.sensor import BLOCK, Sensor
-from gpusar.modes.ships.detection.water import Water, enlarged, filled
-from gpusar.ops.outlines import outlines
+from gpusar.modes.ships.detection.water import Water
+from gpusar.ops.outlines import COLUMNS, outlines
 from gpusar.ops.smooth import smooth
 
 WHITE = 4.5  # times the sea's amplitude, where the image is not clipped
@@ -31,6 +34,7 @@ class Relief(NamedTuple):
     rise: Array  # per cell, slightly blurred: 0 at the sea's level and 1 at white; NaN where it cannot be seen
     is_sharp: Array  # per cell: one of its pixels passes the CFAR on its own
     deviation: Array  # per block: of the rise on the sea
+    has_water: Array  # per tile: in it or in the next
     white: Array  # per block: the amplitude from the sea to white
 
 
@@ -54,35 +58,55 @@ class Outlines(NamedTuple):
 
 def relief_of(looks: Looks, water: Water, sensor: Sensor, threshold: float) -> Relief:
     """`threshold` is for the power of one pixel, over the sea's."""
-    xp = namespace(water.sea)
-    white = xp.maximum(sensor.white - water.sea, sensor.white / 4) if sensor.white else (WHITE - 1) * water.sea
-    rise = by_blocks(looks.amplitude) - over_cells(water.sea)
-    rise *= over_cells(xp.where(water.is_glare, np.nan, 1 / white))
-    over = xp.maximum(rise, 1)
-    xp.log(over, out=over)
+    unblurred, white = _rise(looks.amplitude, water.sea, water.is_glare, sensor.white)
+    rise, is_sharp = _blurred(
+        unblurred, looks.cell_peak, looks.is_cast, looks.coverage, water.sea, threshold * sensor.speckle
+    )
+    del unblurred
+    variance = smooth(_bare_squares(rise, water.is_water, water.is_bright), (1.0,) * 5 * TILE, stride=(TILE, TILE))
+    deviation, has_water = _deviation(filling(variance), water.is_water)
+    return Relief(rise, is_sharp, deviation, has_water, white)
+
+
+@fused()
+def _rise(amplitude: Array, sea: Array, is_glare: Array, clipped_at: float | None) -> tuple[Array, Array]:
+    white = (WHITE - 1) * sea if clipped_at is None else np.maximum(clipped_at - sea, clipped_at / 4)
+    rise = by_blocks(amplitude) - over_cells(sea)
+    rise *= over_cells(np.where(is_glare, np.nan, 1 / white))
+    over = np.maximum(rise, 1)
+    np.log(over, out=over)
     over *= _OVER_WHITE
-    over += xp.minimum(rise, 1, out=rise)
-    rise = smooth(over.reshape(looks.amplitude.shape), _BLUR)
-    by_blocks(rise)[...] += np.float32(0) * over
-
-    squares = xp.where(water.is_water & ~water.is_bright, block_means(rise * rise), np.nan)
-    variance = smooth(squares, (1.0,) * 5 * TILE, stride=(TILE, TILE))
-    least = xp.where(looks.is_cast, np.inf, threshold * sensor.speckle * water.sea**2 * looks.coverage)
-    is_sharp = by_blocks(looks.cell_peak) > over_cells(least)
-    return Relief(rise, is_sharp, enlarged(xp.maximum(xp.sqrt(filled(variance, 0.01)), _STILLEST), TILE), white)
+    over += np.minimum(rise, 1, out=rise)
+    return over.reshape(*amplitude.shape), white
 
 
-def draw_outlines(relief: Relief, water: Water, sensor: Sensor, pfa: float, separation: float) -> Outlines:
-    """All layers lie on one sheet, so that one call outlines them. None blurs over more than the `separation`."""
-    xp, (rows, columns) = namespace(relief.rise), relief.rise.shape
-    wet = smooth(water.is_water, (1.0,) * 3 * TILE, stride=(TILE, TILE))
-    # Inland nothing is outlined, and only what is on or beside water is a hit.
-    floor = xp.where(enlarged(wet > 0, TILE), -NormalDist().inv_cdf(pfa) * relief.deviation, np.inf)
-    threshold = xp.where(smooth(water.is_water, (1.0,) * _INLAND) > 0, floor, np.inf)
+@fused()
+def _blurred(rise: Array, peak: Array, is_cast: Array, coverage: Array, sea: Array, over: float) -> tuple[Array, Array]:
+    blurred, least = smooth(rise, _BLUR), np.where(is_cast, np.inf, over * sea**2 * coverage)
+    blurred += np.float32(0) * rise
+    return blurred, by_blocks(peak) > over_cells(least)
 
+
+@fused()
+def _bare_squares(rise: Array, is_water: Array, is_bright: Array) -> Array:
+    return np.where(is_water & ~is_bright, block_means(rise * rise), np.nan)
+
+
+@fused()
+def _deviation(variance: Filling, is_water: Array) -> tuple[Array, Array]:
+    has_water = smooth(is_water, (1.0,) * 3 * TILE, stride=(TILE, TILE)) > 0
+    return enlarged(np.maximum(np.sqrt(variance.filled(0.01)), _STILLEST), TILE), has_water
+
+
+def draw_outlines(relief: Relief, water: Water, sensor: Sensor, pfa: float, separation: float) -> tuple[Array, Array]:
+    """`Outlines` as one array, in no order; and keys that would put them in the same on every run.
+
+    All layers lie on one sheet, so that one call outlines them. None blurs over more than the `separation`.
+    """
+    limits = _limits(relief.deviation, relief.has_water, water.is_water, -NormalDist().inv_cdf(pfa))
     layers, strides, calming = [relief.rise], [(1, 1)], [1.0]
     for spread, calm in _WIDER_BLURS:
-        if not sensor.spacing or 2 * spread * sensor.metres.mean() <= separation:
+        if not sensor.spacing or spread * sensor.metres.sum() <= separation:
             layers.append(smooth(layers[-1], _HALVING, stride=(2, 2)))
             strides.append((2 * strides[-1][0],) * 2)
             calming.append(calm)
@@ -90,21 +114,32 @@ def draw_outlines(relief: Relief, water: Water, sensor: Sensor, pfa: float, sepa
         layers.append(smooth(relief.rise, (1.0,) * streak, (1.0,), (BLOCK, 1)))
         strides.append((BLOCK, 1))
         calming.append(math.sqrt(4 / streak))
-    tops = np.cumsum([0, *(len(layer) + 1 for layer in layers)])
-    heights, seeds = (xp.zeros((tops[-1], columns), dtype) for dtype in (np.uint8, bool))
-    for layer, calm, top, stride in zip(layers, calming, tops, strides, strict=False):
-        place = slice(top, top + len(layer)), slice(layer.shape[1])
-        low, high = (
-            v.repeat(BLOCK // stride[1], axis=1)[:, None] for v in (floor * (calm * _OUTLINED), threshold * calm)
-        )
-        values = layer.reshape(len(floor), -1, layer.shape[1])
-        steps = xp.fmin(xp.fmax(values * np.float32(1 / _STEP) + 1, 1), _LEVELS).astype(np.uint8)
-        heights[place] = (steps * (values > low)).reshape(layer.shape)
-        seeds[place] = (values > high).reshape(layer.shape)
-    seeds[:rows] |= (relief.is_sharp & over_cells(threshold < np.inf)).reshape(rows, columns)
-    table = outlines(heights, seeds)
-    order = xp.argsort((table[:, 2] * 1_000_003 + table[:, 3]) * (_LEVELS + 1) + table[:, 0])  # alike on every run
-    return _shapes(table[order].T.astype(np.float64), tops[:-1], np.array(strides))
+    *tops, rows = accumulate((len(layer) + 1 for layer in layers), initial=0)
+    sheets = [namespace(relief.rise).zeros((rows, relief.rise.shape[1]), dtype) for dtype in (np.uint8, bool)]
+    for layer, calm, top, stride in zip(layers, calming, tops, strides, strict=True):
+        places = tuple(sheet[top : top + len(layer), : layer.shape[1]] for sheet in sheets)
+        _steps(layer, *limits, calm, BLOCK // stride[1], None if top else relief.is_sharp, into=places)
+    return _shapes(outlines(*sheets), np.column_stack([tops, strides]))
+
+
+@fused()
+def _limits(deviation: Array, has_water: Array, is_water: Array, deviations: float) -> tuple[Array, Array]:
+    """Inland nothing is outlined, and only what is on or beside water is a hit."""
+    floor = np.where(enlarged(has_water, TILE), deviations * deviation, np.inf)
+    return floor, np.where(smooth(is_water, (1.0,) * _INLAND) > 0, floor, np.inf)
+
+
+@fused()
+def _steps(
+    layer: Array, floor: Array, threshold: Array, calm: float, across: int, is_sharp: Array | None
+) -> tuple[Array, Array]:
+    """The heights and the seeds. A block is `across` of the layer's values wide."""
+    low, high = (limit.repeat(across, axis=1)[:, None] for limit in (floor * (calm * _OUTLINED), threshold * calm))
+    values = layer.reshape(floor.shape[0], -1, layer.shape[1])
+    steps, seeds = np.fmin(np.fmax(values * np.float32(1 / _STEP) + 1, 1), _LEVELS).astype(np.uint8), values > high
+    if is_sharp is not None:
+        seeds |= is_sharp & (high < np.inf)
+    return (steps * (values > low)).reshape(*layer.shape), seeds.reshape(*layer.shape)
 
 
 def streak_cells(sensor: Sensor, separation: float) -> int:
@@ -114,14 +149,19 @@ def streak_cells(sensor: Sensor, separation: float) -> int:
     return 2 * round(cells / 2) if cells >= 6 else 0
 
 
-def _shapes(table: Array, tops: np.ndarray, strides: np.ndarray) -> Outlines:
-    xp, (level, area), places = namespace(table), table[:2], table[2:4] / table[1]
-    layer = (places[0, :, None] >= beside(table, tops[1:])).sum(axis=1)
-    corner, stride = beside(table, np.vstack([tops, 0 * tops, strides.T]))[:, layer].reshape(2, 2, -1)
-    down, across = (table[4:6] / area - places**2 + 1 / 12) * stride**2
-    mixed = 2 * (table[6] / area - places[0] * places[1]) * stride[0] * stride[1]
-    split, (row, column) = xp.hypot(down - across, mixed), (places - corner + 0.5) * stride
-    length, width = xp.sqrt(6 * (down + across + split)), xp.sqrt(6 * (down + across - split))
-    (top, left), (bottom, right) = (table[7::2] - corner) * stride, (table[8::2] - corner + 1) * stride
-    shape = row, column, length, width, xp.arctan2(mixed, down - across) / 2, area * stride[0] * stride[1]
-    return Outlines(*shape, top, bottom, left, right, (level - 1) * _STEP, xp.log2(stride[1]), stride[0] > stride[1])
+@fused()
+def _shapes(table: Array, layers: Array) -> tuple[Array, Array]:
+    """layers: (layers, 3), the first row of each on the sheet and its strides."""
+    level, area, *sums, top, bottom, left, right = (table[:, column].astype(float) for column in range(len(COLUMNS)))
+    row, column = sums[0] / area, sums[1] / area
+    layer = (row[:, None] >= layers[:, 0]).sum(axis=1) - 1
+    first, high, wide = (layers[:, column][layer] for column in range(3))
+    down, across = (sums[2] / area - row**2 + 1 / 12) * high**2, (sums[3] / area - column**2 + 1 / 12) * wide**2
+    mixed = 2 * (sums[4] / area - row * column) * high * wide
+    split, middle = np.hypot(down - across, mixed), ((row - first + 0.5) * high, (column + 0.5) * wide)
+    sides = np.sqrt(6 * (down + across + split)), np.sqrt(6 * (down + across - split))
+    edges = (top - first) * high, (bottom - first + 1) * high, left * wide, (right + 1) * wide
+    shape = *middle, *sides, np.arctan2(mixed, down - across) / 2, area * high * wide, *edges
+    found = Outlines(*shape, (level - 1) * _STEP, np.log2(wide), high > wide)
+    keys = (table[:, 2] * 1_000_003 + table[:, 3]) * (_LEVELS + 1) + table[:, 0]
+    return np.stack([values.astype(np.float32) for values in found]), keys

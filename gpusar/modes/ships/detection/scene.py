@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, namespace, power, to_host
+from gpusar.backend.arrays import beside, contiguous, fft, namespace, power, to_host
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.outputs import pieces
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
@@ -20,6 +21,7 @@ from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.lobes import Lobes
 from gpusar.modes.ships.detection.sensor import Sensor
 from gpusar.modes.ships.detection.spectrum import Spectrum
+from gpusar.ops.peaks import median
 from gpusar.stages.imaging.windows import Window, inverse_weights, taper
 
 FASTEST_SHIP = 40.0  # m/s
@@ -86,7 +88,7 @@ class Scene:
             tilt=squint * self.spacing[0] / self.spacing[1],
             band_edge=1.0 if self.window == "none" else 0.5,  # a window lowers it, but not that of a cut-off aperture
             ripple=(ripple, length * SPEED_OF_LIGHT / 2 / self.spacing[1]),
-            coverage=replace(self).recorded_share,  # of a copy: a circle of references would keep the pixels in memory
+            coverage=replace(self).recorded_map,  # of a copy: a circle of references would keep the pixels in memory
         )
 
     @property
@@ -176,10 +178,25 @@ class Scene:
 
     def recorded_share(self, row: Any, column: Any) -> Any:
         """Of a pixel's energy."""
-        share = self.chirp.share(0, self._heard(column))
-        if self.image.blind is not None:
-            share = share * (1 - np.interp(column, np.arange(len(self.image.blind)), self.image.blind))
-        return share * self.doppler.share(*self.recorded_band(row, column))
+        return self._share_in_range(column) * self.doppler.share(*self.recorded_band(row, column))
+
+    def recorded_map(self, rows: np.ndarray, columns: np.ndarray) -> Array:
+        """The same on a grid, on the image's device."""
+        geometry, spectrum, (times, closest) = self.geometry, self.doppler, self.position(rows, columns)
+        near, shares = self.image.data, self._share_in_range(columns).astype(np.float32)
+        if self.image.pulse_span is None or self.wraps:
+            return namespace(near).broadcast_to(beside(near, shares), (len(rows), len(columns)))
+        ahead = geometry.velocity * (np.array(self.image.pulse_span)[:, None] - times)
+        per_hertz, below = (
+            len(spectrum.density) / (spectrum.high - spectrum.low),
+            spectrum.share(-np.inf, spectrum.edges),
+        )
+        bins = float(-2 * geometry.velocity / geometry.wavelength * per_hertz), float(-spectrum.low * per_hertz)
+        return _recorded(beside(near, ahead), closest, *bins, below, shares)
+
+    def _share_in_range(self, column: Any) -> Any:
+        share, blind = self.chirp.share(0, self._heard(column)), self.image.blind
+        return share if blind is None else share * (1 - np.interp(column, np.arange(len(blind)), blind))
 
     def _heard(self, column: Any) -> Any:
         """The share of the pulse from this range that came back before the last sample."""
@@ -192,6 +209,16 @@ class Scene:
     @property
     def wraps(self) -> bool:
         return not self.image.options.get("pad", True)
+
+
+@fused()
+def _recorded(ahead: Array, closest: Array, per_sine: float, at_zero: float, below: Array, shares: Array) -> Array:
+    """ahead: (2, rows) m, of the first pulse and the last. below: the share of the energy under each bin's edge."""
+    along, last = ahead[..., None], below.shape[0] - 1
+    place = (per_sine * along / np.sqrt(along**2 + closest**2) + at_zero).clip(0, last)
+    lower = np.minimum(place.astype(int), last - 1)
+    energy = below[lower] + (below[1:] - below[:-1])[lower] * (place - lower)
+    return (energy[0] - energy[1]).astype(np.float32) * shares
 
 
 def survey(image: Image, assumes_position: bool = False) -> Scene:
@@ -219,32 +246,40 @@ def outline(image: Image) -> Scene:
 
 def _background_spectrum(data: Array, geometry: Geometry) -> tuple[Spectrum, np.ndarray | None, bool]:
     """The median over a sample of columns, so that ships have no say; the same by strips; and if they hold speckle."""
-    xp, size = namespace(data), _SPECTRUM_BINS * math.ceil(len(data) / _SPECTRUM_BINS)
-    sample, doppler = data[:, :: max(data.shape[1] // _SPECTRUM_COLUMNS, 1)].T, geometry.doppler_bins(size)
-    rising = beside(data, np.argsort(doppler))
+    size = _SPECTRUM_BINS * math.ceil(len(data) / _SPECTRUM_BINS)
+    sample, doppler = data[:, :: max(data.shape[1] // _SPECTRUM_COLUMNS, 1)], geometry.doppler_bins(size)
 
-    def spectra_and_moments(columns: Array) -> Array:
-        columns = xp.array(xp.array(columns, order="F"), order="C")  # gathering row by row first is kinder to caches
-        amplitude = xp.abs(columns)
-        xp.copyto(columns, np.complex64(0), where=xp.isnan(amplitude))
-        scale = 1 / xp.maximum(xp.fmax(amplitude, 0, out=amplitude).max(axis=1, keepdims=True), 1e-30)
-        amplitude *= scale
-        count = xp.maximum((amplitude > 0).sum(axis=1, keepdims=True, dtype=np.float32), 1)
-        level = amplitude.sum(axis=1, keepdims=True) / count
-        columns *= scale * xp.minimum(1, _SPECKLE_PEAK * level / (amplitude + np.float32(1e-30)))
-        binned = (
-            power(fft(columns, size, overwrite=True)).take(rising, axis=1).reshape(len(columns), _SPECTRUM_BINS, -1)
-        )
-        return xp.concatenate([binned.sum(axis=2), level, (amplitude**2).sum(axis=1, keepdims=True) / count], axis=1)
+    def spectra_and_moments(columns: Array) -> np.ndarray:
+        limited, moments = _limited(contiguous(contiguous(columns, np.complex64).T, np.complex64))  # kinder to caches
+        binned = _binned(fft(limited, size, overwrite=True), int(doppler.argmin()))
+        return np.hstack([to_host(binned), to_host(moments)])
 
     with np.errstate(invalid="ignore", over="ignore"):
-        parts = pieces(sample, 36 * size, axis=0, whole_on_gpu=True)
-        table = to_host(xp.concatenate([spectra_and_moments(sample[part]) for part in parts]))
+        table = np.vstack(
+            [spectra_and_moments(sample[:, part]) for part in pieces(sample, 36 * size, whole_on_gpu=True)]
+        )
     low, table = doppler.min() - geometry.prf / size / 2, table[table[:, -1] > 0].astype(float)
     if not len(table):
         return Spectrum(low, low + geometry.prf, np.ones(_SPECTRUM_BINS)), None, False
     peakedness = table[:, -1] / table[:, -2] ** 2  # mean power over mean amplitude squared
     shares = table[:, :-2] / table[:, :-2].sum(axis=1, keepdims=True)
-    strips = np.stack([np.median(strip, axis=0) for strip in np.array_split(shares, min(_STRIPS, len(shares)))])
-    spectrum = Spectrum(low, low + geometry.prf, np.median(shares, axis=0) + 1e-30)
-    return spectrum, strips, bool(np.median(peakedness) < _MOST_PEAKED)
+    strips = np.array([median(strip.T) for strip in np.array_split(shares, min(_STRIPS, len(shares)))])
+    return Spectrum(low, low + geometry.prf, median(shares.T) + 1e-30), strips, bool(median(peakedness) < _MOST_PEAKED)
+
+
+@fused(rows=1)
+def _limited(columns: Array) -> tuple[Array, Array]:
+    """Scaled, and cut down to speckle; and the mean amplitude and power of each."""
+    amplitude = abs(columns)
+    columns, amplitude = np.where(np.isnan(amplitude), 0, columns), np.fmax(amplitude, 0)
+    scale = 1 / np.maximum(amplitude.max(axis=1, keepdims=True), 1e-30)
+    amplitude *= scale
+    count = np.maximum((amplitude > 0).sum(axis=1, dtype=np.float32), 1)
+    level = amplitude.sum(axis=1) / count
+    columns *= scale * np.minimum(1, _SPECKLE_PEAK * level[:, None] / (amplitude + np.float32(1e-30)))
+    return columns, np.stack([level, (amplitude**2).sum(axis=1) / count], axis=1)
+
+
+@fused()
+def _binned(spectra: Array, lowest: int) -> Array:
+    return np.roll(power(spectra), -lowest, axis=1).reshape(spectra.shape[0], _SPECTRUM_BINS, -1).sum(axis=2)

@@ -4,8 +4,9 @@
 """
 
 import tomllib
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,23 +40,34 @@ def kind_of(sensor: Sensor) -> str:
     return "clipped" if sensor.white else "linear"
 
 
-def scored(table: Table, sensor: Sensor, reject_land: bool, weights: dict[str, Weights] | None = None) -> Table:
+class Sizes(NamedTuple):
+    """Per cell, down and across: its share of the most that a ship may cover."""
+
+    down: float
+    across: float
+
+    @classmethod
+    def of(cls, sensor: Sensor) -> "Sizes | None":
+        """A smear adds only to the rows. Where pixels are of unknown size, nothing is too large."""
+        return sensor.spacing and cls(sensor.cell[0] / sensor.longest, float(sensor.metres[1]) / LONGEST_SHIP)
+
+
+def scored(table: Table, weights: Weights, sizes: Sizes | None, reject_land: bool) -> Table:
     """With `confidence`, the `weakest` factor's index and value, and the `rank` by which outlines compete."""
-    own, zeros = (weights or fitted_weights())[kind_of(sensor)], np.zeros(len(table["row"]))
-    odds = {
-        name: sum(table.get(key, 1) * weight for key, weight in terms.items()) + zeros for name, terms in own.items()
+    zeros = 0 * table["row"]
+    odds: Table = {
+        name: sum((table.get(key, 1) * w for key, w in terms.items()), zeros) for name, terms in weights.items()
     }
-    chances = {name: logistic(value) for name, value in (odds | {"size": size_odds(table, sensor)}).items()}
+    chances = {name: logistic(value) for name, value in (odds | {"size": _size_odds(table, sizes)}).items()}
     as_shaped = np.log(chances["bright"] * chances["size"] * either(chances["alone"], chances["shape"]) + 1e-30)
     chances |= {name: either(chances["alone"], chances[name]) if reject_land else zeros + 1 for name in IN_COMPANY}
-    factors = np.stack(np.broadcast_arrays(*(chances.get(name, 1.0) for name in REASONS)))
-    confidence = factors.prod(axis=0)
-    afloat = chances["afloat"] * chances["clear"]
+    factors = [chances.get(name, zeros + 1) for name in REASONS]
+    confidence, afloat = reduce(np.multiply, factors), chances["afloat"] * chances["clear"]
     merit = odds["fit"] + as_shaped + np.log(afloat + 1e-30)
     return table | {
         "confidence": confidence,
-        "weakest": factors.argmin(axis=0),
-        "weakest_factor": factors.min(axis=0),
+        "weakest": np.stack(factors).argmin(axis=0),
+        "weakest_factor": reduce(np.minimum, factors),
         "is_afloat": afloat >= LIKELY,
         "rank": np.where(confidence >= LIKELY, 1 + logistic(0.1 * merit), confidence),
     }
@@ -74,14 +86,16 @@ def with_factor(table: Table, name: str, odds: np.ndarray) -> Table:
 
 
 def logistic(odds: np.ndarray) -> np.ndarray:
-    return 1 / (1 + np.exp(-np.clip(odds, -40, 40)))
+    return 1 / (1 + np.exp(-odds.clip(-40, 40)))
 
 
 def size_odds(table: Table, sensor: Sensor) -> np.ndarray:
-    """A smear adds only to the rows. Where pixels are of unknown size, nothing is too large."""
-    if sensor.spacing is None:
-        return np.full(len(table["row"]), np.inf)
+    return _size_odds(table, Sizes.of(sensor))
+
+
+def _size_odds(table: Table, sizes: Sizes | None) -> np.ndarray:
+    if sizes is None:
+        return 0 * table["row"] + np.inf
     length = np.maximum(table["length"] - _SWELLING, 1)
-    rows = np.abs(np.cos(table["axis"])) * length * sensor.cell[0] / sensor.longest
-    columns = np.abs(np.sin(table["axis"])) * length * sensor.metres[1] / LONGEST_SHIP
-    return -_SIZE_STEEPNESS * np.log(np.hypot(rows, columns) / 1.15)
+    share = length * np.hypot(np.cos(table["axis"]) * sizes.down, np.sin(table["axis"]) * sizes.across)
+    return -_SIZE_STEEPNESS * np.log(share / 1.15)

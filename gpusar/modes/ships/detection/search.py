@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
 from gpusar.model.image import Image
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.competition import joined, winners
 from gpusar.modes.ships.detection.looks import TILE, Looks, take_looks
-from gpusar.modes.ships.detection.measures import measure
-from gpusar.modes.ships.detection.outlines import Outlines, Relief, draw_outlines, relief_of
+from gpusar.modes.ships.detection.measures import Samples, Scales, measured, sample
+from gpusar.modes.ships.detection.outlines import Outlines, draw_outlines, relief_of
 from gpusar.modes.ships.detection.picture import Picture, with_stand_in_radar
-from gpusar.modes.ships.detection.rectangles import Table
+from gpusar.modes.ships.detection.rectangles import Table, rows_of
 from gpusar.modes.ships.detection.scene import Scene, survey
-from gpusar.modes.ships.detection.score import scored
+from gpusar.modes.ships.detection.score import Sizes, fitted_weights, kind_of, scored
 from gpusar.modes.ships.detection.sensor import BLOCK, Sensor
 from gpusar.modes.ships.detection.water import Water, map_water
 from gpusar.modes.ships.options import SearchOptions
@@ -27,6 +28,7 @@ View = Scene | Picture
 
 _SEA_SPIKE_MARGIN = 3.0  # over the CFAR threshold, which holds for speckle; a real sea has spikes
 _FITTED_PIXELS = 1e6
+_KEPT = *Outlines._fields[:-1], "background", "confidence", "weakest", "weakest_factor", "is_afloat", "rank"
 
 
 class Maps(NamedTuple):
@@ -54,18 +56,33 @@ def memory(sensor: Sensor, data: Array) -> float:
 
 def candidates(view: View, options: SearchOptions) -> tuple[Table, Maps]:
     """One row for each thing that is bright enough, on or beside water."""
-    table, maps = outlined(view, options)
-    return joined(winners(scored(table, view.sensor, options.reject_land)), view.sensor, options.separation), maps
+    sensor = view.sensor
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        maps, samples, keys = _sampled(view, options)
+        columns = _scored(
+            samples, Scales.of(sensor), Sizes.of(sensor), kind=kind_of(sensor), reject_land=options.reject_land
+        )
+    table = dict(zip(_KEPT, to_host(columns), strict=True)) | {"key": to_host(keys)}
+    table |= {"is_afloat": table["is_afloat"] > 0, "weakest": table["weakest"].astype(int)}
+    return joined(winners(table), sensor, options.separation), maps
+
+
+@fused()
+def _scored(samples: Samples, scales: Scales, sizes: Sizes | None, *, kind: str, reject_land: bool) -> Array:
+    """The one table that comes down from the device."""
+    table = scored(measured(samples, scales), fitted_weights()[kind], sizes, reject_land)
+    return np.stack([table[name].astype(float) for name in _KEPT])
 
 
 def outlined(view: View, options: SearchOptions) -> tuple[Table, Maps]:
-    """One row for each outline, with its measures."""
+    """One row for each outline, with all its measures, for those who fit the weights."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        maps, relief, found = _drawn(view, options)
-        return measure(found, maps.looks, relief, maps.water, view.sensor), maps
+        maps, samples, keys = _sampled(view, options)
+        table = measured(Samples(*map(to_host, samples)), Scales.of(view.sensor))
+    return rows_of(table, np.argsort(to_host(keys))), maps
 
 
-def _drawn(view: View, options: SearchOptions) -> tuple[Maps, Relief, Outlines]:
+def _sampled(view: View, options: SearchOptions) -> tuple[Maps, Samples, Array]:
     sensor = view.sensor
     require_memory("detection", memory(sensor, view.image.data), view.image.data)
     looks = take_looks(view.pixels, sensor)
@@ -73,8 +90,8 @@ def _drawn(view: View, options: SearchOptions) -> tuple[Maps, Relief, Outlines]:
     threshold = spikes.threshold(options.pfa, _spikiness(view, looks, water) if options.clutter == "k" else math.inf)
     relief = relief_of(looks, water, sensor, threshold)
     least_contrast = max(-_SEA_SPIKE_MARGIN * math.log(options.pfa) * sensor.has_phase, threshold)
-    found = draw_outlines(relief, water, sensor, options.pfa, options.separation)
-    return Maps(looks, water, least_contrast), relief, found
+    shapes, keys = draw_outlines(relief, water, sensor, options.pfa, options.separation)
+    return Maps(looks, water, least_contrast), sample(shapes, looks, relief, water, sensor), keys
 
 
 def _spikiness(view: View, looks: Looks, water: Water) -> float:

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from gpusar.model.samples import Array
+
 LONGEST_SHIP = 450.0  # m
 BLOCK = 4  # cells along a side
 FINEST_CELL = 4.0  # m. Pixels of unknown size are taken to be as large.
@@ -28,12 +30,9 @@ class Sensor:
     swing: float = 0.0  # rows that the parts of a swinging ship are spread over
     tilt: float = 0.0  # columns per row, of the sidelobes in azimuth
     band_edge: float = 0.5  # the share of a sharp band edge's sidelobes that the window leaves
-    ripple: tuple[float, float] = (
-        0.0,
-        0.0,
-    )  # of the chirp: the share that it casts on each block, and columns of reach
-    # The share of the energy that was recorded, at rows (n, 1) and columns (m,).
-    coverage: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    ripple: tuple[float, float] = (0.0, 0.0)  # of the chirp: the share that it casts on each block, and its columns
+    # The share of the energy that was recorded, on the device, at these rows and columns.
+    coverage: Callable[[np.ndarray, np.ndarray], Array] | None = None
 
     @cached_property
     def step(self) -> np.ndarray:
@@ -55,17 +54,17 @@ class Sensor:
         """Per cell."""
         return self.step * self.cell
 
-    @property
+    @cached_property
     def speckle(self) -> float:
         """The sea's mean power over the square of its cells' mean amplitude."""
         return 1 + 0.27 * self.has_phase / max(float(np.prod(np.divide(self.cell, self.resolution))), 1)
 
-    @property
+    @cached_property
     def block(self) -> np.ndarray:
         """Pixels."""
         return BLOCK * np.array(self.cell)
 
-    @property
+    @cached_property
     def longest(self) -> float:
         """Rows that one ship may cover."""
-        return LONGEST_SHIP / self.step[0] + max(2 * self.smear, self.swing)
+        return float(LONGEST_SHIP / self.step[0] + max(2 * self.smear, self.swing))

@@ -1,6 +1,7 @@
 """Measures of a small power spectrum on the host."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,30 +15,32 @@ class Spectrum:
     high: float
     density: np.ndarray
 
-    @property
+    @cached_property
     def edges(self) -> np.ndarray:
-        return np.linspace(self.low, self.high, len(self.density) + 1)
+        return self.low + (self.high - self.low) / len(self.density) * np.arange(len(self.density) + 1)
 
-    @property
+    @cached_property
     def frequency(self) -> np.ndarray:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
-    def _sum(self, values: np.ndarray, start: Any, stop: Any) -> Any:
-        running, edges = np.concatenate([[0], np.cumsum(values)]), self.edges
-        return np.interp(stop, edges, running) - np.interp(start, edges, running)
+    @cached_property
+    def running(self) -> np.ndarray:
+        """(2, edges): the sums of the density and of its square below each."""
+        sums = np.zeros((2, len(self.edges)))
+        sums[0, 1:], sums[1, 1:] = self.density, self.density**2
+        return sums.cumsum(axis=1)
+
+    def _sum(self, exponent: int, start: Any, stop: Any) -> Any:
+        return np.interp(stop, self.edges, below := self.running[exponent - 1]) - np.interp(start, self.edges, below)
 
     def share(self, start: Any, stop: Any) -> Any:
         """Of the energy."""
-        return self._sum(self.density, start, stop) / max(self.density.sum(), 1e-300)
+        return self._sum(1, start, stop) / max(self.running[0, -1], 1e-300)
 
     def width(self, start: Any = -np.inf, stop: Any = np.inf) -> Any:
         """The flat band whose speckle has as many independent looks."""
         step = (self.high - self.low) / len(self.density)
-        return (
-            step
-            * self._sum(self.density, start, stop) ** 2
-            / np.maximum(self._sum(self.density**2, start, stop), 1e-300)
-        )
+        return step * self._sum(1, start, stop) ** 2 / np.maximum(self._sum(2, start, stop), 1e-300)
 
     def shape_contrast(self) -> float:
         """About 0 for a flat spectrum, and 1 for one lobe that fades out inside the band."""

@@ -5,14 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import namespace, ndimage
+from gpusar.backend.arrays import namespace
+from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
-from gpusar.modes.ships.detection.looks import TILE, Looks, block_means
+from gpusar.modes.ships.detection.looks import TILE, Looks, block_means, tile_means
+from gpusar.modes.ships.detection.maps import (
+    Filling,
+    enlarged,
+    filling,
+    highest,
+    quantiles,
+    round_about,
+    spread_over,
+    windows,
+)
 from gpusar.modes.ships.detection.sensor import BLOCK, Sensor
+from gpusar.ops.patches import patches
 from gpusar.ops.smooth import smooth
 
 REGION = 8  # tiles along a side
-NARROW = (1.0, 2.0, 1.0)
+NARROW, _WIDE = (1.0, 2.0, 1.0), (1.0,) * 5
 
 _SPECKLE = 0.52  # the deviation of one look's amplitude, over its mean
 _DARKEST_SHARE = 0.06  # of a region: less may be a shadow or a slick
@@ -39,113 +51,154 @@ class Water(NamedTuple):
     texture: Array  # of the ground round the block, whether wet or dry: amplitude rms beyond speckle
 
 
+class _Tiles(NamedTuple):
+    """Maps with one value per tile. The first three are quantiles of its blocks' levels."""
+
+    quartile: Array
+    median: Array
+    high: Array
+    scatter: Array  # of those levels, over the quartile
+    share: Array  # that has data
+    recorded: Array
+    is_hidden: Array
+
+
 def map_water(looks: Looks, sensor: Sensor, reject_land: bool) -> Water:
     """Without `reject_land` all is water, with the level that it has there."""
-    xp, level, has_data = namespace(looks.power), block_means(looks.amplitude), looks.coverage > 0
-    low, quartile, median, high = quantiles(level, TILE, (0.1, 0.25, 0.45, 0.6))
-    roughness = _round_about((high - low) / quartile / 1.6, 0.4)
-    share = smooth(has_data, (1.0,) * TILE, stride=(TILE, TILE))  # a sliver at an edge is too noisy to count
-    darkest, usual = _darkest(xp.where(share >= share.max() / 2, quartile, np.nan)), _round_about(median, 0.7)
-    speckle = _speckle(looks, sensor, roughness, quartile < _AS_DARK * darkest)
-    # Where little was recorded speckle is coarse, and hides the texture that would tell bright water from land.
-    excess, at_most = (xp.sqrt(xp.fmax(roughness**2 - part**2, 0)) for part in (speckle, xp.fmin(speckle, 1).min()))
-    faint = _FAINTEST_GROUND * (sensor.white or 0)
-    if reject_land:
-        is_dark = (quartile < _AS_DARK * darkest) & ((excess < _ROUGHEST) | (usual > _BANKS * quartile))
-        is_smooth = (smooth(at_most, (1.0,) * 5) < _SMOOTH) & (median < _BRIGHTEST_WATER * darkest)
-        is_hidden = smooth(looks.is_cast | ~has_data, (1.0,) * TILE, stride=(TILE, TILE)) > _HIDDEN
-        is_wet = is_dark | (is_hidden & (share > 0)) | is_smooth | (high < darkest + 2 * faint)
-    else:
-        is_wet = xp.isfinite(median)
-    own = xp.where(is_wet, xp.minimum(median, quartile * (1 + roughness)), np.nan)
-    sea = enlarged(filled(_round_about(own, 0.5), _round_about(median, 0.5)), TILE)
-    spread = enlarged(filled(smooth(xp.where(is_wet, roughness, np.nan), (1.0,) * 5), roughness), TILE)
-
-    is_glare = looks.is_cast & (level > sea * (1.1 + 2 * spread))
-    level = xp.where(is_glare, np.nan, level)
-    is_bright = smooth(level, NARROW) > sea * (1.15 + 1.5 * spread) + faint
-    is_land = xp.zeros_like(has_data)
-    if reject_land:
-        is_dry = enlarged(smooth(xp.where(xp.isnan(median), np.nan, is_wet), (1.0,) * 5) < 0.1, TILE)
-        is_ground = xp.where(is_glare & ~is_dry, np.float32(_UNDER_GLARE), is_bright | is_dry)
-        is_land = _land(xp.where(has_data, is_ground, np.nan), sensor) & has_data
-        # Wide windows close a narrow channel, which is as dark as the sea.
-        is_land &= ~(smooth(level < sea * (1.15 + 2 * spread), (1.0,) * 3) > 0.5)
-    return Water(has_data & ~is_land, is_land, is_bright, is_glare, sea, enlarged(excess, TILE))
+    level, faint = block_means(looks.amplitude), _FAINTEST_GROUND * (sensor.white or 0.0)
+    fullest = highest((tiles := _tiles(level, looks.coverage, looks.is_cast)).share, tiles.recorded)
+    darkest = _darkest_near(_darkest(tiles.quartile, tiles.share, fullest))
+    roughness, usual, middling = _neighbourhoods(tiles.scatter, tiles.median)
+    speckle = _speckle(sensor, tiles, roughness, darkest)
+    by_coverage = fullest if sensor.coverage else None
+    is_wet, own, excess = _wet(tiles, darkest, roughness, usual, speckle, by_coverage, faint, is_sought=reject_land)
+    sea, spread, is_dry = _of_the_wet(is_wet, own, roughness, tiles.median)
+    sea, spread, is_glare = _seas(filling(sea), middling, filling(spread), roughness, level, looks.is_cast)
+    is_bright, is_ground, is_channel = _ground(level, sea, spread, is_glare, is_dry, looks.coverage, faint)
+    land = _land(is_ground, sensor) if reject_land else None
+    is_water, is_land, texture = _shores(land, is_channel, looks.coverage, excess)
+    return Water(is_water, is_land, is_bright, is_glare, sea, texture)
 
 
-def _speckle(looks: Looks, sensor: Sensor, roughness: Array, is_dark: Array) -> Array:
-    """How rough speckle alone makes each tile's blocks. A picture's looks are unknown, so its dark parts tell."""
-    xp = namespace(roughness)
+@fused()
+def _tiles(level: Array, coverage: Array, is_cast: Array) -> _Tiles:
+    (low, quartile, median, high), has_data = quantiles(level, TILE, (0.1, 0.25, 0.45, 0.6)), coverage > 0
+    share, recorded, hidden = (tile_means(values) for values in (has_data, coverage, is_cast | ~has_data))
+    return _Tiles(quartile, median, high, (high - low) / quartile / 1.6, share, recorded, hidden > _HIDDEN)
+
+
+@fused(rows=2)
+def _darkest(level: Array, share: Array, fullest: Array) -> Array:
+    """Per region: the least level that a fair part of it has. A sliver at an edge is too noisy to count."""
+    return quantiles(np.where(share >= fullest[0] / 2, level, np.nan), REGION, (_DARKEST_SHARE,))[0]
+
+
+@fused()
+def _darkest_near(darkest: Array) -> Array:
+    apart = np.arange(2 * _REACH + 1, like=darkest) - _REACH
+    drift = (_DRIFT ** np.hypot(apart[:, None], apart)).astype(np.float32)
+    return (windows(np.fmin(darkest, np.inf), _REACH, np.inf) * drift).min(axis=(2, 3))
+
+
+@fused()
+def _neighbourhoods(scatter: Array, median: Array) -> tuple[Array, Array, Array]:
+    return round_about(scatter, 0.4)[0], *round_about(median, 0.7, 0.5)
+
+
+def _speckle(sensor: Sensor, tiles: _Tiles, roughness: Array, darkest: Array) -> Array | float:
+    """How rough speckle alone makes a fully recorded tile. A picture's looks are unknown: its dark parts tell."""
     one_look = _SPECKLE / math.sqrt(np.prod(sensor.block / sensor.resolution))
-    if sensor.coverage is None:
-        most = one_look * (1.5 if sensor.spacing else 3)
-        return xp.fmin(1.2 * quantiles(xp.where(is_dark, roughness, np.nan), max(roughness.shape), (0.25,))[0], most)
-    recorded = smooth(looks.coverage, (1.0,) * TILE, stride=(TILE, TILE))
-    return one_look * xp.sqrt(xp.fmax(recorded, 0).max() / recorded)
+    if sensor.coverage:
+        return one_look
+    dark = namespace(roughness).sort(_where_dark(roughness, tiles.quartile, darkest).ravel())
+    return _at_most(dark, one_look * (1.5 if sensor.spacing else 3))
 
 
-def _darkest(level: Array) -> Array:
-    """Per tile: the least level that a fair part of some region nearby has."""
-    xp, (darkest,) = namespace(level), quantiles(level, REGION, (_DARKEST_SHARE,))
-    rows, columns = xp.ogrid[-_REACH : _REACH + 1, -_REACH : _REACH + 1]
-    padded = xp.pad(xp.fmin(darkest, np.inf), _REACH, constant_values=np.inf)
-    near = _windows(padded, 2 * _REACH + 1)
-    darkest = (near * (_DRIFT ** xp.hypot(rows, columns)).astype(np.float32)).min(axis=(2, 3))
-    return enlarged(darkest, REGION)[: len(level), : level.shape[1]]
+@fused()
+def _where_dark(values: Array, quartile: Array, darkest: Array) -> Array:
+    return np.where(quartile < _AS_DARK * spread_over(darkest, REGION, quartile), values, np.nan)
 
 
-def _land(is_ground: Array, sensor: Sensor) -> Array:
-    """Wide patches of ground that are too large for a ship. One that leaves the image goes on out of sight."""
-    xp = namespace(is_ground)
-    share = filled(smooth(is_ground, (1.0,) * 5), 0.0)
-    labels, count = ndimage(share).label(share > 0.55)
-    area = xp.bincount(labels.ravel(), minlength=count + 1)
-    rim = xp.bincount(xp.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]), minlength=count + 1)
-    least = _SMALLEST_LAND / np.prod(BLOCK * sensor.metres) * (1 if sensor.spacing else _UNSCALED)
-    seen = xp.bincount((labels * ~xp.isnan(is_ground)).ravel(), minlength=count + 1)
-    is_large = (area + xp.minimum(3 * rim**2, 3 * area) > least) & (seen > _FEWEST_BLOCKS)
-    return is_large[labels] & (labels > 0)
+@fused(rows=0)
+def _at_most(ordered: Array, most: float) -> Array:
+    return np.fmin(1.2 * ordered[(ordered == ordered).sum() // 4], most)
 
 
-def quantiles(values: Array, side: int, shares: tuple[float, ...]) -> Array:
-    """(shares, rows, columns), of each square of `side` values. NaN does not count."""
-    xp = namespace(values)
-    padded = xp.pad(values, [(0, -size % side) for size in values.shape], constant_values=np.nan)
-    squares = padded.reshape(len(padded) // side, side, -1, side).swapaxes(1, 2)
-    return _ranked(squares.reshape(*squares.shape[:2], -1), shares)
+@fused()
+def _wet(
+    tiles: _Tiles, darkest: Array, roughness: Array, usual: Array, speckle: Array | float, fullest: Array | None,
+    faint: float, *, is_sought: bool,
+) -> tuple[Array, Array, Array]:  # fmt: skip
+    """Per tile: whether it is, its level if so, and its texture."""
+    darkest, least = spread_over(darkest, REGION, usual), speckle
+    if fullest is not None:
+        speckle = speckle * np.sqrt(fullest[1] / tiles.recorded)
+    # Where little was recorded speckle is coarse, and hides the texture that would tell bright water from land.
+    excess, at_most = (np.sqrt(np.fmax(roughness**2 - part**2, 0)) for part in (speckle, least))
+    is_wet = np.isfinite(tiles.median)
+    if is_sought:
+        is_dark = (tiles.quartile < _AS_DARK * darkest) & ((excess < _ROUGHEST) | (usual > _BANKS * tiles.quartile))
+        is_smooth = (smooth(at_most, _WIDE) < _SMOOTH) & (tiles.median < _BRIGHTEST_WATER * darkest)
+        is_wet = is_dark | (tiles.is_hidden & (tiles.share > 0)) | is_smooth | (tiles.high < darkest + 2 * faint)
+    return is_wet, np.where(is_wet, np.minimum(tiles.median, tiles.quartile * (1 + roughness)), np.nan), excess
 
 
-def _round_about(values: Array, share: float) -> Array:
-    """A quantile of each value and its eight neighbours."""
-    xp = namespace(values)
-    near = _windows(xp.pad(values, 1, constant_values=np.nan), 3)
-    return _ranked(near.reshape(*values.shape, 9), (share,))[0]
+@fused()
+def _of_the_wet(is_wet: Array, own: Array, roughness: Array, median: Array) -> tuple[Array, Array, Array]:
+    """Per tile: the level and the roughness of the water near it, and whether there is hardly any."""
+    is_dry = smooth(np.where(np.isnan(median), np.float32("nan"), is_wet), _WIDE) < 0.1
+    return round_about(own, 0.5)[0], smooth(np.where(is_wet, roughness, np.nan), _WIDE), is_dry
 
 
-def _windows(values: Array, side: int) -> Array:
-    """CuPy's `sliding_window_view` waits for the GPU."""
-    shape = *(size - side + 1 for size in values.shape), side, side
-    return namespace(values).lib.stride_tricks.as_strided(values, shape, 2 * values.strides)
+@fused()
+def _seas(
+    sea: Filling, otherwise: Array, spread: Filling, roughness: Array, level: Array, is_cast: Array
+) -> tuple[Array, Array, Array]:
+    """Per block: the sea's level and its spread, and where there is only glare."""
+    levels, spreads = enlarged(sea.filled(otherwise), TILE), enlarged(spread.filled(roughness), TILE)
+    return levels, spreads, is_cast & (level > levels * (1.1 + 2 * spreads))
 
 
-def _ranked(lists: Array, shares: tuple[float, ...]) -> Array:
-    xp, ordered = namespace(lists), namespace(lists).sort(lists)
-    ranks = (ordered == ordered).sum(axis=-1, keepdims=True) * xp.asarray(shares)
-    return xp.take_along_axis(ordered, ranks.astype(int), axis=-1).transpose(2, 0, 1)
+@fused()
+def _ground(
+    level: Array, sea: Array, spread: Array, is_glare: Array, is_dry: Array, coverage: Array, faint: float
+) -> tuple[Array, Array, Array]:
+    """Per block: whether it is bright; the chance that it is ground; and whether it is as dark as the sea."""
+    level, is_dry = np.where(is_glare, np.nan, level), enlarged(is_dry, TILE)
+    is_bright = smooth(level, NARROW) > sea * (1.15 + 1.5 * spread) + faint
+    is_ground = np.where(is_glare & ~is_dry, np.float32(_UNDER_GLARE), is_bright | is_dry)
+    is_channel = smooth(level < sea * (1.15 + 2 * spread), (1.0,) * 3) > 0.5
+    return is_bright, np.where(coverage > 0, is_ground, np.nan), is_channel
 
 
-def filled(values: Array, otherwise: Array | float) -> Array:
-    """Each NaN replaced by the mean of the nearest values, or by `otherwise` if there is none far around."""
-    xp = namespace(values)
-    for stride in 2, 8:
-        wide = enlarged(smooth(values, (1.0,) * 3 * stride, stride=(stride, stride)), stride)
-        values = xp.where(xp.isnan(values), wide[: len(values), : values.shape[1]], values)
-    return xp.where(xp.isnan(values), otherwise, values)
+def _land(is_ground: Array, sensor: Sensor) -> tuple[Array, Array, float]:
+    """Wide patches of ground: each block's, their sums, and the area that is too large for a ship."""
+    least = _SMALLEST_LAND / math.prod((BLOCK * sensor.metres).tolist()) * (1 if sensor.spacing else _UNSCALED)
+    return *patches(*_patch_terms(filling(smooth(is_ground, _WIDE)), is_ground)), least
 
 
-def enlarged(values: Array, times: int) -> Array:
-    return values.repeat(times, axis=0).repeat(times, axis=1)
+@fused()
+def _patch_terms(share: Filling, is_ground: Array) -> tuple[Array, Array]:
+    """What is ground, and what counts towards a patch's area, its rim and its blocks with data."""
+    row, column = (np.arange(size, like=is_ground) for size in is_ground.shape)
+    down, across = (((place == 0) | (place == place.shape[0] - 1)).astype(np.int32) for place in (row, column))
+    rim = down[:, None] + across
+    return share.filled(0.0) > 0.55, np.stack([0 * rim + 1, rim, ~np.isnan(is_ground)], axis=0)
+
+
+@fused()
+def _shores(
+    land: tuple[Array, Array, float] | None, is_channel: Array, coverage: Array, excess: Array
+) -> tuple[Array, Array, Array]:
+    has_data = coverage > 0
+    is_land = has_data & ~has_data
+    if land:
+        patch, sums, least = land
+        area, rim, seen = (sums[term].astype(int) for term in range(3))
+        # One that leaves the image goes on out of sight. Wide windows close a narrow channel.
+        is_large = (area + np.minimum(3 * rim**2, 3 * area) > least) & (seen > _FEWEST_BLOCKS)
+        is_land = is_large[patch] & has_data & ~is_channel
+    return has_data & ~is_land, is_land, enlarged(excess, TILE)
 
 
 def even_rows(pixels: int, block: int) -> np.ndarray:

@@ -8,31 +8,73 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power
+from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.storage.stored import Stored
 from gpusar.model.samples import Array
 from gpusar.modes.ships.cutouts import Cutouts
 from gpusar.modes.ships.detection.scene import Scene
-from gpusar.modes.ships.refocusing import frames
-from gpusar.stages.imaging.autofocus import OVERSAMPLING
+from gpusar.modes.ships.refocusing import frames as films
+from gpusar.stages.imaging.autofocus import OVERSAMPLING, corrected
+
+
+class Frames(NamedTuple):
+    """Where the pixels of a batch lie in the image. It serves fused formulas too."""
+
+    boxes: np.ndarray  # (ships, 4) pixels: top, height, left, width
+    cells: np.ndarray  # (ships, rows, columns): those of each box that are the ship's
+    cell: tuple[int, int]
+    gates: int
+    bins: int
+
+    def in_boxes(self) -> tuple[Array, Array]:
+        """The row (ships, 1, bins) and the column (gates, 1) of each pixel, from the corner of its box."""
+        row = self.boxes[:, 1, None, None] // 2 + signed(self.bins, self.boxes)
+        return row, np.arange(self.gates, like=self.boxes)[:, None]
+
+    def places(self) -> tuple[Array, Array]:
+        """Their rows and columns in the image; the nearest in the box for what lies outside it."""
+        (top, height, left, width), (row, column) = self._sides(), self.in_boxes()
+        return top + np.minimum(np.maximum(row, 0), height - 1), left + np.minimum(column, width - 1)
+
+    def owned(self) -> Array:
+        """(ships, gates, bins): the pixels that are the ship's."""
+        (top, height, left, width), (line, gate), (row, column) = self._sides(), self.in_boxes(), self.places()
+        ship, (down, across) = np.arange(self.boxes.shape[0], like=self.boxes)[:, None, None], self.cell
+        is_own = self.cells[ship, row // down - top // down, column // across - left // across]
+        return is_own & ((line >= 0) & (line < height)) & (gate < width)
+
+    def _sides(self) -> list[Array]:
+        return [self.boxes[:, side, None, None] for side in range(4)]
+
+
+def signed(count: int, like: Array) -> Array:
+    """The places of a circular frame: up from 0, and then up to -1."""
+    return (np.arange(count, like=like) + count // 2) % count - count // 2
 
 
 @dataclass(frozen=True)
 class Chips:
     spectra: Array  # (ships, gates, bins) in rising Doppler; a ship's peak is of order 1
     doppler: np.ndarray  # (ships, bins) Hz, absolute
-    boxes: np.ndarray  # (ships, 4) pixels: top, height, left, width
+    frames: Frames
     scale: np.ndarray  # (ships,): the image's amplitude for a chip's 1
     sea: np.ndarray  # (ships,): the mean power of the background, on the chips' scale
-    owned: np.ndarray  # (ships, gates, bins): the pixels of each frame that are the ship's
 
     def only(self, chosen: np.ndarray) -> Chips:
-        arrays = {name: array[beside(array, chosen)] for name, array in vars(self).items()}
-        return Chips(**arrays)
+        frames = self.frames._replace(boxes=self.boxes[chosen], cells=self.frames.cells[chosen])
+        return Chips(
+            rows_at(chosen, self.spectra)[0], self.doppler[chosen], frames, self.scale[chosen], self.sea[chosen]
+        )
+
+    @property
+    def boxes(self) -> np.ndarray:
+        return self.frames.boxes
 
     @property
     def middle(self) -> np.ndarray:
@@ -42,12 +84,22 @@ class Chips:
     @property
     def fine_rows(self) -> np.ndarray:
         """(2 bins,): image rows from `middle`, in the order that `to_images` gives."""
-        return np.fft.fftfreq(OVERSAMPLING * self.doppler.shape[1], 1 / self.doppler.shape[1])
+        return signed(OVERSAMPLING * self.frames.bins, self.boxes) / OVERSAMPLING
 
     def inside(self) -> np.ndarray:
-        """(ships, 1, 2 bins): the fine rows that lie in each box."""
+        """(ships, 2 bins): the fine rows that lie in each box."""
         offset = self.fine_rows + self.boxes[:, 1, None] // 2
-        return ((offset > -0.25) & (offset < self.boxes[:, 1, None] - 0.25))[:, None]
+        return (offset > -0.25) & (offset < self.boxes[:, 1, None] - 0.25)
+
+    def carrier(self, prf: float) -> Array:
+        """(ships, 2 bins), on the device: what makes an `oversampled` image a true one, and zero outside its box."""
+        turn = phasor(self.doppler[:, :1] / prf * self.fine_rows)
+        return beside(self.spectra, turn * (self.inside() * np.float32(1 / self.frames.bins)))
+
+
+@fused()
+def rows_at(chosen: Array, *arrays: Array) -> tuple[Array, ...]:
+    return tuple(array[chosen] for array in arrays)
 
 
 def memory(boxes: np.ndarray, layers: int = 1) -> float:
@@ -58,7 +110,7 @@ def memory(boxes: np.ndarray, layers: int = 1) -> float:
 
 
 def memory_with_frames(boxes: np.ndarray) -> float:
-    return memory(boxes) + frames.memory(len(boxes) * math.prod(_frame(boxes)))
+    return memory(boxes) + films.memory(len(boxes) * math.prod(_frame(boxes)))
 
 
 def _frame(boxes: np.ndarray) -> tuple[int, int]:
@@ -72,71 +124,74 @@ def cut_chips(scene: Scene, cutouts: Cutouts, layers: Array | None = None) -> Ch
     Given `layers` (layers, rows, columns) on the image's grid, they are cut instead, and lead the spectra's axes.
     """
     data = scene.image.data if layers is None else layers
-    boxes = cutouts.boxes
-    bins, gates = _frame(boxes)
-    require_memory("refocusing", memory(boxes, math.prod(data.shape[:-2])), data)
-
-    (top, height, left, width), (line, gate) = boxes.T[..., None, None], _in_boxes(boxes, bins, gates)
-    row, column = np.clip(top + line, 0, data.shape[-2] - 1), np.minimum(left + gate, data.shape[-1] - 1)
-    owned = cutouts.owns(row, column) & (line >= 0) & (line < height) & (gate < width)
-
-    scale, centroids = np.sqrt(cutouts.peak), np.full(len(boxes), scene.geometry.centroid)
-    places = beside(data, row), beside(data, column)
-    samples = (
-        namespace(data).stack([layer[places] for layer in data]) if isinstance(data, Stored) else data[..., *places]
-    )
-    spectra, doppler = _spectra(scene, samples, owned, scale, centroids)
-    spectra *= beside(data, scene.unweighting(doppler[0]), np.float32)
+    bins, gates = _frame(cutouts.boxes)
+    require_memory("refocusing", memory(cutouts.boxes, math.prod(data.shape[:-2])), data)
+    frames, scale = Frames(cutouts.boxes, cutouts.owned_cells(), cutouts.cell, gates, bins), np.sqrt(cutouts.peak)
+    if isinstance(data, Stored):
+        places = tuple(beside(data, index) for index in frames.places())
+        samples = _own(namespace(data).stack([layer[places] for layer in data]), frames, scale)
+    else:
+        samples = _cut(data, frames, scale)
+    first, doppler = _bands(scene, bins, np.full(len(scale), scene.geometry.centroid))
+    spectra = _rising(fft(samples, overwrite=True), first, scene.unweighting(doppler[0]).astype(np.float32))
     sea = cutouts.sea * scene.flat_doppler.density.sum() / scene.doppler.density.sum()
-    return Chips(spectra, doppler, boxes, scale, sea / scale**2, owned)
+    return Chips(spectra, doppler, frames, scale, sea / scale**2)
 
 
 def recut_chips(scene: Scene, chips: Chips, patches: Array, centroids: np.ndarray) -> Chips:
     """The same boxes from `patches` (ships, rows, columns) of them, with no azimuth window and their own bands."""
-    line, gate = _in_boxes(chips.boxes, *chips.owned.shape[:0:-1])
-    places = (
-        np.arange(len(patches))[:, None, None],
-        line.clip(0, patches.shape[1] - 1),
-        gate.clip(0, patches.shape[2] - 1),
-    )
-    samples = patches[tuple(beside(patches, index) for index in places)]
-    spectra, doppler = _spectra(scene, samples, chips.owned, chips.scale, centroids)
+    samples, (first, doppler) = _recut(patches, chips.frames, chips.scale), _bands(scene, chips.frames.bins, centroids)
+    spectra = _rising(fft(samples, overwrite=True), first, np.ones(chips.frames.bins, np.float32))
     return replace(chips, spectra=spectra, doppler=doppler)
 
 
-def _in_boxes(boxes: np.ndarray, bins: int, gates: int) -> tuple[np.ndarray, np.ndarray]:
-    """The row (ships, 1, bins) and the column (gates, 1) of each pixel of the frames, from the corner of its box."""
-    return boxes[:, 1, None, None] // 2 + (np.arange(bins) + bins // 2) % bins - bins // 2, np.arange(gates)[:, None]
+@fused()
+def _cut(data: Array, frames: Frames, scale: Array) -> Array:
+    return _own(data[..., *frames.places()], frames, scale)
 
 
-def _spectra(
-    scene: Scene, samples: Array, owned: np.ndarray, scale: np.ndarray, centroids: np.ndarray
-) -> tuple[Array, np.ndarray]:
-    """In rising Doppler round each centroid, and that Doppler."""
-    bins, prf = samples.shape[-1], scene.geometry.prf
-    numbers = np.ceil((centroids[:, None] / prf - 0.5) * bins).astype(int) + np.arange(bins)
-    own = namespace(samples).where(beside(samples, owned) & (samples == samples), samples, 0)
-    spectra = fft(own * beside(samples, 1 / scale[:, None, None], np.float32))
-    order = beside(samples, (numbers % bins).reshape(*[1] * (samples.ndim - 3), -1, 1, bins))
-    return namespace(samples).take_along_axis(spectra, order, axis=-1), numbers * prf / bins
+@fused()
+def _recut(patches: Array, frames: Frames, scale: Array) -> Array:
+    (ships, rows, columns), (line, gate) = patches.shape, frames.in_boxes()
+    ship = np.arange(ships, like=patches)[:, None, None]
+    return _own(patches[ship, line.clip(0, rows - 1), np.minimum(gate, columns - 1)], frames, scale)
 
 
-def to_power(spectra: Array) -> Array:
-    """|image|^2 on the fine rows, up to a constant factor."""
-    return power(ifft(spectra, OVERSAMPLING * spectra.shape[-1]))
+@fused()
+def _own(samples: Array, frames: Frames, scale: Array) -> Array:
+    return np.where(frames.owned() & (samples == samples), samples, 0) * (1 / scale[:, None, None]).astype(np.float32)
 
 
-def to_images(spectra: Array, chips: Chips, prf: float) -> Array:
+def _bands(scene: Scene, bins: int, centroids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Round each centroid: the FFT's bin of the lowest Doppler, and the Doppler of all in rising order."""
+    first = np.ceil((centroids / scene.geometry.prf - 0.5) * bins).astype(int)
+    return first % bins, (first[:, None] + np.arange(bins)) * scene.geometry.prf / bins
+
+
+@fused()
+def _rising(spectra: Array, first: Array, weights: Array) -> Array:
+    *_, ships, gates, bins = spectra.shape
+    ship, gate, place = (np.arange(count, like=spectra) for count in (ships, gates, bins))
+    rising = spectra[..., ship[:, None, None], gate[:, None], (first[:, None, None] + place) % bins]
+    return (rising * weights).copy()
+
+
+def oversampled(spectra: Array) -> Array:
+    """The images on the fine rows, but for their `carrier`."""
+    return ifft(spectra, OVERSAMPLING * spectra.shape[-1], scaled=False)
+
+
+def to_images(spectra: Array, carrier: Array) -> Array:
     """Complex images on the fine rows, zero outside their boxes."""
-    carrier = phasor(chips.doppler[:, :1, None] * chips.fine_rows / prf) * np.float32(OVERSAMPLING)
-    return ifft(spectra, carrier.shape[-1]) * beside(spectra, carrier * chips.inside(), np.complex64)
+    return corrected(oversampled(spectra), carrier)
 
 
-def range_frequencies(scene: Scene, chips: Chips, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Cycles per gate: the centre (ships, 1, bins) of the range band, and each bin's (ships, size, bins) from there.
+def range_centres(scene: Scene, chips: Chips) -> np.ndarray:
+    """(ships, bins) cycles per gate. A zero-Doppler image's range spectrum is centred elsewhere for each Doppler."""
+    return 2 * (scene.geometry.cosine(chips.doppler) - 1) / scene.geometry.wavelength * scene.spacing[1]
 
-    A zero-Doppler image's range spectrum is centred elsewhere for each Doppler.
-    """
-    geometry = scene.geometry
-    centre = 2 * (geometry.cosine(chips.doppler[:, None]) - 1) / geometry.wavelength * scene.spacing[1]
-    return centre, (np.fft.fftfreq(size)[:, None] - centre + 0.5) % 1 - 0.5
+
+def range_frequencies(centres: Array, size: int) -> Array:
+    """(ships, bins, size) cycles per gate from those, of each bin of an FFT over range."""
+    ahead = np.arange(size, like=centres) / size - centres[..., None]
+    return ahead - np.floor(ahead + 0.5)

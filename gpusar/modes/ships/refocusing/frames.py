@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace
+from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.stages.imaging import imagers
@@ -12,7 +12,7 @@ from gpusar.stages.imaging.autofocus import OVERSAMPLING
 from gpusar.stages.imaging.imagers import SHORTEST_DWELL, Records, draw
 
 _FRAMES = 15
-_FILMED = 0.7  # of a chip's dwell
+_INSTANTS = np.linspace(-0.5, 0.5, _FRAMES) * 0.7  # in a chip's dwell
 _LONGEST_CHIP_DWELL = 1024  # pulses
 _LARGEST_FILM = 1e6  # pixels
 
@@ -44,18 +44,23 @@ def film(scene: Scene, spectra: Array, doppler: np.ndarray, centres: np.ndarray,
 
     Doppler falls with time, so the record is the spectrum backwards. It is cut to the beam, and the beam divided out.
     """
-    xp, bins, step = namespace(spectra), spectra.shape[-1], doppler[0, 1] - doppler[0, 0]
-    dwell = int(np.clip(round(scene.dwell_band / step), SHORTEST_DWELL, min(bins, _LONGEST_CHIP_DWELL)))
+    bins, step = spectra.shape[-1], doppler[0, 1] - doppler[0, 0]
+    dwell = min(max(round(scene.dwell_band / step), SHORTEST_DWELL), bins, _LONGEST_CHIP_DWELL)
     middle, earlier = np.rint((centres - doppler[:, 0]) / step).astype(int), dwell // 2 - np.arange(dwell)
-    source, gain = (
-        middle[:, None] + earlier,
-        dwell / bins / scene.beam(step * earlier),
-    )  # so that peaks match the chip's
-    weights = beside(spectra, gain * ((source >= 0) & (source < bins)), np.float32)
-    record = xp.take_along_axis(spectra, beside(spectra, source % bins)[:, None], axis=-1) * weights[:, None]
-
-    frames = dwell // 2 + np.rint(np.linspace(-0.5, 0.5, _FRAMES) * _FILMED * dwell).astype(int)
-    noise = beside(spectra, sea * np.mean((gain * bins / dwell) ** 2), np.float32)
-    records = Records(record.transpose(2, 0, 1), noise, 2 * scene.spacing[1] / scene.geometry.wavelength)
+    gain = dwell / bins / scene.beam(step * earlier)  # so that peaks match the chip's
+    frames = dwell // 2 + np.rint(_INSTANTS * dwell).astype(int)
+    noise, half_waves = (
+        sea * (gain @ gain / dwell) * (bins / dwell) ** 2,
+        2 * scene.spacing[1] / scene.geometry.wavelength,
+    )
+    records = Records(_records(spectra, middle + earlier[:, None], gain.astype(np.float32)), noise, half_waves)
     pictures = draw(records, frames, OVERSAMPLING * bins, method)
     return Film(pictures, doppler[:, :1] + step * (middle[:, None] + dwell // 2 - frames))
+
+
+@fused()
+def _records(spectra: Array, source: Array, gain: Array) -> Array:
+    """(pulses, ships, gates) from the bins `source` (pulses, ships)."""
+    ships, gates, bins = spectra.shape
+    inside, (ship, gate) = source.clip(0, bins - 1), (np.arange(count, like=source) for count in (ships, gates))
+    return spectra[ship[:, None], gate, inside[..., None]] * (gain[:, None] * (inside == source))[..., None]

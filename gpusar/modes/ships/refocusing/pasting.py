@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from gpusar.backend.arrays import beside, fft, ifft, phasor, power
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
 from gpusar.model.image import Image
 from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.modes.ships.geolocation import reskewed
-from gpusar.modes.ships.refocusing.chips import Chips, to_images
+from gpusar.modes.ships.refocusing.chips import Chips, signed, to_images
 from gpusar.modes.ships.refocusing.refocus import Refocused
 from gpusar.stages.imaging.autofocus import OVERSAMPLING
 from gpusar.stages.imaging.windows import azimuth_weights
@@ -37,13 +38,10 @@ def pastings(scene: Scene, chips: Chips, sharp: Refocused, relocated: list[Ship]
     Given `relocated`, each goes to the time at which the radar was really abeam, and changes places with the sea there.
     """
     offset, (rows, columns) = chips.doppler - chips.doppler.mean(axis=1, keepdims=True), scene.image.data.shape
-    weights = beside(
-        sharp.spectra, azimuth_weights(scene.geometry, scene.window, offset) * chips.scale[:, None], np.float32
-    )
-    turn = phasor(beside(weights, offset / (OVERSAMPLING * scene.geometry.prf)) * _drift(sharp)[:, None])
-    pixels = to_images(sharp.spectra * (weights * turn)[:, None], chips, scene.geometry.prf)
-
-    ship, gate, line = np.nonzero(chips.owned)
+    weights = (azimuth_weights(scene.geometry, scene.window, offset) * chips.scale[:, None]).astype(np.float32)
+    spectra = _put_back(sharp.spectra, weights, offset / (OVERSAMPLING * scene.geometry.prf), _matches(sharp))
+    pixels = to_images(spectra, chips.carrier(scene.geometry.prf))
+    ship, gate, line = np.nonzero(chips.frames.owned())
     row, column = chips.middle[ship] + chips.fine_rows[OVERSAMPLING * line].astype(int), chips.boxes[ship, 2] + gate
     data, changes = scene.image.data, []
     if relocated:
@@ -60,17 +58,37 @@ def pastings(scene: Scene, chips: Chips, sharp: Refocused, relocated: list[Ship]
     inside = np.flatnonzero((row >= 0) & (row < rows))
     places, first = np.unique(row[inside] * columns + column[inside], return_index=True)
     chosen = np.stack([ship, gate, OVERSAMPLING * line])[:, inside[first]]
-    changes.append((places, pixels[tuple(beside(data, chosen))]))
+    changes.append((places, pixels_at(pixels, chosen)))
     edits = [(flat // columns, flat % columns, values) for flat, values in changes]
     return [(row, column, reskewed(scene.image, row, column, values)) for row, column, values in edits]
 
 
-def _drift(sharp: Refocused) -> Array:
-    """(ships,) fine rows by which autofocus, which cannot see a shift, has moved each chip: by correlation.
+@fused()
+def pixels_at(pixels: Array, places: Array) -> Array:
+    """places: (axes, count)."""
+    return pixels[tuple(places[axis] for axis in range(pixels.ndim))]
+
+
+def _matches(sharp: Refocused) -> Array:
+    """(ships, fine rows): the correlation of each chip with itself before autofocus, which cannot see a shift.
 
     Both are smoothed, or the sharp chip would snap to the brightest ripple of the blurred one.
     """
-    size = sharp.after.shape[-1]
-    cross = (fft(power(sharp.after)) * fft(power(sharp.before)).conj()).sum(axis=1)
-    smoothing = beside(cross, np.exp(-0.5 * (np.fft.fftfreq(size, 1 / size) / _HARMONICS) ** 2), np.float32)
-    return (ifft(cross * smoothing).real.argmax(axis=1) + size // 2) % size - size // 2
+    return ifft(_smooth_cross(fft(_powers(sharp.after, sharp.before), overwrite=True)), overwrite=True, scaled=False)
+
+
+@fused()
+def _powers(after: Array, before: Array) -> Array:
+    return np.stack([power(after), power(before)]).astype(np.complex64)
+
+
+@fused()
+def _smooth_cross(spectra: Array) -> Array:
+    smoothing = np.exp(-0.5 * (signed(spectra.shape[3], spectra) / _HARMONICS) ** 2).astype(np.float32)
+    return (spectra[0] * spectra[1].conj()).sum(axis=1) * smoothing
+
+
+@fused(rows=1)
+def _put_back(spectra: Array, weights: Array, cycles_per_row: Array, matches: Array) -> Array:
+    drift = signed(matches.shape[1], matches)[matches.real.argmax(axis=1)]
+    return spectra * (weights * phasor(cycles_per_row * drift[:, None]))[:, None]

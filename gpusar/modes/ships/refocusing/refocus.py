@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor, power, to_host
+from gpusar.backend.arrays import beside, fast_size, fft, ifft, phasor, power, to_host
+from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.lobes import Lobes
 from gpusar.modes.ships.detection.scene import FASTEST_SHIP, Scene
 from gpusar.modes.ships.refocusing import focus_error
-from gpusar.modes.ships.refocusing.chips import Chips, range_frequencies, to_images
+from gpusar.modes.ships.refocusing.chips import Chips, oversampled, range_centres, range_frequencies, rows_at, signed
 from gpusar.ops.entropy import entropy
+from gpusar.ops.rate_search import finest_step, rate_search
 from gpusar.stages.imaging import autofocus
 from gpusar.stages.imaging.autofocus import OVERSAMPLING
 
@@ -46,48 +48,60 @@ class Refocused:
     measures: Measures
 
     def only(self, chosen: np.ndarray) -> "Refocused":
-        index = beside(self.after, chosen)
-        return Refocused(self.before[index], self.after[index], self.spectra[index], self.measures.only(chosen))
+        before, after, spectra = rows_at(chosen, self.before, self.after, self.spectra)
+        return Refocused(before, after, spectra, self.measures.only(chosen))
+
+
+class _Focus(NamedTuple):
+    """The best so far, on the device."""
+
+    spectra: Array
+    image: Array
+    entropy: Array
+    blur: Array
 
 
 def refocus(scene: Scene, chips: Chips, method: str) -> Refocused:
     """Doppler centroid, Doppler rate, then PGA. Each step is kept only if the entropy of the whole chip falls."""
-    xp, spectra = namespace(chips.spectra), chips.spectra
-    before = after = to_images(spectra, chips, scene.geometry.prf)
-    first_entropy = least = entropy(before)
-    anchor = autofocus.centroid(autofocus.strongest_gates(spectra), chips.doppler)
-    offset = beside(spectra, chips.doppler) - anchor[:, None]
+    carrier, gates = chips.carrier(scene.geometry.prf), autofocus.strongest(chips.spectra)
 
-    def keep_if_sharper(trial: Array) -> Array:
-        nonlocal spectra, after, least
-        image = to_images(trial, chips, scene.geometry.prf)
-        score = entropy(image)
-        better = score < least - _LEAST_GAIN
-        spectra, after = (xp.where(better[:, None, None], new, old) for new, old in ((trial, spectra), (image, after)))
-        least = xp.where(better, score, least)
-        return better
+    def tried(best: _Focus, spectra: Array, more_blur: Array | float = 0.0) -> _Focus:
+        return _sharper(best, spectra, oversampled(spectra), carrier, more_blur)
 
-    ranges = scene.position(0, chips.boxes[:, 2] + chips.boxes[:, 3] / 2)[1]
-    widest, zooms = blur_search(scene, chips)
-    span = beside(spectra, widest * (method != "none"))
-    blur = autofocus.search_blur(autofocus.strongest_gates(spectra), offset, span, zooms)
-    keep_if_sharper(autofocus.sharpen(spectra, offset, blur))
+    strongest, (widest, zooms) = autofocus.gates_at(chips.spectra, gates), blur_search(scene, chips)
+    (anchor, offset), span = autofocus.centroid(strongest, chips.doppler), widest * (method != "none")
+    blur = rate_search(strongest, offset, span, zooms)
+    first = _Focus._make([chips.spectra, *_judged(oversampled(chips.spectra), carrier), blur])
+    best = tried(first, autofocus.sharpen(chips.spectra, offset, blur))
     if _largest_walk(scene) > _NEGLIGIBLE_WALK:
         straight = autofocus.sharpen(_straighten(scene, chips, anchor, blur), offset, blur)
-        more = autofocus.search_blur(autofocus.strongest_gates(straight), offset, span / 4, max(zooms - 1, 1))
-        blur = blur + more * keep_if_sharper(autofocus.sharpen(straight, offset, more))
-    pulls = focus_error.pulls(autofocus.strongest_gates(spectra), offset)
+        more = rate_search(autofocus.strongest_gates(straight), offset, span / 4, max(zooms - 1, 1))
+        best = tried(best, autofocus.sharpen(straight, offset, more), more)
+        gates = autofocus.strongest(best.spectra)
+    pulls = focus_error.pulls(strongest := autofocus.gates_at(best.spectra, gates), offset)
     if method == "cubic":
-        keep_if_sharper(spectra * autofocus.pga(autofocus.strongest_gates(spectra)))
+        best = tried(best, autofocus.corrected(best.spectra, autofocus.cubic_pga(strongest)))
     elif method in ("local", "global"):
-        keep_if_sharper(_free_pga(scene, chips, spectra, blur, anchor, ranges, is_global=method == "global"))
+        best = tried(best, _free_pga(scene, chips, best, anchor, gates, is_global=method == "global"))
+    clutter = beside(anchor, _OVER_SEA * chips.sea, np.float32)
+    results = _figures(first.entropy, best, anchor, clutter), pulls, _own_spectra(scene, best.spectra, gates, clutter)
+    grid = finest_step(widest, zooms) if method != "none" else np.inf
+    return Refocused(first.image, best.image, best.spectra, _measures(scene, chips, grid, *map(to_host, results)))
 
-    clutter = beside(spectra, _OVER_SEA * chips.sea, np.float32)
-    numbers = xp.stack([first_entropy, least, *_bright_part(power(after), chips, clutter), blur, anchor], axis=1)
-    parts = numbers, pulls, _own_spectra(scene, spectra, clutter).reshape(len(numbers), -1)
-    table = np.split(to_host(xp.concatenate(parts, axis=1)), np.cumsum([part.shape[1] for part in parts[:2]]), axis=1)
-    grid = autofocus.finest_step(widest, zooms) if method != "none" else np.inf
-    return Refocused(before, after, spectra, _measures(scene, chips, grid, *table))
+
+@fused(rows=1)
+def _judged(fine: Array, carrier: Array) -> tuple[Array, Array]:
+    return (image := autofocus.corrected(fine, carrier)), entropy(image)
+
+
+@fused(rows=1)
+def _sharper(best: _Focus, spectra: Array, fine: Array, carrier: Array, more_blur: Array | float) -> _Focus:
+    image, score = _judged(fine, carrier)
+    is_better = score < best.entropy - _LEAST_GAIN
+    spectra, image = (
+        np.where(is_better[:, None, None], *pair) for pair in ((spectra, best.spectra), (image, best.image))
+    )
+    return _Focus(spectra, image, np.where(is_better, score, best.entropy), best.blur + more_blur * is_better)
 
 
 def blur_search(scene: Scene, chips: Chips) -> tuple[np.ndarray, int]:
@@ -98,21 +112,26 @@ def blur_search(scene: Scene, chips: Chips) -> tuple[np.ndarray, int]:
     return np.minimum(scene.blur(FASTEST_SHIP, ranges), fits_box), zooms
 
 
-def _free_pga(
-    scene: Scene, chips: Chips, spectra: Array, blur: Array, anchor: Array, ranges: np.ndarray, *, is_global: bool
-) -> Array:
+def _free_pga(scene: Scene, chips: Chips, best: _Focus, anchor: Array, gates: Array, *, is_global: bool) -> Array:
     """PGA on slow time. In Doppler, scatterers side by side see shifted copies of an error; a chirp lines them up."""
-    xp, geometry, bins = namespace(spectra), scene.geometry, spectra.shape[-1]
-    still = beside(spectra, 1 / geometry.doppler_rate(geometry.centroid, ranges))
-    rate = 1 / xp.minimum(still - blur, 0.1 * still)
-    lag = beside(spectra, np.fft.fftfreq(bins, 1 / bins) / geometry.prf)
-    chirp = phasor(rate[:, None] * lag**2 / 2)[:, None]
-    history, times = fft(ifft(spectra) * chirp), None
+    geometry, ranges = scene.geometry, scene.position(0, chips.boxes[:, 2] + chips.boxes[:, 3] / 2)[1]
+    still, times = beside(anchor, 1 / geometry.doppler_rate(geometry.centroid, ranges)), None
+    rate, chirp, unchirp = _chirps(still, best.blur, chips.frames.bins, geometry.prf)
+    history = fft(autofocus.corrected(ifft(best.spectra, scaled=False), chirp), overwrite=True)
     if is_global:
-        start = beside(spectra, scene.position(chips.middle, 0)[0] - scene.image.azimuth[0]) + anchor * still
-        times = start[:, None] + (beside(spectra, chips.doppler) - anchor[:, None]) / rate[:, None]
-    correction = autofocus.free_pga(autofocus.strongest_gates(history), autofocus.LOCAL_WINDOWS, times)
-    return fft(ifft(history * correction) * chirp.conj())
+        start = beside(anchor, scene.position(chips.middle, 0)[0] - scene.image.azimuth[0]) + anchor * still
+        times = start[:, None] + (beside(anchor, chips.doppler) - anchor[:, None]) / rate[:, None]
+    correction = autofocus.free_pga(autofocus.gates_at(history, gates), autofocus.LOCAL_WINDOWS, times)
+    history = ifft(autofocus.corrected(history, correction[:, 0]), overwrite=True, scaled=False)
+    return fft(autofocus.corrected(history, unchirp), overwrite=True)
+
+
+@fused()
+def _chirps(still: Array, blur: Array, bins: int, prf: float) -> tuple[Array, Array, Array]:
+    """The ships' Doppler rates, and their chirps both ways, with the factor of an inverse FFT."""
+    rate = 1 / np.minimum(still - blur, 0.1 * still)
+    chirp = phasor(rate[:, None] * (signed(bins, still) / prf) ** 2 / 2) / bins
+    return rate, chirp, chirp.conj()
 
 
 def _largest_walk(scene: Scene) -> float:
@@ -125,41 +144,62 @@ def _largest_walk(scene: Scene) -> float:
 
 def _straighten(scene: Scene, chips: Chips, anchor: Array, blur: Array) -> Array:
     """Remove the range migration that comes with a different Doppler rate."""
-    geometry, spectra, gates = scene.geometry, chips.spectra, chips.spectra.shape[1]
-    squares = beside(spectra, chips.doppler**2) - anchor[:, None] ** 2
-    walk = geometry.wavelength / 4 * blur[:, None] * squares * geometry.cosine(geometry.centroid) / scene.spacing[1]
-    size = fast_size(gates + 8)
-    frequency = range_frequencies(scene, chips, size)[1]
-    shifted = ifft(fft(spectra, size, axis=1) * phasor(beside(spectra, frequency) * walk[:, None]), axis=1)
-    return shifted[:, :gates] * beside(spectra, np.arange(gates) < chips.boxes[:, 3, None], np.float32)[..., None]
+    geometry, size = scene.geometry, fast_size(chips.frames.gates + 8)
+    per_square = geometry.wavelength / 4 * geometry.cosine(geometry.centroid) / scene.spacing[1]
+    spectra, centres = fft(chips.spectra.swapaxes(1, 2), size), range_centres(scene, chips)
+    moved = _migrated(spectra, centres, chips.doppler, anchor, blur, per_square)
+    return _in_gates(ifft(moved, overwrite=True, scaled=False), chips.boxes[:, 3], chips.frames.gates)
 
 
-def _bright_part(image_power: Array, chips: Chips, clutter: Array) -> tuple[Array, Array, Array]:
-    """The peak, and the centroid in rows from the middle and in gates."""
-    xp, peak = namespace(image_power), image_power.max(axis=(1, 2))
-    least = xp.minimum(xp.maximum(_BRIGHT_PART * peak, clutter), peak / 2)
-    bright = image_power * (image_power >= least[:, None, None])
+@fused()
+def _migrated(spectra: Array, centres: Array, doppler: Array, anchor: Array, blur: Array, per_square: float) -> Array:
+    walk = per_square * blur[:, None] * (doppler**2 - anchor[:, None] ** 2)
+    return spectra * phasor(range_frequencies(centres, spectra.shape[2]) * walk[..., None])
+
+
+@fused()
+def _in_gates(profiles: Array, widths: Array, gates: int) -> Array:
+    gains = (np.arange(gates, like=widths) < widths[:, None]).astype(np.float32) / profiles.shape[2]
+    return (profiles.swapaxes(1, 2)[:, :gates] * gains[..., None]).copy()
+
+
+@fused(rows=1)
+def _figures(first_entropy: Array, best: _Focus, anchor: Array, clutter: Array) -> Array:
+    """With the peak, and the centroid of the bright part in rows from the middle and in gates."""
+    (_, gates, fine), strength = best.image.shape, power(best.image)
+    peak = strength.max(axis=(1, 2))
+    least = np.minimum(np.maximum(_BRIGHT_PART * peak, clutter), peak / 2)
+    bright = strength * (strength >= least[:, None, None])
     by_row, by_gate = bright.sum(axis=1), bright.sum(axis=2)
-    total = by_gate.sum(axis=1) + 1e-30
-    row = (by_row * beside(peak, chips.fine_rows)).sum(axis=1) / total
-    return peak, row, (by_gate * xp.arange(by_gate.shape[1])).sum(axis=1) / total
+    total = by_row.sum(axis=1) + 1e-30
+    row = (by_row * signed(fine, anchor)).sum(axis=1) / (OVERSAMPLING * total)
+    gate = (by_gate * np.arange(gates, like=anchor)).sum(axis=1) / total
+    return np.stack([first_entropy, best.entropy, peak, row, gate, best.blur, anchor], axis=1)
 
 
-def _own_spectra(scene: Scene, spectra: Array, clutter: Array) -> Array:
+def _own_spectra(scene: Scene, spectra: Array, gates: Array, clutter: Array) -> Array:
     """(ships, gates, bins): the Doppler power of the ship's own pixels. The sea would bias its centroid."""
-    bins = spectra.shape[-1]
-    image = ifft(autofocus.strongest_gates(spectra), OVERSAMPLING * bins)
-    own = power(image) * OVERSAMPLING**2 > clutter[:, None, None]
-    own = autofocus.widened(own, 3 * OVERSAMPLING * scene.resolution[0])
-    return power(fft(image * own)[..., :bins])
+    reach = autofocus.widening(3 * OVERSAMPLING * scene.resolution[0])
+    return _low_power(fft(_own_pixels(oversampled(autofocus.gates_at(spectra, gates)), clutter, reach), overwrite=True))
+
+
+@fused()
+def _own_pixels(fine: Array, clutter: Array, reach: int) -> Array:
+    image = fine / fine.shape[2]
+    return image * autofocus.widened(power(image) * OVERSAMPLING**2 > clutter[:, None, None], reach)
+
+
+@fused()
+def _low_power(spectra: Array) -> Array:
+    return power(spectra[..., : spectra.shape[2] // OVERSAMPLING])
 
 
 def _measures(
     scene: Scene, chips: Chips, grid: np.ndarray | float, numbers: np.ndarray, pulls: np.ndarray, powers: np.ndarray
 ) -> Measures:
-    (before, after, peak, row, gate, blur, anchor), (count, bins) = numbers.T, chips.doppler.shape
+    (before, after, peak, row, gate, blur, anchor), bins = numbers.T, chips.frames.bins
     step = scene.geometry.prf / bins
-    lobes = Lobes(chips.doppler[:, 0] - step / 2, step, powers.reshape(count, -1, bins))
+    lobes = Lobes(chips.doppler[:, 0] - step / 2, step, powers.astype(float))
     error = np.hypot(focus_error.blur_errors(pulls), grid / 12**0.5)
     return Measures(
         before, after, peak / chips.sea, chips.middle + row, chips.boxes[:, 2] + gate, blur, anchor, error, lobes

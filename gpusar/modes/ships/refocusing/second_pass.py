@@ -9,7 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
+from gpusar.backend.arrays import is_cuda, namespace, power, to_host
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import halved_to_fit, require_memory
 from gpusar.model.samples import Array
 from gpusar.modes.focus.focuser import focus_patches, lay_out
@@ -75,8 +76,11 @@ def _centroids(scene: Scene, measures: Measures) -> np.ndarray:
 
 def _unless_lost(again: Chips, first: Chips) -> Chips:
     """A ship that a circular image shows wrapped round is not in the pulses that its place points to."""
-    xp = namespace(first.spectra)
-    energies = to_host(xp.stack([power(chips.spectra).sum(axis=(1, 2)) for chips in (again, first)]))
-    kept = energies[0] > energies[1] / 2
-    spectra = xp.where(beside(first.spectra, kept)[:, None, None], again.spectra, first.spectra)
-    return replace(first, spectra=spectra, doppler=np.where(kept[:, None], again.doppler, first.doppler))
+    spectra, is_kept = _stronger(again.spectra, first.spectra)
+    return replace(first, spectra=spectra, doppler=np.where(to_host(is_kept), again.doppler, first.doppler))
+
+
+@fused(rows=1)
+def _stronger(again: Array, first: Array) -> tuple[Array, Array]:
+    is_kept = (power(again).sum(axis=(1, 2)) > power(first).sum(axis=(1, 2)) / 2)[:, None]
+    return np.where(is_kept[..., None], again, first), is_kept

@@ -1,0 +1,116 @@
+"""Finding the targets in records of range profiles (records, pulses, gates), and how each walks through the gates."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusar.backend.arrays import fast_size, rfft, to_host
+from gpusar.backend.fusion import fused
+from gpusar.model.samples import Array
+from gpusar.ops.peaks import vertex
+
+_MOST_TARGETS = 8  # in one record
+_FAINTEST = 1e-3  # of the record's brightest gate
+_DEVIATIONS = 8.0  # of the noise in a gate's mean power
+
+
+class Courses(NamedTuple):
+    """Each is (targets,), on the host. Within a record, brighter targets come first."""
+
+    record: np.ndarray
+    rank: np.ndarray  # within its record
+    walk: np.ndarray  # gates per pulse
+    start: np.ndarray  # its first gate at the middle pulse
+    stop: np.ndarray
+
+    def only(self, chosen: np.ndarray | slice) -> "Courses":
+        return Courses(*(column[chosen] for column in self))
+
+
+def joined(parts: list[Courses]) -> Courses:
+    none = Courses(*np.empty((5, 0), int))
+    return Courses(*map(np.concatenate, zip(none, *parts, strict=True)))
+
+
+def find(strength: Array, gap: int) -> Courses:
+    """From the power, which is used up. Bright gates within `gap` of each other are one target."""
+    (count, pulses, gates), found = strength.shape, []
+    noise = np.sort(to_host(_mean_profiles(strength)))[:, gates // 8].clip(0)
+    _lower(strength, noise)
+    records, brightest, gate = np.arange(count), np.zeros(count), np.arange(gates)
+    for rank in range(_MOST_TARGETS):
+        walks = _main_walks(strength, records)
+        profiles = to_host(_followed(strength, records, walks))
+        brightest[records] = np.maximum(brightest[records], profiles.max(axis=1))
+        least = np.maximum(_FAINTEST * brightest, (0.2 + _DEVIATIONS / math.sqrt(pulses)) * noise)
+        is_lit = profiles > least[records, None]
+        last_lit = np.maximum.accumulate(np.where(is_lit, gate, -2 * gap), axis=1)
+        runs = (np.diff(last_lit, prepend=-2 * gap) > gap).cumsum(axis=1)
+        is_own = is_lit & (runs == np.take_along_axis(runs, profiles.argmax(axis=1)[:, None], axis=1))
+        start, stop = is_own.argmax(axis=1) - gap // 2, gates - is_own[:, ::-1].argmax(axis=1) + gap // 2
+        new = Courses(records, 0 * records + rank, walks, start.clip(0), stop.clip(0, gates)).only(is_own.any(axis=1))
+        if not len(records := new.record):
+            break
+        found.append(new)
+        clear(strength, new)
+    return joined(found)
+
+
+def clear(records: Array, courses: Courses) -> None:
+    """In place, what the targets pass through. No record has two of them."""
+    table = np.zeros((3, len(records)))
+    table[:, courses.record] = courses.walk, courses.start, courses.stop
+    _clear(records, *table)
+
+
+@fused()
+def _clear(records: Array, walk: Array, start: Array, stop: Array) -> None:
+    gate, moves = np.arange(records.shape[2], dtype=np.int32, like=records), walked(walk, records.shape[1])
+    first, last = ((np.rint(moves) + edge[:, None]).astype(np.int32)[..., None] for edge in (start, stop))
+    records *= (gate < first) | (gate >= last)
+
+
+def walked(walk: Array, pulses: int) -> Array:
+    """(targets, pulses) gates since the middle pulse."""
+    return walk[:, None] * (np.arange(pulses, like=walk) - pulses // 2)
+
+
+@fused()
+def _mean_profiles(strength: Array) -> Array:
+    return strength.mean(axis=1)
+
+
+@fused()
+def _lower(strength: Array, noise: Array) -> None:
+    strength -= noise[:, None, None]
+
+
+@fused()
+def _followed(excess: Array, records: Array, walks: Array) -> Array:
+    """(records, gates): the mean along each walk."""
+    _, pulses, gates = excess.shape
+    gate = np.arange(gates, like=excess) + np.rint(walked(walks, pulses)).astype(int)[..., None]
+    starts = gates * (pulses * records[:, None] + np.arange(pulses, like=excess))
+    inside = gate.clip(0, gates - 1)
+    return (excess.reshape(-1)[starts[..., None] + inside] * (inside == gate)).mean(axis=1)
+
+
+def _main_walks(excess: Array, records: np.ndarray) -> np.ndarray:
+    """Of the strongest target in each of these, from the shift between profiles ever more pulses apart."""
+    (_, pulses, gates), walk = excess.shape, np.zeros(len(records))
+    lags, size = sorted({int(lag) for lag in np.geomspace(2, max(pulses // 2, 2), 5)}), fast_size(2 * gates)
+    crossed = [to_host(_matches(rfft(excess[record], size), *lags)) for record in records.tolist()]
+    for earlier, lag, match in zip([0, *lags], lags, np.fft.irfft(np.stack(crossed, axis=1), size), strict=False):
+        reach = math.ceil(lag / earlier) if earlier else gates // 2
+        first = np.rint(walk * lag).astype(int)[:, None] - reach
+        top = first + np.take_along_axis(match, (first + np.arange(2 * reach + 1)) % size, 1).argmax(1, keepdims=True)
+        left, _, right = three = np.take_along_axis(match, (top + np.arange(-1, 2)) % size, axis=1).T.astype(float)
+        walk = (top[:, 0] + np.clip(vertex(left, three.max(axis=0), right), -0.5, 0.5)) / lag
+    return walk
+
+
+@fused()
+def _matches(spectra: Array, *lags: int) -> Array:
+    earlier = spectra.conj()
+    return np.stack([(spectra[lag:] * earlier[:-lag]).sum(axis=0) for lag in lags])
