@@ -1,7 +1,8 @@
 // Cell-averaging CFAR by running sums, down the columns and then along the rows. The cost does not depend on the window.
 //
-// Layout: cfar_columns has one thread per column and run of rows; cfar_rows has one warp per row. Both are coalesced.
-// Cost:   about 25 bytes of new traffic and 170 float additions per cell; repeated reads come from the caches.
+// Layout: a block takes a strip of columns, with the window's margin, down a run of rows. Each thread keeps the sums
+//         of one column, and a scan over the block joins them. Nothing but the hits is written.
+// Cost:   5 bytes of new traffic and about 250 float additions per cell; four repeated reads come from the caches.
 //
 // A float running sum keeps the rounding error of every bright target that has passed through it, so the sums are
 // pairs of floats. They hold 46 bits, without the cost of double.
@@ -21,16 +22,32 @@ __device__ inline Sum operator+(Sum a, Sum b) {
 
 __device__ inline Sum operator+(Sum a, float b) { return a + Sum{b, 0.0f}; }
 
-// Per cell, the sum over the guard's rows and over the window's other rows. `bad` is set by a negative or
-// non-finite power.
-extern "C" __global__ void cfar_columns(const float* __restrict__ power, int rows, int columns, int guard, int window,
-                                        int run, float* __restrict__ inner, float* __restrict__ outer, int* bad) {
-    const int across = (columns + blockDim.x - 1) / blockDim.x;
-    const int first = blockIdx.x / across * run, column = blockIdx.x % across * blockDim.x + threadIdx.x;
-    if (column >= columns) return;
-    const auto cell = [=](int row) { return row >= 0 && row < rows ? power[(long long)row * columns + column] : 0.0f; };
+// Of this lane and those before it.
+__device__ inline Sum running(Sum value) {
+    for (int step = 1; step < 32; step *= 2) {
+        const Sum before = {__shfl_up_sync(WHOLE_WARP, value.high, step), __shfl_up_sync(WHOLE_WARP, value.low, step)};
+        if (threadIdx.x % 32 >= step) value = value + before;
+    }
+    return value;
+}
 
-    Sum near = {}, far = {};  // for the row before the first
+// Sizes are halves: `guard` and `window` down the rows, `inner` and `outer` across. `bad` is set by a negative or
+// non-finite power.
+extern "C" __global__ void cfar(const float* __restrict__ power, int rows, int columns, int guard, int window, int inner,
+                                int outer, int run, const int* row_class, const int* column_class, const float* factor,
+                                int column_classes, bool* __restrict__ hits, int* bad) {
+    __shared__ float nears[1024], fars[1024];
+    __shared__ Sum of_warps[32];
+    const int thread = threadIdx.x, width = blockDim.x - 2 * outer, across = (columns + width - 1) / width;
+    // A thread sums the column at which the window of the cell that it judges ends.
+    const int first = blockIdx.x / across * run, summed = blockIdx.x % across * width - outer + thread;
+    const int judged = summed - outer;
+    const bool judges = thread >= 2 * outer && judged < columns, sums = summed >= 0 && summed < columns;
+    const auto cell = [=](int row) { return sums && row >= 0 && row < rows ? power[(long long)row * columns + summed] : 0.0f; };
+    const auto back = [=](const float* values, int count) { return thread >= count ? values[thread - count] : 0.0f; };
+    factor += judges ? column_class[judged] : 0;
+
+    Sum near = {}, far = {};  // over the guard's rows and the window's others, for the row before the first
     for (int row = max(first - 1 - window, 0); row < min(first + window, rows); ++row) {
         if (abs(row - (first - 1)) <= guard) near = near + cell(row);
         else far = far + cell(row);
@@ -39,38 +56,17 @@ extern "C" __global__ void cfar_columns(const float* __restrict__ power, int row
         const float enters = cell(row + guard), leaves = cell(row - guard - 1);
         near = near + enters + -leaves;
         far = far + cell(row + window) + -enters + leaves + -cell(row - window - 1);
-        inner[(long long)row * columns + column] = near.high;
-        outer[(long long)row * columns + column] = far.high;
-        if (!(cell(row) >= 0.0f && isfinite(cell(row)))) *bad = 1;
-    }
-}
-
-// The ring is `outer` over the whole window, and `inner` over the window's columns outside the guard.
-extern "C" __global__ void cfar_rows(const float* __restrict__ power, const float* __restrict__ inner,
-                                     const float* __restrict__ outer, int rows, int columns, int guard, int window,
-                                     const int* row_class, const int* column_class, const float* factor,
-                                     int column_classes, bool* __restrict__ hits) {
-    const int row = blockIdx.x * blockDim.y + threadIdx.y, lane = threadIdx.x;
-    if (row >= rows) return;
-    const long long start = (long long)row * columns;
-    const float* factors = factor + (long long)row_class[row] * column_classes;
-    const auto at = [=](const float* sums, int column) {
-        return column >= 0 && column < columns ? sums[start + column] : 0.0f;
-    };
-
-    Sum carry = {};
-    for (int first = -((window + 31) / 32 * 32); first < columns; first += 32) {
-        const int column = first + lane;
-        Sum ring = Sum{at(outer, column + window), 0.0f} + -at(outer, column - window - 1) +
-                   at(inner, column + window) + -at(inner, column + guard) + at(inner, column - guard - 1) +
-                   -at(inner, column - window - 1);
-        for (int step = 1; step < 32; step *= 2) {
-            const Sum before = {__shfl_up_sync(WHOLE_WARP, ring.high, step), __shfl_up_sync(WHOLE_WARP, ring.low, step)};
-            if (lane >= step) ring = ring + before;
-        }
-        ring = ring + carry;
-        carry = {__shfl_sync(WHOLE_WARP, ring.high, 31), __shfl_sync(WHOLE_WARP, ring.low, 31)};
-        if (column >= 0 && column < columns)
-            hits[start + column] = power[start + column] > factors[column_class[column]] * fmaxf(ring.high, 0.0f);
+        nears[thread] = near.high, fars[thread] = far.high;
+        __syncthreads();
+        Sum ring = running(Sum{far.high, 0.0f} + -back(fars, 2 * outer + 1) + near.high + -back(nears, outer - inner) +
+                           back(nears, outer + inner + 1) + -back(nears, 2 * outer + 1));
+        if (thread % 32 == 31) of_warps[thread / 32] = ring;
+        __syncthreads();
+        const Sum before = running(thread % 32 < thread / 32 ? of_warps[thread % 32] : Sum{});
+        ring = ring + Sum{__shfl_sync(WHOLE_WARP, before.high, 31), __shfl_sync(WHOLE_WARP, before.low, 31)};
+        if (!judges) continue;
+        const float own = power[(long long)row * columns + judged];
+        hits[(long long)row * columns + judged] = own > factor[(long long)row_class[row] * column_classes] * fmaxf(ring.high, 0.0f);
+        if (!(own >= 0.0f && isfinite(own))) *bad = 1;
     }
 }

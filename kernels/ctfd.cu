@@ -3,8 +3,8 @@
 // A cell is one (frame, gate). The work array is (frames, gates, bins), so both FFTs are contiguous.
 // Layout: ctfd_window and ctfd_store move 32 x 32 tiles through shared memory, in blocks of 32 x 8 threads.
 //         ctfd has one warp per cell. Its lanes share out the bins to find a peak, then the lags to sum its band.
-// Cost:   8 bytes read and 8 written per bin and kernel. Each part adds 8 multiply-adds per lag and bin of its band,
-//         and one logf and sincospif per lag. The 16 bytes per lag and bin of `table` are shared by all cells.
+// Cost:   8 bytes read and 8 written per bin and kernel. Each part adds 12 multiply-adds per lag and bin of its band,
+//         by Horner's rule, and a few exponentials and sines per lag. No table is read.
 
 constexpr int TILE = 32, TILE_ROWS = 8;
 constexpr unsigned WHOLE_WARP = 0xffffffffu;
@@ -71,9 +71,9 @@ __device__ inline int extent(const float* power, int bins, int peak, int directi
 }
 
 // Replaces each cell's spectrum by its lag sequence, summed over its parts.
-// `table` is (2 reach + 1, lags) of (cos, sin, exp, 1 / exp). A NaN floor marks a spoilt gate.
+// A NaN floor marks a spoilt gate.
 extern "C" __global__ void ctfd(float2* work, long long cells, int gates, int bins, const float* floors,
-                                const float4* __restrict__ table, const float* __restrict__ taper, int lags, int reach,
+                                const float* __restrict__ taper, int lags, int reach,
                                 int parts, int valley, float tail) {
     extern __shared__ float2 shared[];
     const long long cell = (long long)blockIdx.x * blockDim.y + threadIdx.y;
@@ -105,19 +105,21 @@ extern "C" __global__ void ctfd(float2* work, long long cells, int gates, int bi
         __syncwarp();
 
         for (int lag = lane; lag < lags; lag += 32) {
-            float2 even = {}, odd = {}, u = {}, v = {};
-            for (int q = low + reach; q <= high + reach; ++q) {
-                const float2 a = band[q];
-                const float4 t = table[q * lags + lag];
-                even.x += a.x * t.x, even.y += a.y * t.x, odd.x += a.x * t.y, odd.y += a.y * t.y;
-                u.x += a.x * t.z, u.y += a.y * t.z, v.x += a.x * t.w, v.y += a.y * t.w;
-            }
-            // P conj(Q), with P = even + j odd and Q = even - j odd.
-            const float real = even.x * even.x + even.y * even.y - odd.x * odd.x - odd.y * odd.y;
-            const float imaginary = 2.0f * (even.x * odd.x + even.y * odd.y);
-            const float ratio = (sqrtf(u.x * u.x + u.y * u.y) + 1e-12f) / (sqrtf(v.x * v.x + v.y * v.y) + 1e-12f);
+            // The band's sums with the powers of a quarter lag's turn and of its growth, each way, from its lowest bin.
+            const float angle = 1.57079633f * lag / bins, rise = expf(angle), fall = 1.0f / rise;
             float sine, cosine;
-            sincospif(logf(ratio) * 0.318309886f + 2.0f * (peak * lag % bins) / bins, &sine, &cosine);
+            sincospif(0.5f * lag / bins, &sine, &cosine);
+            float2 p = {}, q = {}, u = {}, v = {};
+            for (int bin = high + reach; bin >= low + reach; --bin) {
+                const float2 a = band[bin];
+                p = make_float2(fmaf(p.x, cosine, fmaf(-p.y, sine, a.x)), fmaf(p.y, cosine, fmaf(p.x, sine, a.y)));
+                q = make_float2(fmaf(q.x, cosine, fmaf(q.y, sine, a.x)), fmaf(q.y, cosine, fmaf(-q.x, sine, a.y)));
+                u = make_float2(fmaf(u.x, rise, a.x), fmaf(u.y, rise, a.y));
+                v = make_float2(fmaf(v.x, fall, a.x), fmaf(v.y, fall, a.y));
+            }
+            const float real = p.x * q.x + p.y * q.y, imaginary = p.y * q.x - p.x * q.y, lowest = expf(angle * low);
+            const float ratio = (hypotf(u.x * lowest, u.y * lowest) + 1e-12f) / (hypotf(v.x, v.y) / lowest + 1e-12f);
+            sincospif(logf(ratio) * 0.318309886f + (float)((2 * peak + low) * lag % (2 * bins)) / bins, &sine, &cosine);
             const float weight = height * taper[lag];
             sums[lag].x += weight * (real * cosine - imaginary * sine);
             sums[lag].y += weight * (real * sine + imaginary * cosine);

@@ -96,7 +96,7 @@ def cropped(example: Example, seed: int) -> Example:
 def as_amplitude(example: Example, looks: int) -> Example:
     """As a detected product, with the power of `looks` x `looks` pixels averaged."""
     data, step = example.image.data, survey(example.image).sensor.step
-    recorded = np.nan_to_num(survey(example.image).sensor.coverage(*np.ogrid[: len(data), : data.shape[1]]))
+    recorded = np.nan_to_num(survey(example.image).recorded_share(*np.ogrid[: len(data), : data.shape[1]]))
     power = np.where(recorded > 0.3, np.abs(data) ** 2 / np.maximum(recorded, 0.3), 0)
     power = power[: len(data) // looks * looks, : data.shape[1] // looks * looks]
     pixels = np.sqrt(power.reshape(len(power) // looks, looks, -1, looks).mean(axis=(1, 3)))
@@ -159,7 +159,7 @@ def open_sea(radar: gpusar.Radar, seed: int, faintest_db: float = 20) -> Example
     scene, data, sea = survey(image), image.data.copy(), image.data.std()
     ships = []
     for place in np.mgrid[100:1600:230, 80:800:160].reshape(2, -1).T:
-        if scene.sensor.coverage(*place) < 0.3:
+        if scene.recorded_share(*place) < 0.3:
             continue
         length = rng.uniform(10, min(250, 70 * scene.sensor.step.min())) * (rng.random() > 0.5)
         ships.append(

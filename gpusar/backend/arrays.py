@@ -4,6 +4,7 @@ import contextlib
 import math
 import sys
 from collections.abc import Iterator
+from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -17,10 +18,11 @@ _DLPACK_CUDA = (2, 13)  # device and managed memory
 
 
 def is_cuda(array: Any) -> bool:
+    if (kind := type(array)) is np.ndarray:
+        return False
     # A CuPy array can only exist once its owner has imported CuPy.
-    return isinstance(
-        array.like if isinstance(array, InFile) else array, getattr(sys.modules.get("cupy"), "ndarray", ())
-    )
+    theirs = getattr(sys.modules.get("cupy"), "ndarray", ())
+    return kind is theirs or isinstance(array.like if isinstance(array, InFile) else array, theirs)
 
 
 def is_traced(array: Any) -> bool:
@@ -236,6 +238,7 @@ def convolved(values: Array, response: Array) -> Array:
     return irfft2(rfft2(values, response.shape) * rfft2(response), response.shape)
 
 
+@lru_cache(256)
 def fast_size(least: int) -> int:
     """The smallest multiple of 16 from `least` on with no prime factor above 5: fast on both devices."""
     odd_parts = (3**threes * 5**fives for threes in range(4) for fives in range(3))

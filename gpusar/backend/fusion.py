@@ -31,7 +31,7 @@ def fused(rows: int | None = None) -> Callable[[Formula], Formula]:
     def decorate(function: Formula) -> Formula:
         @functools.wraps(function)
         def call(*arguments: Any, into: Any = None, **constants: Any) -> Any:
-            leaves = list(flattened(arguments))
+            leaves = flattened(arguments)
             near = next(filter(is_cuda, leaves), None)
             if near is not None and not is_portable_only():
                 return _launcher()(function, rows, arguments, leaves, constants, into)
@@ -56,12 +56,14 @@ def _launcher() -> Formula:
     return run
 
 
-def flattened(values: Iterable[Any]) -> Iterator[Any]:
+def flattened(values: Iterable[Any]) -> list[Any]:
+    leaves = []
     for value in values:
         if isinstance(value, tuple):
-            yield from flattened(value)
+            leaves += flattened(value)
         else:
-            yield value
+            leaves.append(value)
+    return leaves
 
 
 def rebuilt(pattern: Any, leaves: Iterator[Any]) -> Any:

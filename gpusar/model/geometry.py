@@ -27,8 +27,9 @@ class Geometry:
     is_equalised: bool  # whether focusing divides that pattern out
 
     @classmethod
-    def of(cls, radar: Radar) -> Geometry:
-        carrier, velocity, prf = require(radar, "carrier_frequency", "velocity", "prf")
+    def of(cls, radar: Radar, prf: float | None = None) -> Geometry:
+        """`prf` takes the place of the radar's."""
+        (carrier, velocity), prf = require(radar, "carrier_frequency", "velocity"), prf or require(radar, "prf")[0]
         bandwidth = min(radar.doppler_bandwidth or prf, prf)
         speed = platform_speed(radar)
         null = 2 * speed / radar.antenna_length if radar.antenna_length else None
@@ -41,7 +42,10 @@ class Geometry:
 
     def sine(self, doppler: Any) -> Any:
         """Of the angle forward of broadside."""
-        return np.minimum(np.maximum(self.wavelength * doppler / (2 * self.velocity), -STEEPEST_SINE), STEEPEST_SINE)
+        sine = self.wavelength / (2 * self.velocity) * doppler
+        if isinstance(sine, float):  # NumPy takes several times as long over one number
+            return min(max(sine, -STEEPEST_SINE), STEEPEST_SINE)
+        return np.minimum(np.maximum(sine, -STEEPEST_SINE), STEEPEST_SINE)
 
     def cosine(self, doppler: Any) -> Any:
         return np.sqrt(1 - self.sine(doppler) ** 2)

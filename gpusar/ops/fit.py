@@ -22,7 +22,7 @@ def fit(record: Array, plan: FitPlan, floors: Array) -> tuple[Array, Array]:
     pictures, residual = xp.zeros(shape, real), record.copy()
     fast = kernels("fit", record, suitable=record.dtype == np.complex64)
     run = fast.fit if fast and (not is_cuda(record) or fast.fits(plan)) else portable
-    run(residual, plan, floors.astype(real), pictures)
+    run(residual, plan, floors.astype(real, copy=False), pictures)
     return pictures, residual
 
 

@@ -50,7 +50,7 @@ def table(make: Callable[..., Any], *arguments: Hashable) -> Any:
             tables.clear()
             tables.nbytes = 0
         made = make(*arguments)
-        parts = list(flattened([made]))
+        parts = flattened([made])
         tables[key] = rebuilt(made, (staging.upload(x) if isinstance(x, np.ndarray) else x for x in parts))
         tables.nbytes += sum(max(getattr(part, "nbytes", 0), _LEAST_BLOCK) for part in parts)
     return tables[key]

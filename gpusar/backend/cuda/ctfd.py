@@ -4,7 +4,8 @@ import cupy
 import numpy as np
 
 from gpusar.backend.cuda.fft import fft_rows
-from gpusar.backend.cuda.loader import SHARED_BYTES, covering, launch, upload
+from gpusar.backend.cuda.loader import SHARED_BYTES, covering, launch
+from gpusar.backend.cuda.staging import upload_each
 from gpusar.backend.memory.budget import halved_to_fit, require_memory
 from gpusar.model.plans import CtfdPlan
 from gpusar.model.samples import Array
@@ -22,15 +23,15 @@ def fits(plan: CtfdPlan) -> bool:
 
 
 def ctfd(record: Array, plan: CtfdPlan, floors: Array, out: Array) -> None:
-    tables = upload(plan.window, np.float32), upload(plan.table, np.float32), upload(plan.taper, np.float32)
-    instants, each = upload(plan.frames, np.int64), 17 * plan.bins * record.shape[1]  # spectra and cuFFT's work area
+    *tables, instants = upload_each((plan.window, np.float32), (plan.taper, np.float32), (plan.frames, np.int64))
+    each = 17 * plan.bins * record.shape[1]  # spectra and cuFFT's work area
     batch = halved_to_fit(min(max(_WORK_BYTES // each, 1), len(out)), each, record)
     require_memory("the CTFD", batch * each, record)
     for first in range(0, len(out), batch):
         _frames(record, plan, floors, instants[first : first + batch], tables, out[first : first + batch])
 
 
-def _frames(record: Array, plan: CtfdPlan, floors: Array, instants: Array, tables: tuple, out: Array) -> None:
+def _frames(record: Array, plan: CtfdPlan, floors: Array, instants: Array, tables: list, out: Array) -> None:
     (pulses, gates), frames, bins = record.shape, len(instants), plan.bins
     tiles = frames * covering(bins, 32) * covering(gates, 32)
     work = cupy.empty((frames, gates, bins), np.complex64)

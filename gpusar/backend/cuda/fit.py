@@ -2,25 +2,22 @@
 
 import numpy as np
 
-from gpusar.backend.cuda.loader import SHARED_BYTES, launch, upload
+from gpusar.backend.cuda import lines
+from gpusar.backend.cuda.cache import table
 from gpusar.model.plans import FitPlan
 from gpusar.model.samples import Array
 
-_MOST_WARPS = 9  # which share the 81 rates evenly
-_STATIC_BYTES = 512
-
-
-def _warps(plan: FitPlan) -> int:
-    return min(((SHARED_BYTES - _STATIC_BYTES) // 8 - plan.pulses) // plan.size, _MOST_WARPS)
-
 
 def fits(plan: FitPlan) -> bool:
-    return _warps(plan) >= 1
+    return lines.lanes(plan.size, 8 * plan.pulses) > 0
 
 
 def fit(residual: Array, plan: FitPlan, floors: Array, out: Array) -> None:
-    roots, warps = np.exp(-2j * np.pi * np.arange(plan.size // 2) / plan.size), _warps(plan)
-    search = upload(plan.chirps, np.complex64), plan.rates, upload(roots, np.complex64), plan.size
-    drawing = upload(plan.instants, np.float32), len(out), plan.bins, plan.bins_per_unit, out
-    arguments = residual, *residual.shape, floors, *search, upload(plan.regression, np.float32), *drawing
-    launch("fit", "fit", residual.shape[1], (32, warps), *arguments, shared=8 * (plan.pulses + warps * plan.size))
+    tables = table(_tables, plan.pulses, tuple(plan.frames.tolist()))
+    arguments = residual, *residual.shape, floors, plan.rates, *tables, len(out), plan.bins, plan.bins_per_unit, out
+    lines.launch_on_lines("fit", residual.shape[1], plan.size, 8 * plan.pulses, *arguments)
+
+
+def _tables(pulses: int, frames: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    plan = FitPlan(pulses, np.array(frames), 0, 0)
+    return plan.regression.astype(np.float32, order="C"), plan.instants.astype(np.float32)

@@ -10,7 +10,7 @@ from gpusar.backend.cuda.cache import table
 from gpusar.backend.cuda.loader import SHARED_BYTES, covering, launch
 from gpusar.backend.fft_tables import bluestein, radices_of, scrambled
 
-_MOST_LANES, _MOST_THREADS, _STATIC_BYTES = 8, 256, 1024
+_MOST_LANES, _MOST_THREADS, _STATIC_BYTES = 8, 512, 1024
 LARGEST_RECORD = 1 << 18  # samples for one block. A larger one is better spread over the GPU by cuFFT.
 
 
@@ -22,7 +22,7 @@ def lanes(size: int, extra: int) -> int:
 
 def launch_on_lines(name: str, blocks: int | tuple[int, int], size: int, extra: int, *arguments: Any) -> None:
     room, count = _room(size), lanes(size, extra)
-    threads = min(32 * covering(room * count, 4 * 32), _MOST_THREADS)
+    threads = min(32 * covering(room * count, 8 * 32), _MOST_THREADS)
     plan = size, room, count, *table(_tables, size)
     launch(name, name, blocks, (threads,), *plan, *arguments, shared=8 * room * count + extra)
 

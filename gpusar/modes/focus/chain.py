@@ -101,7 +101,7 @@ def image_of(
     return Image(
         data,
         start + swath.azimuth,
-        swath.range.copy(),  # the swath is kept for the next call
+        swath.range,
         radar,
         options=kept | options.named(*used),
         pulse_span=(start, start + (swath.pulses - 1) / swath.geometry.prf),

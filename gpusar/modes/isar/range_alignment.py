@@ -34,8 +34,8 @@ def measure_walks(spectra: Array, centres: np.ndarray) -> np.ndarray:
     _, gates, pulses = spectra.shape
     turns = np.exp(1j * np.pi / gates * to_host(align(spectra, np.rint((0.5 - centres) * gates).astype(int))))
     # Against a running median, so that one stray pulse cannot add a whole turn to all after it.
-    near: Array = np.pad(np.arange(pulses), _MEDIAN_PULSES // 2, "symmetric")[
-        np.arange(pulses)[:, None] + range(_MEDIAN_PULSES)
+    near = np.pad(np.arange(pulses), _MEDIAN_PULSES // 2, "symmetric")[
+        np.add.outer(range(pulses), range(_MEDIAN_PULSES))
     ]
     trend = np.unwrap(np.arctan2(median(turns.imag[..., near]), median(turns.real[..., near])))
     walks = (trend + np.angle(turns * np.exp(-1j * trend))) / (2 * np.pi) * gates

@@ -2,9 +2,8 @@
 
 import warnings
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
-
-import numpy as np
 
 from gpusar.backend.arrays import as_pixels, working_on
 from gpusar.backend.fusion import fused
@@ -97,7 +96,8 @@ def search_scene(
     image: Image, raw: Reconstruction | None, options: SearchOptions, imager: str, *, assumes_position: bool = False
 ) -> ShipScene:
     """All that follows `focus_scene`."""
-    image = replace(image, data=as_pixels("data", image.data))
+    if (pixels := as_pixels("data", image.data)) is not image.data:
+        image = replace(image, data=pixels)
     with working_on(image.data):
         with stage("detect", image.data):
             view = view_of(geolocation.as_searched(image), assumes_position)
@@ -116,6 +116,6 @@ def as_result(image: Image, found: Findings, options: SearchOptions, imager: str
     if image.data.dtype.kind != "c" and (options.paste or options.relocate):
         warnings.warn("paste and relocate do nothing here: a picture without phase is not refocused", stacklevel=1)
     ships, land_speed = over_the_ground(found.ships, found.land_speeds)
-    rejected = [found.rejected[i] for i in np.argsort([-entry.confidence for entry in found.rejected], kind="stable")]
+    rejected = sorted(found.rejected, key=attrgetter("confidence"), reverse=True)
     used = options.of_the_search(imager)
     return ShipScene(image, ships, found.ghosts, used, rejected=rejected, water=found.is_water, land_speed=land_speed)

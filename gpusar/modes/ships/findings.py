@@ -42,9 +42,8 @@ class Findings:
     def set_aside(self, view: View, table: Table, is_ghost: np.ndarray, is_rejected: np.ndarray) -> None:
         row, column = table["row"] * view.sensor.cell[0] - 0.5, table["column"] * view.sensor.cell[1] - 0.5
         self.ghosts += records.detections(view.given, row[is_ghost], column[is_ghost])
-        self.rejected += records.rejections(
-            view.given, row[is_rejected], column[is_rejected], rows_of(table, is_rejected)
-        )
+        why = {name: table[name][is_rejected] for name in ("confidence", "weakest")}
+        self.rejected += records.rejections(view.given, row[is_rejected], column[is_rejected], why)
 
     def add(self, view: View, ships: list[Ship], table: Table) -> None:
         self.ships += geolocation.placed(view.given, ships)

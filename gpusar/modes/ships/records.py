@@ -1,6 +1,8 @@
 """From the columns of a table to the records that a result lists."""
 
-from typing import Any
+from collections import deque
+from itertools import repeat
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,6 +11,10 @@ from gpusar.model.ships import Detection, Rejected
 from gpusar.modes.ships.detection.rectangles import Table
 from gpusar.modes.ships.detection.score import REASONS
 from gpusar.modes.ships.hulls import Hulls
+
+Record = TypeVar("Record", bound=Detection)
+
+_REASONS = np.array([*REASONS.values()], object)
 
 
 def coordinates(image: Image, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -31,14 +37,22 @@ def sizes(hulls: Hulls) -> Table:
 
 def keywords(table: Table) -> list[dict[str, Any]]:
     """One set for each row, in which NaN is None."""
-    columns = [np.where(column == column, column.astype(object), None).tolist() for column in table.values()]  # type: ignore[call-overload]
+    columns = [[value if value == value else None for value in column.tolist()] for column in table.values()]
     return [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def detections(image: Image, row: np.ndarray, column: np.ndarray) -> list[Detection]:
-    return [Detection(**entry) for entry in keywords(places(image, row, column))]
+    return _records(Detection, places(image, row, column)) if len(row) else []
 
 
 def rejections(image: Image, row: np.ndarray, column: np.ndarray, table: Table) -> list[Rejected]:
-    why = {"confidence": table["confidence"], "reason": np.array([*REASONS.values()])[table["weakest"]]}
-    return [Rejected(**entry) for entry in keywords(places(image, row, column) | why)]
+    why = {"confidence": table["confidence"], "reason": _REASONS[table["weakest"].astype(int)]}
+    return _records(Rejected, places(image, row, column) | why)
+
+
+def _records(kind: type[Record], table: Table) -> list[Record]:
+    """Filled column by column: a coast gives thousands, and a frozen dataclass is slow to call."""
+    made = list(map(object.__new__, [kind] * len(table["row"])))
+    for name, column in table.items():
+        deque(map(object.__setattr__, made, repeat(name), column.tolist()), maxlen=0)
+    return made

@@ -22,7 +22,8 @@ def taper(window: Window, position: np.ndarray) -> np.ndarray:
     if window == "hann":
         return inside * np.cos(np.pi * position) ** 2
     if window == "kaiser":
-        return inside * np.polyval(_KAISER_SERIES, np.maximum(1 - 4 * position**2, 0)) / sum(_KAISER_SERIES)
+        powers = np.vander(np.maximum(1 - 4 * np.ravel(position) ** 2, 0), len(_KAISER_SERIES))
+        return inside * (powers @ _KAISER_SERIES).reshape(np.shape(position)) / sum(_KAISER_SERIES)
     return inside.astype(float)
 
 

@@ -16,7 +16,7 @@ from unittest import mock
 
 import cupy
 
-from .. import abi, build, memory
+from .. import abi, build, hooks, memory
 from ..state import Counters, configure, record
 
 LAUNCH = 4e-6  # s of driver time for each launch, FFT or copy; assumed, not measured
@@ -36,11 +36,11 @@ long copy(void *to, void *from, long size) {
 _STANDS_FOR = {
     "copy": r"cudaMemcpy(Async)?",
     "zero": r"cudaGetDevice|cuCtxGetDevice",
-    "context": r"cuCtxGetCurrent",
+    "context": r"cuCtxGetCurrent|cudaEventCreateWithFlags",
     "not_capturing": r"cudaStreamIsCapturing",
     "nothing": r"cuLaunchKernel|cufftExec\w+|cufftSetStream|cublasSet\w+|cublas[SDCZ](?!et)\w+|cublasGemm\w+"
     r"|cusolverDn[SDCZ](?!et)\w+(?<!bufferSize)|cudaMemset(Async)?|cudaSetDevice|cuda\w+Synchronize|cuda\w+Query"
-    r"|cudaEventRecord|cudaStreamWaitEvent",
+    r"|cudaEventRecord|cudaStreamWaitEvent|cudaEventDestroy",
 }
 _LIBRARY_WORK = r"cufftExec|cublas[SDCZG](?!et)|cusolverDn[SDCZ](?!et)|thrust"
 
@@ -133,7 +133,7 @@ def _played_back(tape: list[tuple[int, bytes | None]]) -> Iterator[Callable[[], 
     put(tape=C.addressof(data), sizes=C.addressof(sizes), count=len(tape), strayed=0)
     sorts = dict.fromkeys(("sort", "argsort", "lexsort"), lambda *arguments: None)
     targets = {address: stubs[stub] for stub in _STANDS_FOR for address in _addresses(stub)}
-    with abi.diverted(targets), mock.patch.multiple(cupy.cuda.thrust, **sorts):
+    with abi.diverted(targets), mock.patch.multiple(cupy.cuda.thrust, **sorts), hooks.unchecked_arguments():
         yield lambda: put(next=0)
     if C.c_long.in_dll(stubs, "strayed").value:
         raise RuntimeError("the job asked for other copies when it was played back")

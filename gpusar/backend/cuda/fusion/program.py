@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import struct
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from gpusar.backend.cuda.fusion.writer import TYPES, Index, Term, Writer
 from gpusar.backend.fusion import Formula, flattened, rebuilt
 
 _BLOCK, _WARP, _EACH = 256, 32, 4  # threads, and the elements of a row that are worth one
+_CASTS = {"f": "np.float32"}  # `struct` would refuse what overflows
 _ARRAYS = cupy.ndarray, np.ndarray
 _programs: dict[Hashable, "Program"] = {}
 
@@ -24,7 +26,7 @@ def run(
     function: Formula, rows: int | None, arguments: tuple, leaves: list[Any], constants: dict[str, Any], into: Any
 ) -> Any:
     kinds = [(leaf.dtype, leaf.ndim) if isinstance(leaf, _ARRAYS) else type(leaf) for leaf in leaves]
-    targets = [] if into is None else list(flattened([into]))
+    targets = [] if into is None else flattened([into])
     key: Any = function, *kinds, *constants.items(), *[target.dtype for target in targets]
     if key not in _programs:
         _programs[key] = Program(function, rows, arguments, leaves, constants, targets)
@@ -48,7 +50,7 @@ class Program:
         given = [_stand_in(writer, *numbered) for numbered in enumerate(leaves)]
         returned = function(*rebuilt(arguments, iter(given)), **constants)
         returned = () if returned is None else returned
-        results = list(flattened([returned]))
+        results = flattened([returned])
         if targets:
             results = [result.astype(target.dtype) for result, target in zip(results, targets, strict=True)]
         self.dtypes = [result.dtype for result in results]
@@ -57,13 +59,16 @@ class Program:
         count = _write_stores(writer, rows, results, len(leaves))
         self.pattern, self.has_rows = rebuilt(returned, itertools.repeat(None)), rows is not None
         self.source = writer.source(self.name)
-        self.record = np.dtype([(own, dtype) for (_, dtype), own in writer.parameters.items()], align=True)
+        self.packing = struct.Struct("".join(dtype.char for _, dtype in writer.parameters) + "0q")
+        self.record, self.kernels = np.dtype((np.void, self.packing.size)), dict[int, Any]()
         alike = " and ".join(f"{one} == {other}" for one, other in writer.sizes.equal_to.items()) or "True"
         longest = f"max({[_WARP, *writer.shared_lengths]})"
         self.layout = _evaluator(
             f"{alike}, {[result.shape for result in results[: len(self.dtypes)]]}, {count}, {longest}"
         )
-        self.parameters = _evaluator("".join(f"{text}, " for text, _ in writer.parameters))
+        self.parameters = _evaluator(
+            "".join(f"{_CASTS.get(dtype.char, '')}({text}), " for text, dtype in writer.parameters)
+        )
 
     def launch(self, leaves: list[Any], targets: list[Any]) -> Any:
         sizes = [getattr(leaf, "shape", None) for leaf in leaves]
@@ -73,11 +78,13 @@ class Program:
         results = targets or list(map(cupy.ndarray, shapes, self.dtypes))
         if count:
             _held, addresses, strides = _placed(leaves + results + [leaves[number] for number in self.changed])
-            record = np.array(self.parameters(leaves, sizes, strides, addresses), self.record)
+            record = np.frombuffer(self.packing.pack(*self.parameters(leaves, sizes, strides, addresses)), self.record)
             threads = min(loader.covering(longest, _WARP * _EACH) * _WARP, _BLOCK) if self.has_rows else _BLOCK
             blocks = count if self.has_rows else loader.covering(count, _BLOCK)
-            loader.generated(self.source, self.name, cupy.cuda.runtime.getDevice())((blocks,), (threads,), (record,))
-        return rebuilt(self.pattern, iter(results))
+            if (device := cupy.cuda.runtime.getDevice()) not in self.kernels:
+                self.kernels[device] = loader.generated(self.source, self.name, device)
+            self.kernels[device]((blocks,), (threads,), (record,))
+        return results[0] if self.pattern is None else rebuilt(self.pattern, iter(results))
 
 
 def _evaluator(values: str) -> Callable[..., Any]:

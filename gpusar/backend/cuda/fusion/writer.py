@@ -67,6 +67,11 @@ class Writer:
 
     def number(self, value: Any, dtype: np.dtype = INDEX) -> Term:
         if isinstance(value, Scalar) and isinstance(value := self.sizes.known(value), Scalar):
+            if dtype.kind == "c":
+                parts = (Scalar(f"complex({value}).{part}", 0.0) for part in ("real", "imag"))
+                return self.let(
+                    dtype, TYPES[dtype] + "({}, {})", *(self.number(x, np.finfo(dtype).dtype) for x in parts)
+                )
             return Term("p." + self.parameters.setdefault((value.text, dtype), f"f{len(self.parameters)}"), self.root)
         with np.errstate(over="ignore"):
             value = dtype.type(value)

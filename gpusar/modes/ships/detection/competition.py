@@ -18,10 +18,10 @@ _EDGES = ("top", np.minimum), ("bottom", np.maximum), ("left", np.minimum), ("ri
 def winners(table: Table) -> Table:
     """By falling `rank`. Each takes the best confidence, and the unblurred boxes, of likely ones that it alone beat."""
     order = np.lexsort([table["key"], -table["rank"]])
-    bucket = (table["row"] // 2 * 2**24 + table["column"] // 2)[order]
+    bucket = ((table["row"] / 2).astype(int) << 24 | (table["column"] / 2).astype(int))[order]
     runners = order[np.sort(np.unique(bucket, return_index=True)[1])]
     field = _places(table, runners)
-    better, worse = np.sort(_overlaps(field, field), axis=0)
+    better, worse = np.minimum(*(pairs := _overlaps(field, field))), np.maximum(*pairs)
     won = rows_of(table, runners[~beaten(better[better < worse], worse[better < worse], len(runners))])
     won["patch"] = _patches(table, won)
 
@@ -52,7 +52,7 @@ def beaten(better: np.ndarray, worse: np.ndarray, count: int) -> np.ndarray:
 def _places(table: Table, rows: np.ndarray, *more: str) -> Table:
     """Without the many measures, which are slow to copy."""
     names = "row", "column", "length", "width", "axis", "top", "bottom", "left", "right", *more
-    return {name: table[name][rows] for name in names}
+    return rows_of({name: table[name] for name in names}, rows)
 
 
 def _patches(table: Table, won: Table) -> np.ndarray:
@@ -63,12 +63,12 @@ def _patches(table: Table, won: Table) -> np.ndarray:
     return per_group(np.maximum, winner, patch, -1 - np.arange(len(won["area"])))
 
 
-def _overlaps(holders: Table, centres: Table) -> np.ndarray:
-    """(2, pairs): each slightly grown rectangle, and the centres that it holds."""
+def _overlaps(holders: Table, centres: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs: each slightly grown rectangle, and the centres that it holds."""
     holder, centre = points_in(bounds(holders, *[0.1 * holders["length"] + 2] * 2), centres["row"], centres["column"])
     along, across = outside(holders, holder, centres["row"][centre], centres["column"][centre])
-    is_held = (along < 0.1 * holders["length"][holder] + 2) & (across < 0.1 * holders["width"][holder] + 1.5)
-    return np.stack([holder[is_held], centre[is_held]])
+    is_held = (along < (0.1 * holders["length"] + 2)[holder]) & (across < (0.1 * holders["width"] + 1.5)[holder])
+    return holder[held := is_held.nonzero()[0]], centre[held]
 
 
 def joined(table: Table, sensor: Sensor, separation: float) -> Table:
@@ -107,6 +107,8 @@ def _unchained(
     table: Table, first: np.ndarray, otherwise: np.ndarray, counts: np.ndarray, sensor: Sensor
 ) -> np.ndarray:
     """A chain of boats, or of buoys, is no ship."""
+    if (first == otherwise).all():
+        return first
     length = _merged(table, first, counts)["length"] * sensor.metres.mean()
     return np.where(length[first] > max(LONGEST_SHIP, sensor.longest * sensor.step[0]), otherwise, first)
 

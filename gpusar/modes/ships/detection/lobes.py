@@ -9,6 +9,14 @@ _NARROWEST_BALANCE = 0.08  # of the band: less than this on either side of a cen
 _PARTS = 8  # on each side of a centre
 _FLATTEST = 0.15  # the least fall from a lobe's top to its ends that an error is worked out for
 
+_EDGES = np.linspace(-1, 1, 2 * _PARTS + 1)
+_SHAPES = np.cos(np.pi * np.outer(np.arange(_PARTS) + 0.5, range(3)) / _PARTS) * [1, 2**0.5, 2**0.5]
+_STEPS = 512  # between the trials for a centre
+_TRIALS = np.linspace(0, 1, _STEPS + 1)
+_REACHES = np.minimum(_TRIALS, 1 - _TRIALS)
+_LOWEST, _HIGHEST = (np.rint(_STEPS * (_TRIALS + side * _REACHES)).astype(int) for side in (-1, 1))
+_WINDOWS = np.array([0, 2, -2, 0, -1, 1]) / 8  # of the reach: the edges of one at each end, and of one at the centre
+
 
 @dataclass(frozen=True)
 class Lobes:
@@ -35,10 +43,11 @@ class Lobes:
 
     def below(self, doppler: np.ndarray) -> np.ndarray:
         """(spectra, gates, points): the energy under each of `doppler` (spectra, points)."""
-        place = ((doppler - self.low[:, None]) / self.step).clip(0, self.density.shape[-1])[:, None]
-        index = np.minimum(place.astype(int), self.density.shape[-1] - 1)
-        total, own = (np.take_along_axis(part, index, axis=-1) for part in (self._running, self.density))
-        return total - own * (index + 1 - place)
+        spectra, gates, bins = self.density.shape
+        place = np.minimum(np.maximum((doppler - self.low[:, None]) / self.step, 0), bins)[:, None]
+        index = np.minimum(place.astype(int), bins - 1)
+        flat = index + np.arange(0, spectra * gates * bins, bins).reshape(spectra, gates, 1)
+        return self._running.take(flat) - self.density.take(flat) * (index + 1 - place)
 
     def centres(self, start: np.ndarray | float, stop: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """The centres of symmetric lobes of which only the part from `start` to `stop` is known, and their errors.
@@ -50,19 +59,23 @@ class Lobes:
         is_lit = summed.density[:, 0] > 0
         start = np.maximum(start, self.low + self.step * is_lit.argmax(axis=1))
         stop = np.minimum(stop, self.high - self.step * is_lit[:, ::-1].argmax(axis=1))
-        trial = np.linspace(start, stop, 513, axis=1)
-        reach = np.minimum(trial - start[:, None], stop[:, None] - trial)
-        lowest, middle, highest = (summed.below(trial + side * reach)[:, 0] for side in (-1, 0, 1))
-        excess, is_usable = highest - 2 * middle + lowest, reach > _NARROWEST_BALANCE * (self.high - self.low)[:, None]
+        # What lies as far above a trial as the start lies below it is on the same grid of trials, as is the converse.
+        trial, reach = (np.multiply.outer(stop - start, share) for share in (_TRIALS, _REACHES))
+        under = summed.below(trial := trial + start[:, None])[:, 0]
+        lowest, highest = under.take(_LOWEST, axis=1), under.take(_HIGHEST, axis=1)
+        excess, is_usable = (
+            highest - 2 * under + lowest,
+            reach > _NARROWEST_BALANCE * self.step * self.density.shape[-1],
+        )
         crosses = (excess[:, :-1] > 0) & (excess[:, 1:] <= 0) & is_usable[:, :-1] & is_usable[:, 1:]
         best = np.where(crosses, (highest - lowest)[:, :-1], -1).argmax(axis=1)
         fraction = excess[each, best] / np.where(
             crosses[each, best], excess[each, best] - excess[each, best + 1], np.inf
         )
-        centre, reach = trial[each, best] + fraction * (stop - start) / 512, reach[each, best]
+        centre, reach = trial[each, best] + fraction * (stop - start) / _STEPS, reach[each, best]
         # A flat top that runs into one end balances in the middle of what is left of it, wherever its centre is.
-        starts = np.stack([start, stop - reach / 4, centre - reach / 8], axis=1)
-        *ends, top = (summed.below(starts + reach[:, None] / 4) - summed.below(starts))[:, 0].T
+        edges = np.array([start, start, stop, stop, centre, centre]).T + reach[:, None] * _WINDOWS
+        *ends, top = np.diff(summed.below(edges)[:, 0])[:, ::2].T
         is_found = crosses[each, best] & ~((np.maximum(*ends) > 0.85 * top) & (np.minimum(*ends) < 0.15 * top))
         is_found &= np.minimum(*ends) < (1 - _FLATTEST) * top  # else it has no top at all
         return np.where(is_found, centre, np.nan), np.where(is_found, self.errors(centre, reach), np.nan)
@@ -73,12 +86,11 @@ class Lobes:
         A beam is symmetric, so whatever is lopsided in a gate is glint or noise. The balance has absorbed one such
         shape in the sum of the gates. The same shape in each gate, and the next finer ones, show how large it was.
         """
-        parts = np.diff(self.below(centre[:, None] + reach[:, None] * np.linspace(-1, 1, 2 * _PARTS + 1)))
+        parts = np.diff(self.below(centre[:, None] + reach[:, None] * _EDGES))
         upper, lower = parts[..., _PARTS:], parts[..., _PARTS - 1 :: -1]
-        shapes = np.cos(np.pi * np.outer(np.arange(_PARTS) + 0.5, range(3)) / _PARTS) * [1, 2**0.5, 2**0.5]
-        level, fall = ((upper + lower).sum(axis=1) @ shapes[:, :2]).T
+        level, fall = ((upper + lower).sum(axis=1) @ _SHAPES[:, :2]).T
         slope = np.maximum(2**1.5 * fall, _FLATTEST * level) / np.maximum(reach, 1e-30)
-        lopsided, share = ((upper - lower) @ shapes) ** 2, parts.sum(axis=-1) / (level[:, None] + 1e-300)
+        lopsided, share = ((upper - lower) @ _SHAPES) ** 2, parts.sum(axis=-1) / (level[:, None] + 1e-300)
         # A gate draws the centre towards its own by its share, which hides as much of its glint.
         between_gates = (lopsided[..., 0] / np.maximum(1 - share, 0.2) ** 2).sum(axis=1)
         return np.sqrt(np.maximum(between_gates, lopsided[..., 1:].sum(axis=1).mean(axis=1))) / (slope + 1e-300)

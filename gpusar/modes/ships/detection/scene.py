@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -62,13 +62,15 @@ class Scene:
     @cached_property
     def chirp(self) -> Spectrum:
         """The range window, from the start of the pulse (0) to its end (1)."""
-        return Spectrum(0, 1, taper(self.window, np.linspace(-0.5, 0.5, 2 * _SPECTRUM_BINS + 1)[1::2]) ** 2)
+        return _chirp(self.window)
 
     @cached_property
     def resolution(self) -> tuple[float, float]:
         """Pixels per independent look in azimuth and in range, where the recording is fullest."""
-        rows, columns = (np.linspace(0, size - 1, 9) for size in self.image.data.shape)
-        _, along, across = self.coverage(rows[:, None], columns)
+        rows, columns = (np.arange(9) * ((size - 1) / 8) for size in self.image.data.shape)
+        per_band = 2 * range_bandwidth(self.image.radar) / SPEED_OF_LIGHT * self.spacing[1]
+        along = self.doppler.width(*self.recorded_band(rows[:, None], columns)) / self.geometry.prf
+        across = self.chirp.width(0, self._heard(columns)) * per_band
         return 1 / max(along.max(), 1 / 64), 1 / max(across.max(), 1 / 64)
 
     @cached_property
@@ -136,8 +138,9 @@ class Scene:
         if self.geometry.first_null:
             return self.geometry.pattern(offset)
         seen = np.interp(self.clutter_centroid + offset, self.flat_doppler.frequency, self.flat_doppler.density)
-        level, fall = np.polynomial.polynomial.polyfit((offset / self.dwell_band) ** 2, seen, 1)
-        return np.sqrt(np.clip(1 + fall / max(level, 1e-300) * (offset / self.dwell_band) ** 2, 0.2, 1))
+        centred = offset**2 - (mean_square := offset @ offset / len(offset))
+        fall = centred @ seen / (centred @ centred)  # of the best line over the offset's square
+        return np.sqrt((1 + fall / max(seen.mean() - fall * mean_square, 1e-300) * offset**2).clip(0.2, 1))
 
     def unweighting(self, doppler: np.ndarray) -> np.ndarray:
         return inverse_weights(self.geometry, self.window, doppler - self.geometry.centroid)
@@ -169,12 +172,6 @@ class Scene:
             return np.full(shape, -np.inf), np.full(shape, np.inf)
         first, last = self.image.pulse_span
         return self.geometry.doppler_at(last - time, closest), self.geometry.doppler_at(first - time, closest)
-
-    def coverage(self, row: Any, column: Any) -> tuple[Any, Any, Any]:
-        """`recorded_share`, and a pixel's independent looks per row and per column."""
-        per_band = 2 * range_bandwidth(self.image.radar) / SPEED_OF_LIGHT * self.spacing[1]
-        along = self.doppler.width(*self.recorded_band(row, column)) / self.geometry.prf
-        return self.recorded_share(row, column), along, self.chirp.width(0, self._heard(column)) * per_band
 
     def recorded_share(self, row: Any, column: Any) -> Any:
         """Of a pixel's energy."""
@@ -221,6 +218,11 @@ def _recorded(ahead: Array, closest: Array, per_sine: float, at_zero: float, bel
     return (energy[0] - energy[1]).astype(np.float32) * shares
 
 
+@lru_cache(8)
+def _chirp(window: Window) -> Spectrum:
+    return Spectrum(0, 1, taper(window, np.linspace(-0.5, 0.5, 2 * _SPECTRUM_BINS + 1)[1::2]) ** 2)
+
+
 def survey(image: Image, assumes_position: bool = False) -> Scene:
     """`image.data` is complex64."""
     scene = outline(image)
@@ -236,7 +238,7 @@ def outline(image: Image) -> Scene:
     for name, axis in ("azimuth", image.azimuth), ("range", image.range):
         if np.abs(np.diff(axis) / mean_step(axis) - 1).max() > 0.01:
             raise Error(f"the image's {name} axis must be evenly spaced")
-    geometry = Geometry.of(replace(image.radar, prf=1 / mean_step(image.azimuth)))
+    geometry = Geometry.of(image.radar, 1 / mean_step(image.azimuth))
     window, half = image.options.get("window", "none"), geometry.bandwidth / 2
     if image.formation and image.formation.weighting is not None and np.ptp(image.formation.weighting):
         window = tuple(image.formation.weighting.tolist())

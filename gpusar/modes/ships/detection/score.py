@@ -6,7 +6,7 @@
 import tomllib
 from functools import cache, reduce
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,10 +54,8 @@ class Sizes(NamedTuple):
 
 def scored(table: Table, weights: Weights, sizes: Sizes | None, reject_land: bool) -> Table:
     """With `confidence`, the `weakest` factor's index and value, and the `rank` by which outlines compete."""
-    zeros = 0 * table["row"]
-    odds: Table = {
-        name: sum((table.get(key, 1) * w for key, w in terms.items()), zeros) for name, terms in weights.items()
-    }
+    zeros: Any = 0 * table["row"]
+    odds = {name: sum((table.get(key, 1) * w for key, w in terms.items()), zeros) for name, terms in weights.items()}
     chances = {name: logistic(value) for name, value in (odds | {"size": _size_odds(table, sizes)}).items()}
     as_shaped = np.log(chances["bright"] * chances["size"] * either(chances["alone"], chances["shape"]) + 1e-30)
     chances |= {name: either(chances["alone"], chances[name]) if reject_land else zeros + 1 for name in IN_COMPANY}
