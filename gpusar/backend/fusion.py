@@ -4,13 +4,14 @@ A call of CuPy costs the host far more than a small array costs the GPU, so a st
 """
 
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gpusar.backend.arrays import beside, is_cuda
 from gpusar.backend.forms import is_portable_only
+from gpusar.backend.trees import flattened, rebuilt
 
 Formula = Callable[..., Any]
 
@@ -54,20 +55,3 @@ def _launcher() -> Formula:
     from gpusar.backend.cuda.fusion.program import run
 
     return run
-
-
-def flattened(values: Iterable[Any]) -> list[Any]:
-    leaves = []
-    for value in values:
-        if isinstance(value, tuple):
-            leaves += flattened(value)
-        else:
-            leaves.append(value)
-    return leaves
-
-
-def rebuilt(pattern: Any, leaves: Iterator[Any]) -> Any:
-    """The tuples of `pattern`, named or not, round other leaves."""
-    if not isinstance(pattern, tuple):
-        return next(leaves)
-    return tuple.__new__(type(pattern), [rebuilt(part, leaves) for part in pattern])

@@ -17,6 +17,8 @@ from gpusar.model import checks
 _COLUMNS = ("ms", "seconds", 1e-3), ("best ms", "least_seconds", 1e-3), ("% of copy", "share_of_copy_bandwidth", 1e-2)
 _GPU_COLUMNS = (
     ("portable ms", "portable_seconds", 1e-3),
+    ("CPU ms", "cpu_seconds", 1e-3),
+    ("% busy", "busy_share", 1e-2),
     ("W", "power_watts", 1),
     ("mJ", "energy_joules", 1e-3),
     ("SM MHz", "sm_clock_hertz", 1e6),

@@ -28,11 +28,13 @@ def _check_devices(request: str) -> list[str]:
     from gpusar.backend.devices import hardware
     from gpusar.cli.bench import title
     from gpusar.machine.benchmark import check, meter_of
-    from gpusar.machine.workloads import WORKLOADS
+    from gpusar.machine.workloads import WORKLOADS, other_settings
 
     (devices, reasons), problems = hardware.present(request), []
     with status_line() as begin:
+        begin("simulating small scenes")
         workloads = {name: make(True) for name, make in WORKLOADS.items()}
+        workloads |= {name: make() for name, make in other_settings().items()}
         for device in devices:
             say("")
             say(title(hardware.describe(device)))

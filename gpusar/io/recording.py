@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import as_complex, ifft
+from gpusar.backend.arrays import as_complex
+from gpusar.backend.fourier import ifft
 from gpusar.backend.storage.stored import Box, Stored
 from gpusar.io import parameters
 from gpusar.io.variables import Variable, parts_of

@@ -15,7 +15,7 @@ from gpusar.backend.devices import hardware, nvml
 from gpusar.backend.devices.selection import Device
 from gpusar.backend.forms import portable_only
 from gpusar.machine.software import versions
-from gpusar.machine.workloads import MAIN_JOB, WORKLOADS, Workload
+from gpusar.machine.workloads import WORKLOADS, Workload
 from gpusar.model.errors import reason
 
 FORMAT_VERSION = 1
@@ -37,7 +37,7 @@ def run(devices: list[Device], *, small: bool, seconds: float, begin: Callable[[
                 begin(f"{name} on {device}")
                 result = check(name, workload, device)
                 if result["correct"]:
-                    result |= _measure(name, workload, device, meter, seconds, entry["copy_bytes_per_second"])
+                    result |= _measure(workload, device, meter, seconds, entry["copy_bytes_per_second"])
                 entry["results"].append(result)
     date = datetime.now(UTC).isoformat(timespec="seconds")
     return {"format_version": FORMAT_VERSION, "date": date, "versions": versions(), "devices": entries}
@@ -60,12 +60,9 @@ def check(name: str, workload: Workload, device: Device) -> dict[str, Any]:
     return result | {"correct": not problem, "error": error if math.isfinite(error) else None, "problem": problem}
 
 
-def _measure(
-    name: str, workload: Workload, device: Device, meter: nvml.Meter, seconds: float, bandwidth: float
-) -> dict[str, Any]:
+def _measure(workload: Workload, device: Device, meter: nvml.Meter, seconds: float, bandwidth: float) -> dict[str, Any]:
     with hardware.using(device) as (xp, wait):
-        # The main job is timed from the host to the host, and an operation with its data in place.
-        data = workload.data if name == MAIN_JOB else xp.asarray(workload.data)
+        data = workload.data if workload.is_whole else xp.asarray(workload.data)
 
         like = xp.empty(0)
 
@@ -79,12 +76,17 @@ def _measure(
         if readings["energy_joules"]:
             readings["energy_joules"] /= len(times)
         median, portable = statistics.median(times), None
-        if device.index is not None and name != MAIN_JOB:
+        if device.index is not None and not workload.is_whole:
             with portable_only(), contextlib.suppress(Exception):  # it needs far more memory, and more libraries
                 if workload.error(call()) <= workload.limit:
                     portable = statistics.median(_times(call, wait, seconds / 4))
-    share = None if name == MAIN_JOB else moved / median / bandwidth
+    share = None if workload.is_whole else moved / median / bandwidth
     timing = {"seconds": median, "least_seconds": min(times), "rounds": len(times), "portable_seconds": portable}
+    if device.index is not None and workload.is_whole:
+        workload.run(workload.data)
+        timing["cpu_seconds"] = statistics.median(
+            _times(lambda: workload.run(workload.data), lambda: None, seconds / 4)
+        )
     return timing | {"share_of_copy_bandwidth": share} | readings
 
 

@@ -10,12 +10,16 @@ import numpy as np
 from gpusar.backend.arrays import namespace, to_host
 from gpusar.backend.devices.transfer import on_host
 from gpusar.backend.forms import portable_only
+from gpusar.machine import small_scenes
+from gpusar.machine.small_scenes import NEAR_RANGE, PRF, RADAR, SAMPLE_RATE
 from gpusar.model.echoes import Echoes
-from gpusar.model.plans import CompressPlan, FitPlan, MosaicPlan, SpwvdPlan
-from gpusar.model.radar import SPEED_OF_LIGHT, Radar
+from gpusar.model.image import Image
+from gpusar.model.plans import CompressPlan, FitPlan, MosaicPlan, PgaForm, SpwvdPlan
+from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.model.samples import Array
 from gpusar.modes.focus.chain import focus
 from gpusar.modes.ships.chain import ships
+from gpusar.modes.table import demos
 from gpusar.ops.burg import extrapolate
 from gpusar.ops.capon import capon
 from gpusar.ops.cfar import cfar
@@ -26,6 +30,9 @@ from gpusar.ops.fit import fit
 from gpusar.ops.mosaic import mosaic
 from gpusar.ops.nudft import nudft
 from gpusar.ops.periodogram import periodogram
+from gpusar.ops.pga import pga
+from gpusar.ops.rate_search import rate_search
+from gpusar.ops.shift import shift
 from gpusar.ops.spwvd import spwvd
 from gpusar.sim import points
 from gpusar.stages.echoes.blind_ranges import from_timing
@@ -34,17 +41,6 @@ from gpusar.stages.echoes.reconstruction import Reconstruction
 from gpusar.timing import pulse_times
 
 _CHECKED_GATES = 48
-_CARRIER, _SAMPLE_RATE, _PRF, _NEAR_RANGE = 5.3e9, 32e6, 1250.0, 850e3
-_RADAR = Radar(
-    carrier_frequency=_CARRIER,
-    sample_rate=_SAMPLE_RATE,
-    chirp_rate=-27e6 / 4e-6,
-    pulse_duration=4e-6,
-    prf=_PRF,
-    velocity=7000.0,
-    near_range=_NEAR_RANGE,
-    doppler_centroid=0.0,
-)
 
 
 @dataclass(frozen=True)
@@ -54,6 +50,7 @@ class Workload:
     run: Callable[[Array], Any]  # on the device of its argument, which is a copy of `data`
     error: Callable[[Any], float]  # of what `run` gave
     limit: float
+    is_whole: bool = False  # a mode from host to host, and not an operation with its data in place
 
 
 def _noise(*shape: int) -> np.ndarray:
@@ -140,13 +137,38 @@ def _descent(small: bool) -> Workload:
     return _defined(x, "4 starts, 12 passes", run, _worst_error, 1e-3, by_gate=False)
 
 
+def _blurred(small: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The spectra (records, gates, bins) of one point in each gate under a phase error, and their offsets."""
+    shape = (2, 5, 60) if small else (256, 12, 256)
+    offset, places = np.linspace(-1, 1, shape[2]), np.random.default_rng(0).uniform(size=(*shape[:2], 1))
+    cycles = places * np.arange(shape[2]) + offset**2 * (1 + offset / 2)
+    return (10 * np.exp(2j * np.pi * cycles) + _noise(*shape)).astype(np.complex64), np.tile(offset, (shape[0], 1))
+
+
+def _rate_search(small: bool) -> Workload:
+    spectra, offset = _blurred(small)
+    run = partial(rate_search, offset=offset, span=np.full(len(offset), 4.0), zooms=2)
+    return _defined(spectra, "31 trials", run, _worst_error, 0.03, by_gate=False)
+
+
+def _pga(small: bool) -> Workload:
+    run = partial(pga, windows=[16, 12, 8, 6], form=PgaForm.IN_PLACE)
+    return _defined(_blurred(small)[0], "4 passes", run, _norm_error, 1e-2, by_gate=False)
+
+
+def _shift(small: bool) -> Workload:
+    spectra = _noise(*(1, 30, 20) if small else (4, 256, 1024))
+    run = partial(shift, walks=_noise(len(spectra), 9, spectra.shape[2]).real, centres=np.zeros((len(spectra), 9)))
+    return _defined(spectra, "9 walks", run, _norm_error, 1e-5, by_gate=False)
+
+
 def _blu(small: bool) -> Workload:
-    (pulses, gates), intervals = (120, 200) if small else (2048, 4096), np.linspace(1.1, 0.9, 24) / _PRF
-    clock = read_clock(pulse_times(intervals, pulses), _RADAR)[0]
-    gaps = from_timing(clock, _RADAR, gates)
+    (pulses, gates), intervals = (120, 200) if small else (2048, 4096), np.linspace(1.1, 0.9, 24) / PRF
+    clock = read_clock(pulse_times(intervals, pulses), RADAR)[0]
+    gaps = from_timing(clock, RADAR, gates)
 
     def run(x: Array) -> Array:
-        return Reconstruction(x, clock, gaps, np.ones(pulses), 3 / _PRF, 1e3).whole(300.0)
+        return Reconstruction(x, clock, gaps, np.ones(pulses), 3 / PRF, 1e3).whole(300.0)
 
     return _defined(_noise(pulses, gates), "planning too", run, _norm_error, 1e-5, by_gate=False)
 
@@ -191,7 +213,7 @@ def _mosaic(small: bool) -> Workload:
 
 def _focus(small: bool) -> Workload:
     def run(raw: Array) -> Array:
-        return focus(Echoes(raw, _RADAR), pad=False).data
+        return focus(Echoes(raw, RADAR), pad=False).data
 
     workload = _defined(_noise(*(200, 300) if small else (2048, 4096)), "", run, _norm_error, 1e-4, by_gate=False)
     return replace(workload, size=f"{workload.size}, no padding")
@@ -200,8 +222,8 @@ def _focus(small: bool) -> Workload:
 def _ships(small: bool) -> Workload:
     shape, count = ((768, 256), 1) if small else ((2048, 2048), 8)
     pulses, gates = np.linspace(384, shape[0] - 384, count), np.linspace(60, shape[1] - 200, count)
-    ranges = _NEAR_RANGE + gates * SPEED_OF_LIGHT / (2 * _SAMPLE_RATE)
-    raw = points(_RADAR, shape, pulses / _PRF, ranges, along_track_velocity=15).data + _noise(*shape)
+    ranges = NEAR_RANGE + gates * SPEED_OF_LIGHT / (2 * SAMPLE_RATE)
+    raw = points(RADAR, shape, pulses / PRF, ranges, along_track_velocity=15).data + _noise(*shape)
 
     def misplaced(scene: Any) -> float:
         """In pixels."""
@@ -209,14 +231,52 @@ def _ships(small: bool) -> Workload:
         if len(found) != count:
             return np.inf
         return float(
-            np.abs([(found[:, 0] - ranges) * 2 * _SAMPLE_RATE / SPEED_OF_LIGHT, found[:, 1] * _PRF - pulses]).max()
+            np.abs([(found[:, 0] - ranges) * 2 * SAMPLE_RATE / SPEED_OF_LIGHT, found[:, 1] * PRF - pulses]).max()
         )
 
     size = f"{shape[0]} x {shape[1]}, {count} moving"
-    return Workload(size, raw, lambda raw: on_host(ships(Echoes(raw, _RADAR))), misplaced, 1.5)
+    return Workload(size, raw, lambda raw: on_host(ships(Echoes(raw, RADAR))), misplaced, 1.5, is_whole=True)
 
 
-MAIN_JOB = "ships"
+def _demo(name: str, small: bool) -> Workload:
+    mode = demos()[name]
+    return of_mode(mode.run, small_scenes.SCENES[name]() if small else mode.demo(name)[1](0))
+
+
+def of_mode(mode: Callable[..., Any], source: Any, **options: Any) -> Workload:
+    """Checked against the portable forms on the CPU."""
+
+    def run(data: Array) -> Any:
+        return on_host(mode(replace(source, data=data), **options))
+
+    @cache
+    def expected() -> list[np.ndarray]:
+        with portable_only():
+            return _pictures(run(source.data))
+
+    def error(result: Any) -> float:
+        got = _pictures(result)
+        return max(map(_norm_error, got, expected())) if len(got) == len(expected()) else np.inf
+
+    return Workload(" x ".join(map(str, source.data.shape)), source.data, run, error, 0.05, is_whole=True)
+
+
+def _pictures(result: Any) -> list[np.ndarray]:
+    """The amplitudes of its image, and of each ship's chip."""
+    image = getattr(result, "image", result)
+    chips = [ship.chip.after for ship in getattr(result, "ships", [])]
+    return [np.nan_to_num(abs(picture)) for picture in (image.data if isinstance(image, Image) else image, *chips)]
+
+
+def other_settings() -> dict[str, Callable[[], Workload]]:
+    """Small jobs that compile what the modes' other options need. They are checked, but not timed."""
+
+    def make(demo: str, scene: Callable[[], Any], options: dict[str, Any]) -> Workload:
+        return of_mode(demos()[demo].run, scene(), **options)
+
+    return {name: partial(make, *setting) for name, setting in small_scenes.SETTINGS.items()}
+
+
 # Each takes whether to be small.
 WORKLOADS: dict[str, Callable[[bool], Workload]] = {
     "nudft": partial(_nudft, "direct"),
@@ -225,15 +285,20 @@ WORKLOADS: dict[str, Callable[[bool], Workload]] = {
     "capon, light loading": partial(_capon, 60, 1e-6),
     "burg": partial(_burg, 128, 4096),
     "burg, long record": partial(_burg, 4096, 256),
+    "burg, longest record": partial(_burg, 8200, 64),
     "ctfd": _ctfd,
     "fit": partial(_imager, "fit"),
     "spwvd": partial(_imager, "spwvd"),
     "descent": _descent,
+    "rate search": _rate_search,
+    "pga": _pga,
+    "shift": _shift,
     "blu": _blu,
     "cfar": _cfar,
     "compress": _compress,
     "periodogram": _periodogram,
     "mosaic": _mosaic,
     "focus": _focus,
-    MAIN_JOB: _ships,
+    "ships": _ships,
+    **{f"{name} demo": partial(_demo, name) for name in demos()},
 }

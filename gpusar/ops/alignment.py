@@ -5,8 +5,9 @@ That needs a start which is nearly right, so two are tried: no walk at all, and 
 
 import numpy as np
 
-from gpusar.backend.arrays import contiguous, fft, ifft, is_cuda, phasor, power
+from gpusar.backend.arrays import contiguous, is_cuda, phasor, power
 from gpusar.backend.forms import kernels
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.model.plans import ALIGNMENT_PASSES
 from gpusar.model.samples import Array

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, ifft, phasor
+from gpusar.backend.arrays import beside, phasor
 from gpusar.backend.forms import kernels
+from gpusar.backend.fourier import fft, ifft
 from gpusar.model.plans import CompressPlan
 from gpusar.model.samples import Array
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import as_array, as_complex, beside, fft, is_cuda, namespace, power, to_host, working_on
+from gpusar.backend.arrays import as_array, as_complex, beside, is_cuda, namespace, power, to_host, working_on
 from gpusar.backend.forms import kernels
+from gpusar.backend.fourier import fft
 from gpusar.backend.memory.outputs import output
 from gpusar.model import checks
 from gpusar.model.errors import Error

@@ -5,8 +5,9 @@ Each pass starts ahead of where the last one ended, as in Nesterov's method. Tha
 
 import numpy as np
 
-from gpusar.backend.arrays import contiguous, fft, ifft, power
+from gpusar.backend.arrays import contiguous, power
 from gpusar.backend.forms import line_kernels
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.model.plans import DESCENT_FLOOR
 from gpusar.model.samples import Array

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, is_cuda, namespace, phasor, power
+from gpusar.backend.arrays import beside, is_cuda, namespace, phasor, power
 from gpusar.backend.forms import kernels
+from gpusar.backend.fourier import fft
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.memory.outputs import pieces
 from gpusar.model.plans import FIT_FIRST_STEPS, FIT_ROUNDS, FIT_STEPS, FIT_TERMS, FitPlan

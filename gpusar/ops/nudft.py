@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import as_record, beside, fft, is_cuda, spread, working_on
+from gpusar.backend.arrays import as_record, beside, is_cuda, spread, working_on
 from gpusar.backend.forms import kernels
+from gpusar.backend.fourier import fft
 from gpusar.backend.memory.outputs import output, pieces
 from gpusar.model import checks
 from gpusar.model.errors import Error

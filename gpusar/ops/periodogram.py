@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import contiguous, fft, is_cuda, power
+from gpusar.backend.arrays import contiguous, is_cuda, power
 from gpusar.backend.forms import kernels
+from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 

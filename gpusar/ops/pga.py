@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, fft, ifft, namespace, phasor, power
+from gpusar.backend.arrays import beside, contiguous, namespace, phasor, power
 from gpusar.backend.forms import line_kernels
+from gpusar.backend.fourier import fft, ifft
 from gpusar.model.plans import PgaForm
 from gpusar.model.samples import Array
 from gpusar.ops.entropy import entropy

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, ifft, namespace, phasor
+from gpusar.backend.arrays import beside, contiguous, namespace, phasor
 from gpusar.backend.forms import line_kernels
+from gpusar.backend.fourier import ifft
 from gpusar.model.plans import COARSE_STEPS, ZOOM
 from gpusar.model.samples import Array
 from gpusar.ops.entropy import entropy

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, ifft, phasor
+from gpusar.backend.arrays import beside, contiguous, phasor
 from gpusar.backend.forms import line_kernels
+from gpusar.backend.fourier import ifft
 from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, fft, is_cuda, namespace
+from gpusar.backend.arrays import beside, contiguous, is_cuda, namespace
 from gpusar.backend.forms import kernels
+from gpusar.backend.fourier import fft
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.memory.outputs import least_piece, output, pieces
 from gpusar.model.plans import SpwvdPlan

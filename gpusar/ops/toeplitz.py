@@ -6,7 +6,8 @@ follow from its first column. Matrices are held as the spectra of circulants tha
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, ifft
+from gpusar.backend.arrays import beside, fast_size
+from gpusar.backend.fourier import fft, ifft
 from gpusar.model.samples import Array
 
 _ITERATIONS = 1000

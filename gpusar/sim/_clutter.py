@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import fast_size, fft, ifft, phasor
+from gpusar.backend.arrays import fast_size, phasor
+from gpusar.backend.fourier import fft, ifft
 from gpusar.model import checks
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.sim._points import Track, add_echo, beam

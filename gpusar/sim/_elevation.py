@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import fft, ifft, phasor
+from gpusar.backend.arrays import phasor
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.memory.budget import require_memory
 from gpusar.model import checks
 from gpusar.model.echoes import Echoes

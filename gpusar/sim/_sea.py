@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, ifft, phasor, working_on
+from gpusar.backend.arrays import beside, contiguous, phasor, working_on
 from gpusar.backend.devices.transfer import move_samples
+from gpusar.backend.fourier import ifft
 from gpusar.backend.memory.budget import require_memory
 from gpusar.model import checks
 from gpusar.model.errors import Error

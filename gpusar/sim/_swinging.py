@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpusar.backend.arrays import fft, ifft, phasor
+from gpusar.backend.arrays import phasor
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.memory.budget import require_memory
 from gpusar.model import checks
 from gpusar.model.echoes import Echoes

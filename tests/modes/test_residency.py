@@ -1,5 +1,6 @@
 """Under cudasim: what crosses the bus, and what is launched."""
 
+import importlib
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,10 @@ FOCUS_KERNELS = {f"chirp_scaling_{step}" for step in ("load", "scale", "compress
 
 def fleet(count):
     return at_sea(RADAR, SHAPE, np.linspace(300, 700, count), 50 + 120 * (np.arange(count) % 2), 40)
+
+
+def forget_tables():
+    importlib.import_module("gpusar.backend.cuda.cache").clear()
 
 
 @pytest.fixture
@@ -38,6 +43,7 @@ def test_launches_and_copies_do_not_grow_with_the_ships(emulator, tmp_path):
     counts = []
     for count in 1, 8:
         echoes = fleet(count)
+        forget_tables()
         with emulator.record() as seen:
             result = gpusar.ships(echoes.to("cuda"))
         assert len(result.ships) == count
@@ -77,6 +83,7 @@ def test_staggered_pulses_stay_on_the_device_too(emulator):
     counts, intervals = [], np.linspace(1.05, 0.95, 16) / RADAR.prf
     for count in 2, 5:
         echoes = replace(gpusar.sim.restagger(fleet(count), intervals), valid=None)
+        forget_tables()
         with emulator.record() as seen:
             assert len(gpusar.ships(echoes.to("cuda")).ships) == count
         assert CUBE <= seen.bytes["h2d"] < 1.4 * CUBE

@@ -139,7 +139,7 @@ def test_a_stream_of_the_caller_s_gives_the_same(cupy, name):
         ("capon", "capon_factor_double"),
         ("extrapolate", "burg"),
         ("ctfd", "ctfd"),
-        ("cfar", "cfar_rows"),
+        ("cfar", "cfar"),
     ],
 )
 def test_every_launch_is_on_the_caller_s_stream_and_device(emulator, cupy, name, kernel):

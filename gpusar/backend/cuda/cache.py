@@ -14,7 +14,7 @@ import cupy
 import numpy as np
 
 from gpusar.backend.cuda import staging
-from gpusar.backend.fusion import flattened, rebuilt
+from gpusar.backend.trees import flattened, rebuilt
 
 _MOST_ENTRIES, _MOST_BYTES = 8, 256e6
 _MOST_TABLE_BYTES, _LEAST_BLOCK = 4e6, 512

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import fft, phasor
+from gpusar.backend.arrays import phasor
 from gpusar.backend.cuda.fft import ifft_rows
 from gpusar.backend.cuda.loader import upload
+from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
 from gpusar.model.plans import CompressPlan
 from gpusar.model.samples import Array

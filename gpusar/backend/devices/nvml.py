@@ -1,4 +1,4 @@
-"""Power, energy, clocks and memory of a GPU while it works. A reading that cannot be had is None, never 0."""
+"""Load, power, energy, clocks and memory of a GPU while it works. A reading that cannot be had is None, never 0."""
 
 import contextlib
 import statistics
@@ -8,7 +8,7 @@ from typing import Any
 
 from gpusar.model.errors import reason
 
-READINGS = "power_watts", "energy_joules", "sm_clock_hertz", "memory_clock_hertz", "peak_memory_bytes"
+READINGS = "busy_share", "power_watts", "energy_joules", "sm_clock_hertz", "memory_clock_hertz", "peak_memory_bytes"
 _INTERVAL = 0.02  # s
 
 
@@ -39,8 +39,10 @@ class Meter:
             done.set()
             poller.join()
         after = self._read("TotalEnergyConsumption")
-        milliwatts, sm, memory, used = zip(*samples, self._sample(), strict=True)
+        milliwatts, sm, memory, used, busy = zip(*samples, self._sample(), strict=True)
         readings.update(
+            # The driver averages over up to a second, so the first samples also tell of what came before.
+            busy_share=_summary(statistics.fmean, busy[len(busy) // 2 :], 1e-2),
             power_watts=_summary(statistics.fmean, milliwatts, 1e-3),
             # A counter that stood still was not updated in time.
             energy_joules=(after - before) / 1e3 if None not in (before, after) and after > before else None,
@@ -51,7 +53,11 @@ class Meter:
 
     def _sample(self) -> tuple[Any, ...]:
         clocks = (self._read("ClockInfo", clock) for clock in (self._nvml.NVML_CLOCK_SM, self._nvml.NVML_CLOCK_MEM))
-        return self._read("PowerUsage"), *clocks, getattr(self._read("MemoryInfo"), "used", None)
+        used, busy = (
+            getattr(self._read("MemoryInfo"), "used", None),
+            getattr(self._read("UtilizationRates"), "gpu", None),
+        )
+        return self._read("PowerUsage"), *clocks, used, busy
 
     def _read(self, what: str, *more: int) -> Any:
         try:

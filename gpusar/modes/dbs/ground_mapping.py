@@ -62,17 +62,21 @@ def ground_map(scan: Scan, estimator: Estimator, x: np.ndarray, y: np.ndarray) -
             mosaic(spectra, MosaicPlan(*where, per_sine, far), total, weight)
         del dwells, spectra
     with stage("mosaic", total), np.errstate(invalid="ignore", divide="ignore"):
-        highest, places = to_host(_brightest(total))
-        row = int(finite(highest).argmax())
+        highest, brightest = to_host(_brightest(total, _row_peaks(total))).tolist()
+        finite(highest)
         total /= weight
-    return total, row * len(x) + int(places[row])
+    return total, int(brightest)
 
 
 @fused(rows=1)
-def _brightest(total: Array) -> Array:
-    """Of each row: the value, and its column."""
-    column = total.argmax(axis=1, keepdims=True)
-    return np.stack([np.take_along_axis(total, column, axis=1)[:, 0], column[:, 0]])
+def _row_peaks(total: Array) -> Array:
+    return total.max(axis=1)
+
+
+@fused(rows=0)
+def _brightest(total: Array, row_peaks: Array) -> Array:
+    row = row_peaks.argmax()
+    return np.stack([row_peaks[row], row * total.shape[1] + total[row].argmax()])
 
 
 def map_memory(pixels: float) -> float:

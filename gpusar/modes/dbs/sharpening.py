@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, fft, namespace, phasor, power, to_host
+from gpusar.backend.arrays import beside, contiguous, namespace, phasor, power, to_host
+from gpusar.backend.fourier import fft
 from gpusar.backend.memory.outputs import pieces
 from gpusar.model.samples import Array
 from gpusar.ops.burg import extrapolate

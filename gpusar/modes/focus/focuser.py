@@ -7,7 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gpusar.backend.arrays import fast_size, fft, ifft, is_cuda, namespace, phasor, to_host
+from gpusar.backend.arrays import fast_size, is_cuda, namespace, phasor, to_host
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.memory.budget import available, counted, require_memory
 from gpusar.backend.memory.outputs import output
 from gpusar.backend.storage.scratch import empty_like

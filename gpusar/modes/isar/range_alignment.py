@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import contiguous, fft, ifft, namespace, power, to_host
+from gpusar.backend.arrays import contiguous, namespace, power, to_host
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.ops.alignment import align

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import fast_size, rfft, to_host
+from gpusar.backend.arrays import fast_size, to_host
+from gpusar.backend.fourier import rfft
 from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.ops.peaks import vertex

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, namespace, phasor, power, to_host
+from gpusar.backend.arrays import beside, fast_size, namespace, phasor, power, to_host
+from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import halved_to_fit
 from gpusar.model.samples import Array

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, ifft, phasor
+from gpusar.backend.arrays import beside, fast_size, phasor
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import Scene

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import ifft, namespace, phasor, power
+from gpusar.backend.arrays import namespace, phasor, power
+from gpusar.backend.fourier import ifft
 from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import Scene

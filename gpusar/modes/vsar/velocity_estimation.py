@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import fft, ifft, power
+from gpusar.backend.arrays import power
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.backend.tables import kept_table
 from gpusar.model.samples import Array

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, ifft, is_cuda, phasor, power, to_host
+from gpusar.backend.arrays import beside, is_cuda, phasor, power, to_host
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.memory.budget import require_memory
 from gpusar.model.geometry import Geometry, range_bandwidth
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require

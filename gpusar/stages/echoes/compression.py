@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, ifft, phasor
+from gpusar.backend.arrays import beside, fast_size, phasor
+from gpusar.backend.fourier import fft, ifft
 from gpusar.model.errors import Error
 from gpusar.model.geometry import range_bandwidth
 from gpusar.model.radar import Radar, require

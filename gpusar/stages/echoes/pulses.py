@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import as_complex, beside, contiguous, ifft, power, to_host
+from gpusar.backend.arrays import as_complex, beside, contiguous, power, to_host
+from gpusar.backend.fourier import ifft
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model.echoes import Echoes

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, ifft, namespace, phasor, power
+from gpusar.backend.arrays import beside, namespace, phasor, power
+from gpusar.backend.fourier import fft, ifft
 from gpusar.model.samples import Array
 from gpusar.ops.rate_search import around_zero
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import contiguous, fft, ifft, namespace, power
+from gpusar.backend.arrays import contiguous, namespace, power
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.tables import kept_table

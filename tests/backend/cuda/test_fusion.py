@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from gpusar.backend.arrays import phasor, power
 from gpusar.backend.forms import portable_only
-from gpusar.backend.fusion import flattened, fused
+from gpusar.backend.fusion import fused
+from gpusar.backend.trees import flattened
 
 
 @fused()

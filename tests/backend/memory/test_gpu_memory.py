@@ -6,7 +6,8 @@ import pytest
 from helpers.scenes import AIRBORNE, error, noise
 
 import gpusar
-from gpusar.backend.arrays import fft, working_on
+from gpusar.backend.arrays import working_on
+from gpusar.backend.fourier import fft
 from gpusar.backend.memory import budget
 
 

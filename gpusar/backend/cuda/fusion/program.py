@@ -14,7 +14,7 @@ from gpusar.backend.cuda.fusion import functions  # noqa: F401  (which fills the
 from gpusar.backend.cuda.fusion.scalars import Scalar, Size
 from gpusar.backend.cuda.fusion.values import Value
 from gpusar.backend.cuda.fusion.writer import TYPES, Index, Term, Writer
-from gpusar.backend.fusion import Formula, flattened, rebuilt
+from gpusar.backend.trees import flattened, rebuilt
 
 _BLOCK, _WARP, _EACH = 256, 32, 4  # threads, and the elements of a row that are worth one
 _CASTS = {"f": "np.float32"}  # `struct` would refuse what overflows
@@ -23,7 +23,12 @@ _programs: dict[Hashable, "Program"] = {}
 
 
 def run(
-    function: Formula, rows: int | None, arguments: tuple, leaves: list[Any], constants: dict[str, Any], into: Any
+    function: Callable[..., Any],
+    rows: int | None,
+    arguments: tuple,
+    leaves: list[Any],
+    constants: dict[str, Any],
+    into: Any,
 ) -> Any:
     kinds = [(leaf.dtype, leaf.ndim) if isinstance(leaf, _ARRAYS) else type(leaf) for leaf in leaves]
     targets = [] if into is None else flattened([into])
@@ -39,7 +44,7 @@ class Program:
 
     def __init__(
         self,
-        function: Formula,
+        function: Callable[..., Any],
         rows: int | None,
         arguments: tuple,
         leaves: list[Any],

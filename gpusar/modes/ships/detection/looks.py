@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, convolved, fast_size, namespace, to_host
+from gpusar.backend.arrays import beside, fast_size, namespace, to_host
+from gpusar.backend.fourier import convolved
 from gpusar.backend.fusion import fused
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array

@@ -37,7 +37,7 @@ def points_in(boxes: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> tuple
     height, width = down.max(initial=0) + 1, across.max(initial=0) + 1
     keys = across * height + down
     order, stops = keys.argsort(), np.bincount(keys + 1, minlength=height * width + 1).cumsum()
-    bins = np.floor(boxes * [[scale], [scale], [scale / 2], [scale / 2]]) + [[0], [1], [0], [1]]
+    bins = np.floor(boxes * [[scale], [scale], [scale / 2], [scale / 2]]) + np.array([[0], [1], [0], [1]])
     top, bottom, left, right = np.minimum(np.maximum(bins, 0), [[height], [height], [width], [width]]).astype(int)
     box, strip = runs(left, right)
     line, place = runs(stops[strip * height + top[box]], stops[strip * height + bottom[box]])

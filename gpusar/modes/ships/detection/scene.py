@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, fft, namespace, power, to_host
+from gpusar.backend.arrays import beside, contiguous, namespace, power, to_host
+from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.outputs import pieces
 from gpusar.model.errors import Error

@@ -83,7 +83,7 @@ def with_factor(table: Table, name: str, odds: np.ndarray) -> Table:
     return table | {"confidence": table["confidence"] * factor, "weakest": weakest, "weakest_factor": least}
 
 
-def logistic(odds: np.ndarray) -> np.ndarray:
+def logistic(odds: Any) -> np.ndarray:
     return 1 / (1 + np.exp(-odds.clip(-40, 40)))
 
 

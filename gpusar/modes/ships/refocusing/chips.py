@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, ifft, namespace, phasor
+from gpusar.backend.arrays import beside, fast_size, namespace, phasor
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.storage.stored import Stored

@@ -6,7 +6,8 @@ gates' pulls on a quadratic phase. What each gate still pulls, on that and on th
 
 import numpy as np
 
-from gpusar.backend.arrays import fft, phasor, power
+from gpusar.backend.arrays import phasor, power
+from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.modes.ships.refocusing.chips import oversampled

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fft, ifft, phasor, power
+from gpusar.backend.arrays import beside, phasor, power
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
 from gpusar.model.image import Image

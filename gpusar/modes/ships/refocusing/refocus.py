@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, fft, ifft, phasor, power, to_host
+from gpusar.backend.arrays import beside, fast_size, phasor, power, to_host
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.lobes import Lobes
