@@ -1,6 +1,5 @@
 """FFTs on the device that holds the array."""
 
-
 from gpusar.backend.arrays import is_cuda
 from gpusar.backend.threads import thread_count
 from gpusar.model.samples import Array

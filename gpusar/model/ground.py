@@ -20,13 +20,15 @@ def is_on_the_earth(image: Image) -> bool:
     return has_ties or (radar.orbit is not None and radar.look_side is not None and radar.altitude is None)
 
 
-def position(image: Image, time: float, closest: Any) -> np.ndarray:
-    """(..., 3) m from the Earth's centre, for an image that is on it."""
+def position(image: Image, time: Any, closest: Any) -> np.ndarray:
+    """(..., 3) m from the Earth's centre, for an image that is on it. The two broadcast against each other."""
     from scipy.interpolate import make_interp_spline
 
+    time, closest = np.broadcast_arrays(time, closest)
     if image.formation is None or (ties := image.formation.tie_points) is None:
         return OrbitState.of(image.radar, time).ground(closest, passes=8)
-    return make_interp_spline(ties[0, :, 1], make_interp_spline(ties[:, 0, 0], ties[..., 2:])(time))(closest)
+    across = make_interp_spline(ties[0, :, 1], np.eye(ties.shape[1]))(closest)
+    return (make_interp_spline(ties[:, 0, 0], ties[..., 2:])(time) * across[..., None]).sum(axis=-2)
 
 
 def size_basis(image: Image) -> str:

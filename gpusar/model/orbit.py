@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,54 +48,87 @@ class RangeSeries(NamedTuple):
         return self.k0 * (np.sqrt(1 - squared_sine) - 1) + self.k3 * rate**3 / (8 * self.k2**3)
 
 
-def geodetic(position: np.ndarray) -> tuple[float, float]:
-    """Latitude and longitude in degrees, by Bowring's formula."""
-    (x, y, z), (major, _, minor) = position, _WGS84_AXES
+def geodetic(position: np.ndarray) -> np.ndarray:
+    """(2, ...) from (..., 3): latitude and longitude in degrees, by Bowring's formula."""
+    (x, y, z), (major, _, minor) = np.moveaxis(position, -1, 0), _WGS84_AXES
     out, spread = np.hypot(x, y), major**2 - minor**2
     reduced = np.arctan2(z * major, out * minor)
     latitude = np.arctan2(z + spread / minor * np.sin(reduced) ** 3, out - spread / major * np.cos(reduced) ** 3)
-    return float(np.degrees(latitude)), float(np.degrees(np.arctan2(y, x)))
+    return np.degrees([latitude, np.arctan2(y, x)])
+
+
+def _fitted_motion(vectors: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """(4, times, 3)."""
+    offset, powers = vectors[:, :1] - times[0], np.arange(min(2 * len(vectors), 6))
+    unit, factors, terms = np.abs(offset).max(), np.ones(len(powers)), []
+    for order in range(4):  # of the derivative, at the vectors and then at the times
+        scaled = np.append(offset, times - times[0])[:, None] / unit
+        terms.append(factors * scaled ** np.maximum(powers - order, 0))
+        factors = factors * (powers - order) / unit
+    basis, count = np.array(terms), len(vectors)
+    known = np.concatenate([vectors[:, 1:4], _VELOCITY_WEIGHT * vectors[:, 4:]])
+    return (
+        basis[:, count:]
+        @ np.linalg.lstsq(np.concatenate([basis[0, :count], _VELOCITY_WEIGHT * basis[1, :count]]), known)[0]
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class OrbitState:
     """The radar's motion at one instant, in a frame fixed to the Earth."""
 
-    motion: np.ndarray  # (4, 3): position, velocity, acceleration and jerk
+    motion: np.ndarray  # (4, 3): position, velocity, acceleration and jerk; for `ground`, also (4, ..., 3)
     side: int  # 1 looks right
     altitude: float | None  # over a sphere; without it the ground is the WGS 84 ellipsoid
     height: float = 0.0  # of the ground over that ellipsoid
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, OrbitState) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple:
+        return self.motion.tobytes(), self.side, self.altitude, self.height
+
     @classmethod
-    def of(cls, radar: Radar, time: float) -> OrbitState:
+    def of(cls, radar: Radar, time: Any) -> OrbitState:
+        """From a polynomial through the nearest vectors. Times that share them are solved together."""
         require(radar, "orbit", "look_side")
-        vectors = np.asarray(radar.orbit)
-        offset = vectors[:, 0] - time
-        if np.abs(offset).min() > max(np.diff(offset).max(), 10):
+        vectors, times = np.asarray(radar.orbit), np.ravel(time)
+        apart, motion = np.abs(vectors[:, 0] - times[:, None]), np.empty((4, len(times), 3))
+        if (miss := apart.min(axis=1)).max() > max(np.diff(vectors[:, 0]).max(), 10):
             raise Error(
-                f"orbit runs from {vectors[0, 0]:.10g} to {vectors[-1, 0]:.10g} s, but the scene is at {time:.10g} s: "
-                "it must be on the clock of pulse_times"
+                f"orbit runs from {vectors[0, 0]:.10g} to {vectors[-1, 0]:.10g} s, but the scene is at "
+                f"{times[miss.argmax()]:.10g} s: it must be on the clock of pulse_times"
             )
-        near = np.argsort(np.abs(offset))[: max((np.abs(offset) <= _FITTED_SPAN).sum(), 4)]
-        unit, powers = np.abs(offset[near]).max(), np.arange(min(2 * len(near), 6))
-        scaled = offset[near, None] / unit
-        slopes = powers * scaled ** np.maximum(powers - 1, 0) / unit
-        known = np.concatenate([vectors[near, 1:4], _VELOCITY_WEIGHT * vectors[near, 4:]])
-        terms = np.linalg.lstsq(np.concatenate([scaled**powers, _VELOCITY_WEIGHT * slopes]), known)[0][:4]
-        motion = terms * (np.array([1, 1, 2, 6]) / unit ** np.arange(4))[:, None]
-        return cls(motion, 1 if radar.look_side == "right" else -1, radar.altitude, radar.sea_height or 0.0)
+        is_near = (apart <= _FITTED_SPAN) | (apart.argsort(axis=1).argsort(axis=1) < 4)
+        spans = is_near.argmax(axis=1) * (len(vectors) + 1) + is_near.sum(axis=1)
+        for span in set(spans.tolist()):
+            own = spans == span
+            motion[:, own] = _fitted_motion(vectors[is_near[own.argmax()]], times[own])
+        side = 1 if radar.look_side == "right" else -1
+        return cls(motion.reshape(4, *np.shape(time), 3), side, radar.altitude, radar.sea_height or 0.0)
+
+    @cached_property
+    def _across_track(self) -> list[np.ndarray]:
+        """Unit vectors to the right and upwards."""
+        right = np.cross(self.motion[1], self.motion[0])
+        return [
+            vector / np.linalg.norm(vector, axis=-1, keepdims=True)
+            for vector in (right, np.cross(right, self.motion[1]))
+        ]
 
     def ground(self, closest: Any, passes: int = 3) -> np.ndarray:
         """(..., 3): the points on the ground that are passed at this instant, at these ranges."""
-        position, velocity, *_ = self.motion
-        right = np.cross(velocity, position)
-        up = np.cross(right, velocity)
-        right, up = (vector / np.linalg.norm(vector) for vector in (right, up))
+        position, (right, up) = self.motion[0], self._across_track
         closest, target = np.asarray(closest, float)[..., None], position
+        square, height = (np.vecdot(position, way)[..., None] for way in (position, up))
         for _ in range(passes):  # the ellipsoid's radius depends on where the target is
             radius = self._ground_radius(target)
-            cosine = (position @ position + closest**2 - radius**2) / (2 * closest * (position @ up))
-            if (cosine > 1.02).any() or (closest**2 > position @ position - radius**2).any():
+            cosine = (square + closest**2 - radius**2) / (2 * closest * height)
+            if (cosine > 1.02).any() or (closest**2 > square - radius**2).any():
                 raise Error("the swath does not reach the ground from this orbit: check near_range, orbit and altitude")
             cosine = np.minimum(cosine, 1)
             target = position - closest * (cosine * up - self.side * np.sqrt(1 - cosine**2) * right)
@@ -109,7 +143,7 @@ class OrbitState:
 
     def _ground_radius(self, towards: np.ndarray) -> Any:
         if self.altitude is not None:
-            return np.linalg.norm(self.motion[0]) - self.altitude
+            return np.linalg.norm(self.motion[0], axis=-1, keepdims=True) - self.altitude
         return np.linalg.norm(towards, axis=-1, keepdims=True) / np.linalg.norm(
             towards / (_WGS84_AXES + self.height), axis=-1, keepdims=True
         )

@@ -105,8 +105,8 @@ def find_hits(power: Array, plan: CfarPlan, hits: Array) -> Any:
     """Fill `hits` for a C-contiguous array. Returns a flag on its device that is true if some power was unusable."""
     fast = kernels("cfar", power, suitable=power.dtype == np.float32)
     fast = fast if fast and (not is_cuda(power) or fast.fits(plan)) else None
-    tables = plan.factor.nbytes + 16 * sum(power.shape) + 2048
-    require_memory("CFAR", power.size * (0 if fast else 40) + tables, power)
+    if not (fast and is_cuda(power)):  # that kernel needs only its small tables
+        require_memory("CFAR", power.size * (0 if fast else 40) + plan.factor.nbytes + 16 * sum(power.shape), power)
     return (fast.cfar if fast else portable)(power, plan, hits)
 
 

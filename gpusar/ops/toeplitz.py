@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size
 from gpusar.backend.fourier import fft, ifft
+from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 
 _ITERATIONS = 1000
@@ -42,8 +43,20 @@ def inverse_of(column: np.ndarray) -> np.ndarray | None:
 
 def solve(inverse: np.ndarray, b: Array) -> Array:
     """For `b` (gates, N)."""
-    factors, (count, size) = beside(b, inverse, b.dtype)[:, None], (b.shape[1], inverse.shape[1])
-    halfway = ifft(fft(b, size) * factors.conj(), overwrite=True)
+    factors, (count, size) = (
+        beside(b, inverse.astype(b.dtype) / inverse.shape[1] ** 0.5),
+        (b.shape[1], inverse.shape[1]),
+    )
+    halfway = ifft(_by_adjoints(fft(b, size), factors), overwrite=True, scaled=False)
     halfway[..., count:] = 0
-    plus, minus = fft(halfway, overwrite=True) * factors
-    return ifft(plus - minus, overwrite=True)[:, :count]
+    return ifft(_difference(fft(halfway, overwrite=True), factors), overwrite=True, scaled=False)[:, :count]
+
+
+@fused()
+def _by_adjoints(spectra: Array, factors: Array) -> Array:
+    return spectra * factors[:, None].conj()
+
+
+@fused()
+def _difference(spectra: Array, factors: Array) -> Array:
+    return (spectra[0] * factors[0] - spectra[1] * factors[1]) / factors.shape[1]

@@ -45,3 +45,6 @@ class Library:
 
     def MemoryInfo(self, handle, out):
         out._obj.used = 3 << 30
+
+    def UtilizationRates(self, handle, out):
+        out._obj.gpu = 75

@@ -17,7 +17,7 @@ from gpusar.model.samples import Array
 def nudft(record: Array, plan: NudftPlan, out: Array, solve: Callable[[Array], Array] | None) -> None:
     """Writes only the rows of the band. `solve` turns the sums (gates, bins) into the least-squares solution."""
     starts, pulses, weights, picks, scale, rows = of_plan(plan, lambda: _tables(plan))
-    each = 8 * plan.grid * (2.2 if solve is None else 9)
+    each = 8 * plan.grid * (2.2 if solve is None else 7.5)
     require_memory("the NUDFT", least_piece(record, each), record)
     for gates in pieces(record, each):
         columns = record.shape[1], gates.start, gates.stop - gates.start

@@ -4,6 +4,7 @@ import cupy
 import numpy as np
 
 from gpusar.backend.cuda.loader import covering, launch
+from gpusar.backend.cuda.staging import download
 from gpusar.backend.memory.budget import require_memory
 from gpusar.model.errors import NoRoom
 from gpusar.model.samples import Array
@@ -19,7 +20,7 @@ def outlines(heights: Array, seeds: Array) -> Array:
 
     def counted(step: str, threads: int, *arguments: object) -> int:
         run(step, threads, *arguments, count := cupy.zeros(1, np.int32))
-        return count.get().item()
+        return download(count).item()
 
     cells, columns = heights.size, heights.shape[1]
     if cells > _MOST_CELLS:

@@ -1,5 +1,7 @@
-"""Large transfers, through two small pinned buffers in turn. CuPy would pin a whole upload, and keep that memory."""
+"""Transfers, through a few pinned buffers that are reused. CuPy would pin a whole upload, and keep that."""
 
+import contextlib
+import functools
 import itertools
 import threading
 from collections.abc import Iterator
@@ -11,13 +13,19 @@ import numpy as np
 
 from gpusar.model.samples import Array
 
-SLOT = 4 << 20  # bytes: enough for the bus's full speed. What is no larger goes straight through CuPy.
+SLOT = 4 << 20  # bytes: enough for the full speed of the bus
+_TRAY = 1 << 20
+PINNED = 2 * SLOT + _TRAY  # for each thread
 _ALIGNMENT = 256
 
 
 class _Ring(threading.local):
     def __init__(self) -> None:
         self.slots: list[np.ndarray] = []
+
+    @functools.cached_property
+    def tray(self) -> "_Tray":
+        return _Tray()
 
     def turns(self, size: int) -> Iterator[tuple[slice, np.ndarray]]:
         """The parts of `size` bytes, each with its buffer."""
@@ -26,11 +34,40 @@ class _Ring(threading.local):
             yield slice(first, first + SLOT), self.slots[number % 2][: size - first]
 
 
+class _Tray:
+    """Small uploads lie here side by side, until the host next waits for their stream."""
+
+    def __init__(self) -> None:
+        self.memory, self.used, self.stream = cupyx.empty_pinned(_TRAY, np.uint8), 0, cupy.cuda.get_current_stream()
+        self.address, self.device = self.memory.ctypes.data, -1
+
+    def __del__(self) -> None:
+        """Its thread has ended, and CuPy may lend the memory to another."""
+        with contextlib.suppress(Exception):  # as the process ends, CUDA may have gone first
+            if self.used:
+                with cupy.cuda.Device(self.device):
+                    self.stream.synchronize()
+
+    def is_current(self) -> bool:
+        return self.stream is cupy.cuda.get_current_stream() and self.device == cupy.cuda.runtime.getDevice()
+
+    def take(self, size: int) -> int | None:
+        """The offset of so many bytes, if it has them for the current stream."""
+        if not self.used:
+            self.stream, self.device = cupy.cuda.get_current_stream(), cupy.cuda.runtime.getDevice()
+        if self.used + size > _TRAY or not self.is_current():
+            return None
+        self.used += size
+        return self.used - size
+
+
 _ring = _Ring()
 
 
 def upload(array: np.ndarray) -> Array:
     """To the current GPU. The host fills one buffer while the other is sent."""
+    if array.nbytes <= _TRAY and array.flags.c_contiguous and array.dtype.isnative and array.dtype.kind in "biufc":
+        return cupy.ndarray(array.shape, array.dtype, upload_together([array])[0])
     if array.nbytes <= SLOT or not array.dtype.isnative:
         return cupy.asarray(array)
     if array.flags.f_contiguous and not array.flags.c_contiguous:
@@ -52,10 +89,14 @@ def upload(array: np.ndarray) -> Array:
 def upload_together(arrays: list[np.ndarray]) -> tuple[Any, list[int]]:
     """C-contiguous arrays in one transfer: the memory that holds them, and the offset of each."""
     *offsets, size = itertools.accumulate((-(-array.nbytes // _ALIGNMENT) * _ALIGNMENT for array in arrays), initial=0)
-    packed = np.empty(size, np.uint8)
+    first = (tray := _ring.tray).take(size)
+    packed = np.empty(size, np.uint8) if first is None else tray.memory[first : first + size]
     for array, offset in zip(arrays, offsets, strict=True):
         packed[offset : offset + array.nbytes] = _bytes(array)
-    return upload(packed).data, offsets
+    if first is None:
+        return (cupy.asarray(packed) if size <= SLOT else upload(packed)).data, offsets
+    (memory := cupy.cuda.alloc(size)).copy_from_host_async(tray.address + first, size)
+    return memory, offsets
 
 
 def upload_each(*tables: tuple[Any, Any]) -> tuple[Array, ...]:
@@ -68,7 +109,10 @@ def upload_each(*tables: tuple[Any, Any]) -> tuple[Array, ...]:
 def download(array: Array) -> np.ndarray:
     """From the current GPU. The host empties one buffer while the other arrives."""
     if array.nbytes <= SLOT or not array.flags.c_contiguous:
-        return array.get()
+        result = array.get()
+        if array.size and _ring.tray.is_current():
+            _ring.tray.used = 0
+        return result
     result, stream = np.empty(array.shape, array.dtype), cupy.cuda.get_current_stream()
     source, target, coming = _bytes(array), _bytes(result), list[tuple[Any, slice, np.ndarray]]()
 

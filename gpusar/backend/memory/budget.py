@@ -24,6 +24,7 @@ class _Budget:
     """A GPU's pool knows what it holds. On the host, the arrays that steps name or make are counted while they live."""
 
     size: float
+    pinned: float = 0.0  # bytes of the host, through which a GPU is fed
     on_host: weakref.WeakValueDictionary[int, np.ndarray] = field(default_factory=weakref.WeakValueDictionary)
 
 
@@ -36,6 +37,10 @@ def limited_to(size: float | None, near: Array | None = None) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         stack.callback(_budget.reset, _budget.set(None if size is None else _Budget(size)))
         if near is not None and is_cuda(near):
+            from gpusar.backend.cuda.staging import PINNED
+
+            if budget := _budget.get():
+                budget.pinned = min(PINNED, budget.size / 8)  # a tiny budget's transfers touch only a part of it
             stack.enter_context(near.device)
             pool = namespace(near).get_default_memory_pool()
             stack.callback(pool.set_limit, pool.get_limit())
@@ -110,7 +115,9 @@ def _held(near: Array | None) -> int:
         with near.device:  # type: ignore[union-attr]
             return namespace(near).get_default_memory_pool().used_bytes()
     counted(near)
-    return sum(array.nbytes for array in budget.on_host.values()) if (budget := _budget.get()) else 0
+    return (
+        int(budget.pinned) + sum(array.nbytes for array in budget.on_host.values()) if (budget := _budget.get()) else 0
+    )
 
 
 def _in_megabytes(size: float, rounded: Callable[[float], int]) -> str:

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, power, to_host
+from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.modes.elevation.beamforming import Cube
 from gpusar.ops.capon import capon
+from gpusar.ops.peaks import median
 from gpusar.stages.echoes.compression import Compressor
 from gpusar.stages.echoes.pulses import NOT_FINITE
 
@@ -32,7 +34,7 @@ class Survey(NamedTuple):
 
     @property
     def has_clutter(self) -> bool:
-        levels = np.median(self.spectrum, axis=1)
+        levels = median(self.spectrum)
         return bool(levels[len(levels) // 2] > 2 * levels.min())
 
 
@@ -49,8 +51,16 @@ def memory(cube: Cube) -> float:
     """Bytes that `survey` takes."""
     (channels, pulses, samples), is_delayed = cube.data.shape, cube.needs_delays(cube.array.angle(cube.range))
     kept = channels * len(cube.range) / samples
-    copies = max(kept + channels * cube.copies_pulses + 10, 6.2 * kept * is_delayed)
+    copies = max(
+        kept + channels * cube.copies_pulses + 2.5 * _at_once(cube),
+        (5.2 if is_cuda(cube.data) else 6.2) * kept * is_delayed,
+    )
     return 8 * copies * -(-pulses // _stride(pulses)) * samples
+
+
+def _at_once(cube: Cube) -> int:
+    """Channels that are compressed together."""
+    return min(16 if is_cuda(cube.data) else 4, len(cube.data))
 
 
 def _stride(pulses: int) -> int:
@@ -65,12 +75,10 @@ def survey(cube: Cube) -> tuple[Cube, Survey]:
     raw = cube.pulses(slice(None, None, _stride(pulses)))
     snapshots = xp.empty((channels, raw.shape[1], compress.gates), np.complex64)
     with np.errstate(invalid="ignore", over="ignore"):
-        levels = []
-        for first in range(0, channels, 4):
-            snapshots[first : first + 4] = compress(raw[first : first + 4])
-            levels.append(power(snapshots[first : first + 4]).mean(axis=1))
-    del raw
-    live = _live_channels(to_host(xp.concatenate(levels)))
+        for first in range(0, channels, at_once := _at_once(cube)):
+            snapshots[first : first + at_once] = compress(raw[first : first + at_once])
+        del raw
+        live = _live_channels(to_host(_levels(snapshots)))
     if len(live) < channels:
         cube = replace(cube, live=live, array=replace(cube.array, positions=cube.array.positions[live]))
         snapshots = snapshots[beside(snapshots, live)]
@@ -84,6 +92,11 @@ def survey(cube: Cube) -> tuple[Cube, Survey]:
     offsets = step * np.arange(-(count := max(round(reach / step), 2)), count + 1)
     steering = np.exp(2j * np.pi / array.wavelength * np.outer(array.positions, offsets))
     return cube, Survey(to_host(capon(snapshots, steering)), offsets)
+
+
+@fused()
+def _levels(snapshots: Array) -> Array:
+    return power(snapshots).mean(axis=1)
 
 
 def _live_channels(levels: np.ndarray) -> np.ndarray:
@@ -124,16 +137,17 @@ def find_sources(cube: Cube, seen: Survey) -> list[Source]:
     ground_rows = np.rint((ground - ground.min()) / step).astype(int)
     rows, gates = np.nonzero((spectrum[near] > spectrum[near - 1]) & (spectrum[near] >= spectrum[near + 1]))
     rows = near[rows]
-    strong = spectrum[rows, gates] > _STANDS_OUT * np.median(spectrum[near], axis=1)[rows - near[0]]
+    strong = spectrum[rows, gates] > _STANDS_OUT * median(spectrum[near])[rows - near[0]]
     rows, gates = rows[strong], gates[strong]
     strong = spectrum[rows, gates] > _STANDS_OUT * _along_fixed_angles(spectrum, ground_rows, rows + ground_rows[gates])
     rows, gates = rows[strong], gates[strong]
     offset, strength = refined_peaks(spectrum, offsets, rows, gates)
     heights = array.height(cube.range[gates], np.arcsin(np.clip(ground[gates] + offset, -1, 1)))
 
-    peaks = np.zeros(spectrum.shape, bool)
-    peaks[rows, gates] = True
-    owner = ndimage.label(ndimage.maximum_filter(peaks, (2, _MARGIN)), np.ones((3, 3)))[0][rows, gates]
+    near_peaks = np.zeros((len(near) + 2, spectrum.shape[1]), bool)
+    around = (gates[:, None] + np.arange(1 - _MARGIN // 2, 1 + _MARGIN // 2)).clip(0, spectrum.shape[1] - 1)
+    near_peaks[(rows - near[0])[:, None, None] + np.array([[0], [1]]), around[:, None]] = True
+    owner = ndimage.label(near_peaks, np.ones((3, 3)))[0][rows - near[0], gates]
     found = []
     for members in (np.flatnonzero(owner == label) for label in np.unique(owner)):
         best = members[np.argsort(strength[members])[-_STRONGEST_GATES:]]
@@ -150,7 +164,8 @@ def _along_fixed_angles(spectrum: np.ndarray, ground_rows: np.ndarray, angles: n
     values = np.where(
         (rows >= 0) & (rows < len(spectrum)), spectrum[rows % len(spectrum), np.arange(len(ground_rows))], np.nan
     )
-    return np.nanmedian(values, axis=1)[which] if len(angles) else np.zeros(0)
+    ordered, count = np.sort(values), np.isfinite(values).sum(axis=1, keepdims=True)
+    return np.take_along_axis(ordered, (count - [0, 1]) // 2, axis=1).mean(axis=1)[which]
 
 
 def _in_layers(cube: Cube, found: list[tuple[slice, float]]) -> list[Source]:

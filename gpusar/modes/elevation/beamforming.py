@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, is_cuda, namespace, phasor
+from gpusar.backend.arrays import beside, is_cuda, phasor
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import available, require_memory
 from gpusar.backend.memory.outputs import output
 from gpusar.backend.storage.stored import Stored
@@ -70,19 +71,25 @@ class Cube:
 
     def aligned(self, compressed: Array, angle: np.ndarray) -> Array:
         """With each channel's envelope moved by its true delay for that gate's angle."""
-        xp, gates = namespace(compressed), compressed.shape[2]
-        place = np.arange(gates) + self.array.extra_paths(self.range, angle) / (2 * (self.range[1] - self.range[0]))
-        total = xp.zeros(compressed.shape, compressed.dtype)
-        for tap in range(1 - _DELAY_TAPS // 2, 1 + _DELAY_TAPS // 2):
-            source = np.floor(place).astype(int) + tap
-            weight = (
-                np.sinc(place - source)
-                * np.sinc((place - source) * 2 / _DELAY_TAPS)
-                * ((source >= 0) & (source < gates))
-            )
-            moved = xp.take_along_axis(compressed, beside(compressed, source[:, None] % gates), axis=2)
-            total += moved * beside(compressed, weight[:, None], np.float32)
-        return total
+        return _delayed(compressed, self.array.extra_paths(self.range, angle) / (2 * (self.range[1] - self.range[0])))
+
+
+@fused()
+def _delayed(compressed: Array, delays: Array) -> Array:
+    gates, total = compressed.shape[2], 0
+    place = (np.arange(gates, like=delays) + delays)[:, None]
+    for tap in range(1 - _DELAY_TAPS // 2, 1 + _DELAY_TAPS // 2):
+        source = np.floor(place).astype(int) + tap
+        apart, inside = (place - source).astype(np.float32), source.clip(0, gates - 1)
+        weight = np.sinc(apart) * np.sinc(apart * (2 / _DELAY_TAPS)) * (inside == source)
+        total += np.take_along_axis(compressed, inside, axis=2) * weight
+    return total
+
+
+@fused()
+def _combined(channels: Array, weights: Array) -> Array:
+    """(pulses, gates), for weights (channels, gates)."""
+    return (channels * weights[:, None]).sum(axis=0)
 
 
 def checked_cube(echoes: Echoes, true_delays: bool | None) -> tuple[Cube, Recording]:
@@ -118,7 +125,7 @@ def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
             with np.errstate(invalid="ignore", over="ignore"):
                 few = cube.compress((basis @ raw.reshape(channels, -1)).reshape(len(basis), *raw.shape[1:]))
                 for half, beam in np.ndindex(weights.shape[:2]):
-                    out[half, beam, block] = (few * mixed[half, beam, :, None]).sum(axis=0)
+                    _combined(few, mixed[half, beam], into=out[half, beam, block])
             del raw, few
         return out
 
@@ -131,9 +138,8 @@ def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
             for beam, angle in enumerate(angles):
                 x = cube.aligned(compressed, angle) if delayed else compressed
                 main = fixed[0, beam] if loading is None else mvdr(x, steering[beam], loading).conj()
-                out[0, beam, block], out[1, beam, block] = (
-                    (x * w[:, None]).sum(axis=0) for w in (main, fixed[1, beam])
-                )
+                for half, weights in enumerate([main, fixed[1, beam]]):
+                    _combined(x, weights, into=out[half, beam, block])
         del compressed, x
     return out
 
@@ -154,7 +160,7 @@ def _copies_in_beam_space(cube: Cube, beams: int) -> float:
 
 
 def _copies_by_channel(cube: Cube, is_delayed: bool) -> float:
-    return max(3, 1.2 + 6 * is_delayed * len(cube.range) / cube.data.shape[2])
+    return max(3, 1.2 + (3.4 if is_cuda(cube.data) else 6) * is_delayed * len(cube.range) / cube.data.shape[2])
 
 
 def _blocks(cube: Cube, copies: float, size: int | None = None) -> Iterator[slice]:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, power, to_host
+from gpusar.backend.arrays import power, to_host
+from gpusar.backend.fusion import fused
 from gpusar.model.image import Image
 from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
@@ -54,17 +55,19 @@ def _overlaps(source: Source, sources: list[Source]) -> bool:
 
 def _ratios(image: Image, difference: Array, ships: list[Ship]) -> np.ndarray:
     """Of the difference beam to the sum, over the bright pixels of each ship's box."""
-    xp, rows, columns = namespace(difference), [], []
-    for ship in ships:
-        rows.append(np.flatnonzero((image.azimuth >= ship.chip.azimuth[0]) & (image.azimuth <= ship.chip.azimuth[-1])))
-        columns.append(np.searchsorted(image.range, ship.chip.range - 1e-6))
+    edges = np.array([(*ship.chip.azimuth[[0, -1]], *ship.chip.range[[0, -1]] - 1e-6) for ship in ships]).T
+    rows = np.searchsorted(image.azimuth, edges[0]), np.searchsorted(image.azimuth, edges[1], "right") - 1
     # Shorter boxes repeat their last row or column, which is only sea.
     row, column = (
-        beside(difference, [np.pad(i, (0, max(map(len, axis)) - len(i)), "edge") for i in axis])
-        for axis in (rows, columns)
+        np.minimum(first[:, None] + np.arange((last - first).max() + 1), last[:, None])
+        for first, last in (rows, np.searchsorted(image.range, edges[2:]))
     )
-    total, other = (pixels[row[:, :, None], column[:, None]] for pixels in (image.data, difference))
-    total = total / abs(total).max(axis=(1, 2), keepdims=True)
-    weight = power(total) * total.conj()
-    scale = abs(image.data[row[:, :, None], column[:, None]]).max(axis=(1, 2))
-    return to_host(xp.sum(other * weight, axis=(1, 2)).imag / (xp.sum(power(total) ** 2, axis=(1, 2)) * scale))
+    return to_host(_weighted_ratios(image.data, difference, row, column))
+
+
+@fused(rows=1)
+def _weighted_ratios(sums: Array, differences: Array, row: Array, column: Array) -> Array:
+    total, other = (pixels[row[:, :, None], column[:, None]] for pixels in (sums, differences))
+    scale = abs(total).max(axis=(1, 2))
+    total = total / scale[:, None, None]
+    return (other * power(total) * total.conj()).imag.sum(axis=(1, 2)) / ((power(total) ** 2).sum(axis=(1, 2)) * scale)

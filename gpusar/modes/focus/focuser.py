@@ -179,9 +179,8 @@ def lay_out(shape: tuple[int, int], radar: Radar, start: float, window: str, pad
         passband = min(bandwidth + 6 * math.sqrt(abs(rate)), sample_rate) if window == "none" else bandwidth
         chirp = Chirp(rate, bandwidth, sample_rate, near_range - duration * SPEED_OF_LIGHT / 4, passband)
     swath = Swath(geometry, chirp, radar.range_compressed, near_range, shape[0], shape[1], shape[1], pad)
-    if radar.orbit is None:
-        return known(swath)
-    return on_orbit(swath, radar, start + (swath.rows[0] + swath.rows[1] / 2) / geometry.prf)
+    first, count = known(swath).rows
+    return known(on_orbit(swath, radar, start + (first + count / 2) / geometry.prf))
 
 
 @lru_cache(2 * _KEPT_PLANS)

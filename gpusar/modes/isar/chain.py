@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, contiguous, namespace, to_host, working_on
+from gpusar.backend.arrays import beside, contiguous, is_cuda, namespace, to_host, working_on
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.stopwatch import stage
 from gpusar.model.echoes import Echoes, expect_echoes
@@ -30,8 +30,8 @@ def missing_keys(radar: Radar, has_times: bool) -> list[str]:
 
 
 def memory(record: Array, options: IsarOptions) -> float:
-    """Bytes. Compensation asks for its own, and without it the keystone takes the most."""
-    return (7.5 if options.compensate else 12) * record.nbytes
+    """Bytes. Compensation asks for its own, and without it the CPU's keystone takes the most."""
+    return (7.5 if options.compensate or is_cuda(record) else 14) * record.nbytes
 
 
 def isar(

@@ -29,8 +29,8 @@ _HALF_BINS = 0, 0.5  # an entropy that is their mean cannot take a shift by part
 
 
 def memory(gates: int, pulses: int) -> float:
-    """Bytes for each record: the trial walks, and the strongest gates of them all."""
-    return 8 * pulses * (12 * gates + 10 * min(gates, _GATES) + 200)
+    """Bytes for each record: the correlations of the alignment, or the trial walks and their strongest gates."""
+    return 8 * pulses * (20.5 * gates + 8 * min(gates, _GATES) + 100)
 
 
 def compensate(records: Array, half_waves: float | None) -> Array:

@@ -1,7 +1,6 @@
 """What another processor's image needs before and after the search: no fill, no skew, and places on the Earth."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from gpusar.model.image import Image
 from gpusar.model.orbit import geodetic
 from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
+from gpusar.modes.ships.records import keywords
 
 _NEGLIGIBLE_SKEW = 0.005  # of the rows' rate
 
@@ -71,29 +71,29 @@ def _skew(image: Image) -> tuple[np.ndarray, np.ndarray] | None:
 
 def placed(image: Image, ships: list[Ship]) -> list[Ship]:
     """With their latitudes, longitudes and bearings, if the image has its geometry."""
-    if not is_on_the_earth(image):
+    if not ships or not is_on_the_earth(image):
         return ships
 
-    def degrees(time: float | None, closest: float, prefix: str) -> dict[str, Any]:
-        if time is None:
-            return {}
-        return dict(
-            zip((f"{prefix}latitude", f"{prefix}longitude"), geodetic(position(image, time, closest)), strict=True)
-        )
+    names = "azimuth", "relocated_azimuth", "range", "axis_deg"
+    time, abeam, closest, axis = (
+        np.array([[getattr(ship, name) for name in names] for ship in ships], float).reshape(-1, 4).T
+    )
+    times = np.stack([time, np.where(np.isnan(abeam), time, abeam), time + 1e-3, time])
+    here, relocated, *ahead = position(image, times, closest + np.array([[0], [0], [0], [1]]))
+    (latitude, longitude), moved = geodetic(here), geodetic(relocated) + 0 * abeam
+    columns = {
+        "latitude": latitude,
+        "longitude": longitude,
+        "relocated_latitude": moved[0],
+        "relocated_longitude": moved[1],
+    }
+    columns["bearing_deg"] = _bearings(np.array(ahead) - here, *np.radians([axis, latitude, longitude]))
+    return [replace(ship, **entry) for ship, entry in zip(ships, keywords(columns), strict=True)]
 
-    def on_the_earth(ship: Ship) -> Ship:
-        where = degrees(ship.azimuth, ship.range, "") | degrees(ship.relocated_azimuth, ship.range, "relocated_")
-        return replace(ship, **where, bearing_deg=_bearing(image, ship, where["latitude"], where["longitude"]))
 
-    return list(map(on_the_earth, ships))
-
-
-def _bearing(image: Image, ship: Ship, latitude: float, longitude: float) -> float | None:
-    if ship.axis_deg is None:
-        return None
-    here, right = position(image, ship.azimuth, np.array([ship.range, ship.range + 1]))
-    steps = np.stack([position(image, ship.azimuth + 1e-3, ship.range), right]) - here
-    axis, north, east = np.radians([ship.axis_deg, latitude, longitude])
-    x, y, z = [np.cos(axis), np.sin(axis)] @ (steps / np.linalg.norm(steps, axis=1, keepdims=True))
+def _bearings(steps: np.ndarray, axis: np.ndarray, north: np.ndarray, east: np.ndarray) -> np.ndarray:
+    """steps: (2, ships, 3) on the ground, down the rows and along them."""
+    down, along = (steps / np.linalg.norm(steps, axis=2, keepdims=True)).swapaxes(1, 2)
+    x, y, z = np.cos(axis) * down + np.sin(axis) * along
     outwards, eastwards = x * np.cos(east) + y * np.sin(east), y * np.cos(east) - x * np.sin(east)
-    return float(np.degrees(np.arctan2(eastwards, z * np.cos(north) - outwards * np.sin(north))) % 180)
+    return np.degrees(np.arctan2(eastwards, z * np.cos(north) - outwards * np.sin(north))) % 180

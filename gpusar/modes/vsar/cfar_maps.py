@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, power, running_sums, to_host
+from gpusar.backend.arrays import beside, is_cuda, namespace, power, running_sums, to_host
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import halved_to_fit, require_memory
 from gpusar.model.errors import Error
@@ -43,10 +43,10 @@ def streak_cells(scene: CellScene) -> int:
     return max(1, round(min(looks * scene.resolution[0], scene.longest_smear / 2) / scene.cell[0]))
 
 
-def memory(scene: CellScene) -> float:
+def memory(scene: CellScene, cube: Array) -> float:
     """Bytes for one plane: maps with a value per column of each cell, and those with one per cell."""
     height, width = scene.cell
-    return scene.image.data.size * (24 / height + 60 / (height * width))
+    return scene.image.data.size * ((13.5 if is_cuda(cube) else 24) / height + 50 / (height * width))
 
 
 def _background_block(scene: CellScene) -> tuple[int, int]:
@@ -56,8 +56,8 @@ def _background_block(scene: CellScene) -> tuple[int, int]:
 
 def detect(scene: CellScene, cube: Array, pfa: float, clutter: str) -> CellMaps:
     """Two CFARs in each plane: on pixels for what is sharp, and on runs of them in azimuth for what is smeared."""
-    require_memory("detection", memory(scene), cube)
-    count, coverage = halved_to_fit(len(cube), memory(scene), cube), scene.cell_coverage
+    count, coverage = halved_to_fit(len(cube), memory(scene, cube), cube), scene.cell_coverage
+    require_memory("detection", count * memory(scene, cube), cube)
     coverage = beside(cube, np.where(coverage >= _LEAST_COVERAGE * coverage.max(), coverage, np.nan), np.float32)
     batches = (range(len(cube))[first : first + count] for first in range(0, len(cube), count))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -70,6 +70,7 @@ def _detected(scene: CellScene, cube: Array, planes: range, coverage: Array, pfa
     runs = xp.empty((len(planes), 2, rows, cube.shape[2]), np.float32)
     for plane, own in zip(planes, runs, strict=True):
         looks(cube[plane], (height, 1), own)
+    _last_runs(cube[planes.start : planes.stop, -height:], into=runs[:, :, -1])
     mean, peak = _of_cells(runs, width)
     block = _background_block(scene)
     background = _background(_block_medians(mean, coverage, *block), mean, peak, coverage, *block)
@@ -101,6 +102,12 @@ def _detected(scene: CellScene, cube: Array, planes: range, coverage: Array, pfa
 
 
 _threshold = lru_cache(64)(spikes.threshold)
+
+
+@fused()
+def _last_runs(pixels: Array) -> Array:
+    """They reach back as far as the others do: a shorter run would be noisier, and give false hits."""
+    return np.stack([power(pixels).mean(axis=1), power(pixels).max(axis=1)], axis=1)
 
 
 def _in_cells(runs: Array, width: int) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpusar.backend.arrays import as_array, beside, namespace, to_host, working_on
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import counted
 from gpusar.backend.storage.stored import Box, Stored
 from gpusar.model.errors import Error
@@ -67,16 +68,26 @@ def blanked(data: Array, gaps: Gaps) -> Array:
 def blank(data: Array, gaps: Gaps) -> None:
     """The same in place."""
     if not gaps.valid.all():
-        namespace(data).copyto(data, data.dtype.type(0), where=_is_lost(data, gaps))
+        namespace(data).copyto(data, data.dtype.type(0), where=_is_lost(*_runs(data, gaps)))
 
 
 def _masked(data: Array, gaps: Gaps, box: Box | None = None) -> Array:
-    return namespace(data).where(_is_lost(data, gaps, box), data.dtype.type(0), data)
+    return _without_lost(data, *_runs(data, gaps, box))
 
 
-def _is_lost(data: Array, gaps: Gaps, box: Box | None = None) -> Array:
+def _runs(data: Array, gaps: Gaps, box: Box | None = None) -> tuple[Array, np.ndarray]:
     pulses, gates = box[-2:] if box else (slice(None), slice(None))
-    return beside(data, ~gaps.valid[pulses])[:, beside(data, gaps.run_of(np.arange(gaps.edges[-1])[gates]))]
+    return beside(data, gaps.valid[pulses]), gaps.run_of(np.arange(gaps.edges[-1])[gates])
+
+
+@fused()
+def _is_lost(valid: Array, runs: Array) -> Array:
+    return (~valid)[:, runs]
+
+
+@fused()
+def _without_lost(data: Array, valid: Array, runs: Array) -> Array:
+    return np.where(valid[:, runs], data, 0)
 
 
 def blind_share(gaps: Gaps, radar: Radar) -> np.ndarray | None:

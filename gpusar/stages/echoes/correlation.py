@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, power, to_host
+from gpusar.backend.arrays import power, to_host
+from gpusar.backend.fusion import fused
 from gpusar.model.gaps import Gaps
 from gpusar.model.samples import Array
 from gpusar.ops.blu import correlation
@@ -23,20 +24,31 @@ class PulsePairs(NamedTuple):
 
 
 def pulse_pairs(data: Array, times: np.ndarray, gaps: Gaps, gain: np.ndarray, most_gates: int) -> PulsePairs:
-    xp, step = namespace(data), -(-data.shape[1] // most_gates)
-    runs, ends = gaps.run_of(np.arange(0, data.shape[1], step)), [len(data) - apart for apart in range(3)]
-    valid, widths = beside(data, gaps.valid)[:, beside(data, runs)], np.bincount(runs, minlength=gaps.valid.shape[1])
+    step, count = -(-data.shape[1] // most_gates), len(data)
+    runs, ends = gaps.run_of(np.arange(0, data.shape[1], step)), [count - apart for apart in range(3)]
     with np.errstate(invalid="ignore", over="ignore"):
-        x = xp.where(valid, data[:, ::step], 0) * beside(data, gain[:, None], np.float32)
-        x -= x.mean(axis=0) * valid  # an offset repeats in every pulse, and would pull the centroid to zero
-        sums = to_host(xp.concatenate([(x[len(x) - end :] * x[:end].conj()).sum(axis=1) for end in ends]))
+        sums = to_host(_pairs(_without_offset(data[:, ::step], gaps.valid, runs, gain.astype(np.float32))))
+    sums = np.nan_to_num(sums, posinf=0, neginf=0).astype(complex)  # the focuser names a NaN
+    widths = np.bincount(runs, minlength=gaps.valid.shape[1])
     return PulsePairs(
-        np.split(
-            np.nan_to_num(sums, posinf=0, neginf=0).astype(complex), np.cumsum(ends[:2])
-        ),  # the focuser names a NaN
-        [(gaps.valid[len(x) - end :] & gaps.valid[:end]) @ widths for end in ends],
-        [times[len(x) - end :] - times[:end] for end in ends],
+        [own[:end] for own, end in zip(sums, ends, strict=True)],
+        [(gaps.valid[count - end :] & gaps.valid[:end]) @ widths for end in ends],
+        [times[count - end :] - times[:end] for end in ends],
     )
+
+
+@fused(rows=1)
+def _without_offset(data: Array, valid: Array, runs: Array, gain: Array) -> Array:
+    """(gates, pulses). An offset repeats in every pulse, and would pull the centroid to zero."""
+    is_valid = valid[:, runs]
+    x = np.where(is_valid, data, 0) * gain[:, None]
+    return (x - x.mean(axis=0) * is_valid).swapaxes(0, 1)
+
+
+@fused(rows=1)
+def _pairs(x: Array) -> Array:
+    """(3, pulses), of which the last ones go round the end."""
+    return np.stack([(np.roll(x, -apart, axis=1) * x.conj()).sum(axis=0) for apart in range(3)])
 
 
 def joined(pieces: list[PulsePairs]) -> PulsePairs:
@@ -48,10 +60,15 @@ def joined(pieces: list[PulsePairs]) -> PulsePairs:
 def coherence(data: Array, gain: np.ndarray) -> float:
     """Between neighbouring pulses, in the median gate that holds anything: near 0 for noise, 1 for a slow echo."""
     with np.errstate(invalid="ignore", over="ignore"):
-        x = data[:, :: max(data.shape[1] // 256, 1)] * beside(data, gain[:, None], np.float32)
-        pairs, energy = to_host(namespace(x).stack([abs((x[1:] * x[:-1].conj()).sum(axis=0)), power(x).sum(axis=0)]))
+        pairs, energy = to_host(_pairs_and_energy(data[:, :: max(data.shape[1] // 256, 1)], gain.astype(np.float32)))
         heard = energy > 0
         return float(np.median(pairs[heard] / energy[heard])) if heard.any() else 0.0
+
+
+@fused(rows=1)
+def _pairs_and_energy(data: Array, gain: Array) -> Array:
+    x = data * gain[:, None]
+    return np.stack([abs((x[1:] * x[:-1].conj()).sum(axis=0)), power(x).sum(axis=0)])
 
 
 def centroid(pairs: PulsePairs, prf: float, largest: float) -> tuple[float | None, bool]:

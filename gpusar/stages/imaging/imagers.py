@@ -24,7 +24,7 @@ _FAINTEST = 1e-4  # of a target's peak
 _FAINTEST_TERM = 10**-2.2  # fainter chirps fit speckle, not scatterers
 _HANN_NOISE = 1.5  # bins
 _CTFD_PARTS = 24
-_SPARE_FRAMES = {"fit": 8.5, "rd": 4.5, "icba": 4.5, "ctfd": 2.5, "spwvd": 10.5}
+_SPARE_FRAMES = {"fit": 7, "rd": 4.5, "icba": 4.5, "ctfd": 2.5, "spwvd": 11}
 
 
 class Records(NamedTuple):

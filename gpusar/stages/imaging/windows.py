@@ -10,7 +10,7 @@ Window = str | tuple[float, ...]  # a name, or samples across the band
 
 _KAISER_BETA = 2.5
 # Of I0(beta sqrt(x)), the highest power first. NumPy's i0 is slow, and SciPy's is slow to import.
-_KAISER_SERIES = [((_KAISER_BETA / 2) ** k / math.factorial(k)) ** 2 for k in range(13, -1, -1)]
+_KAISER_SERIES = [((_KAISER_BETA / 2) ** k / math.factorial(k)) ** 2 for k in range(11, -1, -1)]
 _LEAST_RESTORED = 0.05
 
 
@@ -22,17 +22,23 @@ def taper(window: Window, position: np.ndarray) -> np.ndarray:
     if window == "hann":
         return inside * np.cos(np.pi * position) ** 2
     if window == "kaiser":
-        powers = np.vander(np.maximum(1 - 4 * np.ravel(position) ** 2, 0), len(_KAISER_SERIES))
-        return inside * (powers @ _KAISER_SERIES).reshape(np.shape(position)) / sum(_KAISER_SERIES)
+        square, series = np.maximum(1 - 4 * position**2, 0), _KAISER_SERIES[0]
+        for term in _KAISER_SERIES[1:]:
+            series = series * square + term
+        return inside * series / sum(_KAISER_SERIES)
     return inside.astype(float)
 
 
 def azimuth_weights(geometry: Geometry, window: Window, offset: np.ndarray) -> np.ndarray:
     """What focusing multiplies the Doppler spectrum by, `offset` Hz from the centroid."""
-    return taper(window, offset / geometry.bandwidth) / (geometry.pattern(offset) if geometry.is_equalised else 1)
+    return taper(window, offset / geometry.bandwidth) / _equalised(geometry, offset)
 
 
 def inverse_weights(geometry: Geometry, window: Window, offset: np.ndarray) -> np.ndarray:
     """What undoes them. It is 0 where the window has left too little to restore."""
-    restorable = taper(window, offset / geometry.bandwidth) > _LEAST_RESTORED
-    return restorable / np.maximum(azimuth_weights(geometry, window, offset), _LEAST_RESTORED)
+    weights = taper(window, offset / geometry.bandwidth)
+    return (weights > _LEAST_RESTORED) / np.maximum(weights / _equalised(geometry, offset), _LEAST_RESTORED)
+
+
+def _equalised(geometry: Geometry, offset: np.ndarray) -> np.ndarray | int:
+    return geometry.pattern(offset) if geometry.is_equalised else 1

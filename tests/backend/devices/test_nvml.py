@@ -8,7 +8,7 @@ from gpusar.backend.devices import hardware
 from gpusar.backend.devices.nvml import READINGS, meter
 
 ADDRESS = "0000:01:00.0"
-ALL = dict(zip(READINGS, (250, 6, 1.8e9, 9.5e9, 3 << 30), strict=True))
+ALL = dict(zip(READINGS, (0.75, 250, 6, 1.8e9, 9.5e9, 3 << 30), strict=True))
 NONE = dict.fromkeys(READINGS)
 
 

@@ -61,14 +61,19 @@ class Cost:
         return self.host + LAUNCH * (self.launches + self.copies)
 
 
-def cost(job: Job, rounds: int = 7, around: Callable[[], Any] = contextlib.nullcontext) -> Cost:
-    """`job` works on data that is already on GPU 0. `around=cProfile.Profile` would profile the floor alone."""
+def cost(job: Job, rounds: int = 15, around: Callable[[], Any] = contextlib.nullcontext, between: Job = int) -> Cost:
+    """`job` works on data that is already on GPU 0. `around=cProfile.Profile` would profile the floor alone.
+
+    `between` runs before every third round, untimed, and must not use the GPU.
+    """
     with as_on_a_gpu():
         job()
         tape, seen = _taped(job)
         with _played_back(tape) as rewind, _allocator_timed() as in_allocator, around():
             times = []
-            for _ in range(rounds):
+            for number in range(rounds):
+                if number % 3 == 0:
+                    between()
                 rewind()
                 in_allocator.clear()
                 start = time.thread_time()

@@ -51,7 +51,7 @@ def view_of(image: Image, assumes_position: bool = False) -> View:
 def memory(sensor: Sensor, data: Array) -> float:
     """Bytes for the maps, which are padded to whole tiles. On a GPU the outlines of a busy scene ask for more."""
     cells = np.prod(np.ceil(sensor.shape / (TILE * sensor.block)) * TILE * BLOCK)
-    return float(cells) * (33 if is_cuda(data) else 40) + 4 * data.size * bool(sensor.white)
+    return float(cells) * (26 if is_cuda(data) else 40) + 1.5e5 + 4 * data.size * bool(sensor.white)
 
 
 def candidates(view: View, options: SearchOptions) -> tuple[Table, Maps]:

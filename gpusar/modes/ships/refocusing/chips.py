@@ -104,9 +104,9 @@ def rows_at(chosen: Array, *arrays: Array) -> tuple[Array, ...]:
 
 
 def memory(boxes: np.ndarray, layers: int = 1) -> float:
-    """Bytes that it takes to refocus these chips. In narrow ones, the trials of the Doppler rate take most."""
+    """Bytes that it takes to refocus these chips."""
     bins, gates = _frame(boxes)
-    per_bin = (280 + 40 * layers) * gates if layers > 1 else max(130 * gates, 50 * gates + 280 * min(gates, 12))
+    per_bin = (340 + 40 * layers) * gates if layers > 1 else 130 * gates + 40 * min(gates, 12)
     return len(boxes) * bins * per_bin
 
 
