@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -38,8 +37,9 @@ TIMER = """
 import sys, time, gpusar
 echoes = gpusar.read(sys.argv[2])
 for _ in sys.stdin:
-    start = time.process_time()
-    getattr(gpusar, sys.argv[1])(echoes)
+    for _ in range(2):  # the first warms the caches
+        start = time.process_time()
+        getattr(gpusar, sys.argv[1])(echoes)
     print(time.process_time() - start, flush=True)
 """
 
@@ -53,12 +53,6 @@ def sea(times):
 SEAS = {"sea": 1, "tenfold sea": 10}
 
 
-def seconds(job):
-    start = time.process_time()
-    job()
-    return time.process_time() - start
-
-
 @contextlib.contextmanager
 def released():
     """A folder with its source."""
@@ -69,10 +63,9 @@ def released():
 
 
 @contextlib.contextmanager
-def timer_of(folder, mode, echoes):
-    """Times the job once in the source of `folder`, each time that it is called."""
-    gpusar.write(folder / "echoes.h5", echoes)
-    command, pipe = [sys.executable, "-c", TIMER, mode.name, "echoes.h5"], subprocess.PIPE
+def timer_of(folder, mode, file):
+    """Times the job once with the source in `folder`, in a process of its own, each time that it is called."""
+    command, pipe = [sys.executable, "-c", TIMER, mode.name, file], subprocess.PIPE
     with subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe, text=True) as child:
         yield lambda: print(file=child.stdin, flush=True) or float(child.stdout.readline())
 
@@ -96,10 +89,14 @@ def show(name, card, folder):
     mode, title = demos().get(name, MODES["ships"]), Path(name).stem
     echoes = mode.demo(name)[1](0) if name in demos() else sea(SEAS[name]) if name in SEAS else gpusar.read(name)
     uploaded, ours, theirs = echoes.to("cuda"), [], []
-    with timer_of(folder, mode, echoes) if folder else contextlib.nullcontext(float) as before:
+    with contextlib.ExitStack() as stack:
+        gpusar.write(file := Path(stack.enter_context(tempfile.TemporaryDirectory()), "echoes.h5"), echoes)
+        now, before = (
+            stack.enter_context(timer_of(source, mode, file)) if source else float for source in (ROOT, folder)
+        )
 
         def on_the_cpu():  # in turn with the floor, so that all three meet the same load
-            ours.append(seconds(lambda: mode.run(echoes)))
+            ours.append(now())
             theirs.append(before())
 
         on_gpu = cost(lambda: mode.run(uploaded), between=on_the_cpu)

@@ -20,6 +20,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def two_workloads(monkeypatch):
+    monkeypatch.setattr("gpusar.machine.small_scenes.SETTINGS", {})
     for name in WORKLOADS.keys() - {"nudft", "capon"}:
         monkeypatch.delitem(WORKLOADS, name)
 
@@ -103,6 +104,35 @@ def test_bad_options_leave_nothing_behind(more):
     assert not os.listdir()
 
 
+def test_a_whole_mode_is_timed_beside_the_cpu_with_the_gpu_s_load(emulator, nvml, monkeypatch, capsys):
+    for name in WORKLOADS.keys() - {"focus demo"}:
+        monkeypatch.delitem(WORKLOADS, name)
+    with emulator.record() as seen:
+        assert main([*QUICK, "--device", "cuda", "-o", "a.json"]) == 0
+    result = results()["focus demo"]
+    assert result["cpu_seconds"] > 0 and result["busy_share"] == 0.75 and "% busy" in capsys.readouterr().out
+    assert min(seen.bytes["h2d"], seen.bytes["d2h"]) >= (1 + 1 + 3) * 8 * 768 * 256
+
+
+@pytest.mark.slow
+def test_after_the_doctor_no_mode_compiles_a_kernel_of_ours(emulator, python):
+    script = """
+import cudasim
+cudasim.install()
+from gpusar.backend.cuda.fusion import program
+from gpusar.cli.main import main
+from helpers.jobs import JOBS
+with cudasim.configure(check_races=False, check_uninit=False):
+    assert main(["doctor", "--device", "cuda"]) == 0
+    compiled = {one.source for one in program._programs.values()}
+    for mode, scene, options in JOBS.values():
+        mode(scene().to("cuda"), **options)
+print([one.name for one in program._programs.values() if one.source not in compiled])
+"""
+    assert python(script).splitlines()[-1] == "[]"
+
+
+@pytest.mark.slow
 def test_the_doctor_runs_every_kernel(emulator, capsys):
     loader = importlib.import_module("gpusar.backend.cuda.loader")
     with emulator.record() as seen:

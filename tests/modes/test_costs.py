@@ -11,13 +11,13 @@ from helpers.scenes import error, host
 
 MOST = {
     "focus": (10, 1, 26),
-    "ships": (1980, 18, 51),
-    "staggered": (2960, 19, 128),
-    "isar": (5346, 8, 10430),
-    "elevation": (2045, 14, 30),
-    "vsar": (3240, 26, 152),
-    "multibeam": (5593, 18, 275),
-    "dbs": (92, 4, 44),
+    "ships": (165, 12, 45),
+    "staggered": (192, 13, 120),
+    "isar": (234, 8, 1980),
+    "elevation": (300, 15, 26),
+    "vsar": (226, 10, 114),
+    "multibeam": (245, 14, 61),
+    "dbs": (65, 5, 45),
 }
 
 

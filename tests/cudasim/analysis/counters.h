@@ -12,7 +12,15 @@ static Note *notes;
 static u64 noted, capacity;
 static u32 epoch[THREADS], visits[THREADS][SITES], stamp[THREADS][SITES];
 
+/* Noting is slow, so a large launch notes only some blocks. Each stands for `weight` of them. Instructions are exact. */
+static u64 weight;
+static u64 sample_weight(u64 block, u64 blocks) {
+    u64 stride = blocks < 64 ? 1 : blocks < 512 ? 7 : 31;
+    return block % stride ? 0 : MIN(stride, blocks - block);
+}
+
 void sim_note(u32 site, u32 is_shared, u64 at, u32 size) {
+    if (!weight) return;
     u32 t = S.thread;
     site %= SITES;
     if (!is_shared && at - S.shared < SHARED) is_shared = 1, at -= S.shared;
@@ -43,10 +51,10 @@ static void tally_request(Note *from, Note *to) {
     u64 set[32];
     int addresses = distinct(from, to, 0, 32, 1, set), bytes = addresses * from->size;
     if (!from->is_shared) {
-        totals[SECTORS] += distinct(from, to, 0, 32, 32, set), totals[IDEAL_SECTORS] += (bytes + 31) / 32;
+        totals[SECTORS] += weight * distinct(from, to, 0, 32, 32, set), totals[IDEAL_SECTORS] += weight * ((bytes + 31) / 32);
         return;
     }
-    totals[IDEAL_BANK_PASSES] += (bytes + 127) / 128;
+    totals[IDEAL_BANK_PASSES] += weight * ((bytes + 127) / 128);
     int lanes = addresses <= 2 ? 32 : 128 / MAX(from->size, 4); /* wide words are served a part of the warp at a time */
     for (int first = 0; first < 32; first += lanes) {
         int banks[32] = {0}, worst = 0;
@@ -54,7 +62,7 @@ static void tally_request(Note *from, Note *to) {
             int depth = ++banks[set[i] % 32];
             worst = MAX(worst, depth);
         }
-        totals[BANK_PASSES] += worst;
+        totals[BANK_PASSES] += weight * worst;
     }
 }
 
