@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
 from gpusar.backend.fusion import fused
-from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.memory.budget import fits, require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.modes.elevation.beamforming import Cube
@@ -47,20 +47,20 @@ class Source:
     layer: int
 
 
-def memory(cube: Cube) -> float:
-    """Bytes that `survey` takes."""
+def _memory(cube: Cube, at_once: int) -> float:
+    """Bytes that `survey` takes if it compresses so many channels together."""
     (channels, pulses, samples), is_delayed = cube.data.shape, cube.needs_delays(cube.array.angle(cube.range))
     kept = channels * len(cube.range) / samples
     copies = max(
-        kept + channels * cube.copies_pulses + 2.5 * _at_once(cube),
+        kept + channels * cube.copies_pulses + 2.5 * min(at_once, channels),
         (5.2 if is_cuda(cube.data) else 6.2) * kept * is_delayed,
     )
     return 8 * copies * -(-pulses // _stride(pulses)) * samples
 
 
 def _at_once(cube: Cube) -> int:
-    """Channels that are compressed together."""
-    return min(16 if is_cuda(cube.data) else 4, len(cube.data))
+    """Channels that are compressed together: more on a GPU with room, to save launches."""
+    return 16 if is_cuda(cube.data) and fits(_memory(cube, 16), cube.data) else 4
 
 
 def _stride(pulses: int) -> int:
@@ -71,11 +71,12 @@ def survey(cube: Cube) -> tuple[Cube, Survey]:
     """From pulses spread over the record. The cube comes back without its dead channels."""
     xp, (channels, pulses, samples) = namespace(cube.data), cube.data.shape
     compress = Compressor.of(cube.radar, samples, "hann")  # so that an object's sidelobes do not pass for more of it
-    require_memory("the Capon spectrum", memory(cube), cube.data)
+    at_once = _at_once(cube)
+    require_memory("the Capon spectrum", _memory(cube, at_once), cube.data)
     raw = cube.pulses(slice(None, None, _stride(pulses)))
     snapshots = xp.empty((channels, raw.shape[1], compress.gates), np.complex64)
     with np.errstate(invalid="ignore", over="ignore"):
-        for first in range(0, channels, at_once := _at_once(cube)):
+        for first in range(0, channels, at_once):
             snapshots[first : first + at_once] = compress(raw[first : first + at_once])
         del raw
         live = _live_channels(to_host(_levels(snapshots)))

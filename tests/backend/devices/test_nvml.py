@@ -34,7 +34,7 @@ def test_a_reading_that_fails_is_unknown_and_spoils_no_other(nvml, status):
     code = status and getattr(nvml.binding, f"NVML_ERROR_{status}")
     nvml.failures = {"PowerUsage": code, "TotalEnergyConsumption": code}
     assert read()[0] == ALL | {"power_watts": None, "energy_joules": None}
-    nvml.failures |= {"ClockInfo": code, "MemoryInfo": code, "Shutdown": code}
+    nvml.failures |= {"ClockInfo": code, "MemoryInfo": code, "UtilizationRates": code, "Shutdown": code}
     nvml.binding._nvmlGetFunctionPointer_cache.clear()
     assert read()[0] == NONE
 
