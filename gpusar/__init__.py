@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gpusar.model.echoes import Echoes
     from gpusar.model.errors import Error
     from gpusar.model.image import Image
+    from gpusar.model.product import Product
     from gpusar.model.radar import Radar
     from gpusar.modes.dbs.chain import dbs
     from gpusar.modes.elevation.chain import elevation
@@ -33,6 +34,7 @@ __all__ = [
     "Echoes",
     "Error",
     "Image",
+    "Product",
     "Radar",
     "burg",
     "capon",
@@ -59,6 +61,7 @@ _HOMES = {
     "Echoes": "model.echoes",
     "Error": "model.errors",
     "Image": "model.image",
+    "Product": "model.product",
     "Radar": "model.radar",
     "burg": "ops.burg",
     "capon": "ops.capon",

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gpusar.io.formats.sentinel1.safe import MANIFEST, is_folder_of_one
 from gpusar.model.errors import Error, reason
 
 # In a folder, all else is tried, so that a damaged recording fails in plain sight.
@@ -55,6 +56,7 @@ def find(inputs: Iterable[Path], output: Path, takes_pictures: bool = False) -> 
         for path in paths:
             # A link keeps its own name, since its parameters lie beside it and not beside its target.
             path = Path(os.path.realpath(path.parent), path.name)
+            path = path.parent if path.name == MANIFEST else path
             if not (path.suffix.lower() == ".toml" and os.path.isfile(path)):  # as a shell's * gives them
                 entries.setdefault(path, Entry(path, _folder_name(path)))
     if not entries:
@@ -84,6 +86,10 @@ def _inside(folder: Path, output: Path) -> Iterator[Path]:
         seen.add(real)
         if not is_new or {RECEIPT, "result.h5"} <= set(files):
             folders.clear()
+            continue
+        if is_folder_of_one(Path(parent)):
+            folders.clear()
+            yield Path(parent)
             continue
         folders[:] = sorted(name for name in folders if not _COMPANIONS.search(name))
         yield from (Path(parent, name) for name in sorted(files) if not _COMPANIONS.search(name))

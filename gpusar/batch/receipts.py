@@ -16,7 +16,8 @@ from gpusar.model.errors import Error, reason
 def origin(path: Path, settings: Settings) -> dict[str, Any]:
     """All that decides the results. The samples are not read: a tool may keep a file's mtime, but not its ctime."""
     try:
-        state = path.stat()
+        states = [file.stat() for file in path.rglob("*") if file.is_file()] if path.is_dir() else []
+        states = states or [path.stat()]
     except OSError as error:
         raise Error(f"{path}: {reason(error)}") from error
     file = settings.params or parameters.sidecar(path)
@@ -24,11 +25,11 @@ def origin(path: Path, settings: Settings) -> dict[str, Any]:
     return {
         "version": __version__,
         "mode": settings.mode,
-        "bytes": state.st_size,
-        "modified_ns": state.st_mtime_ns,
-        "changed_ns": state.st_ctime_ns,
+        "bytes": sum(state.st_size for state in states),
+        "modified_ns": max(state.st_mtime_ns for state in states),
+        "changed_ns": max(state.st_ctime_ns for state in states),
         "parameters_sha256": hashlib.sha256(keys.encode()).hexdigest(),
-    }
+    } | ({} if settings.scene else {"scene": False})
 
 
 def write(folder: Path, made_from: dict[str, Any], outcome: Outcome) -> None:

@@ -16,7 +16,6 @@ from gpusar.job import outputs, running
 from gpusar.job.settings import Settings
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
-from gpusar.model.image import Image
 from gpusar.modes.table import MODES, demos
 
 
@@ -49,7 +48,7 @@ def _demo_scene(simulate: Callable[[int], Echoes], keys: dict[str, Any]) -> Echo
         return recording.with_parameters(simulate(0), keys)
 
 
-def _process(get_source: Callable[[], Echoes | Image], title: str, folder: Path, settings: Settings) -> None:
+def _process(get_source: Callable[[], running.Input], title: str, folder: Path, settings: Settings) -> None:
     with status_line() as begin:
         device = selection.choose(settings.device)
         summary = running.run(get_source, title, folder, settings, device, begin)

@@ -31,7 +31,7 @@ def show(path: Path, params: Path | None, overrides: dict[str, Any]) -> None:
     if not content.startswith("echoes"):
         missing = [key for key in ("carrier_frequency", "sample_rate", "velocity") if getattr(radar, key) is None]
         is_image = content.startswith("image")
-        if content.startswith("image in the variable") or "is_picture" in keys:  # a picture needs no radar
+        if content.startswith("image in") or "is_picture" in keys:  # a picture needs no radar, and parts have theirs
             missing = []
         lines |= {"missing": ", ".join(missing)} if is_image and missing else {"modes": "ships" if is_image else "none"}
     elif len(shape) - (shape[-1] == 2) == 3:

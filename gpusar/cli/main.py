@@ -23,6 +23,7 @@ _OWN_MODULES = "batch", "bench", "doctor"
 _MOST_WORKERS = 256
 _EPILOG = """examples:
   gpusar demo
+  gpusar ships S1A_IW_GRDH_....zip -o out     a Sentinel-1 product needs no parameters
   gpusar ships bay.mat -o bay                 with the radar's parameters in bay.toml
   gpusar focus raw.npy -o out --params radar.toml --set window=hann
   gpusar isar plane.mat -o plane --set axes=[range,pulse]
@@ -62,7 +63,9 @@ def _address(text: str) -> str:
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=_path, metavar="INPUT", help="NumPy, MATLAB, HDF5, NISAR, SICD, MSTAR or binary")
+    parser.add_argument(
+        "input", type=_path, metavar="INPUT", help="Sentinel-1, NumPy, MATLAB, HDF5, NISAR, SICD, MSTAR or binary"
+    )
     _add_parameters(parser)
 
 
@@ -78,6 +81,7 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
         "--max-memory", type=_size, metavar="SIZE", help="for arrays, such as 8GB (default: 80%% of what is free)"
     )
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+    parser.add_argument("--no-scene", action="store_true", help="leave the scene's pixels out of result.h5")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -123,7 +127,7 @@ def parser() -> argparse.ArgumentParser:
 
     _add_input(command("info", "show what a file holds, and which parameters are missing"))
 
-    bench = command("bench", "check and time every hot operation and the main job, on each device")
+    bench = command("bench", "check and time every hot operation and every mode, on each device")
     bench.add_argument("-o", "--output", type=_path, metavar="FILE.json", help="default: gpusar-bench-DATE-TIME.json")
     bench.add_argument("--seconds", type=float, default=1.0, help="for which each workload repeats (default: 1)")
     bench.add_argument("--small", action="store_true", help="tiny sizes, for a trial run")

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from datetime import timedelta
 from typing import TextIO
 
+from gpusar.backend import progress
+
 _ERASE = "\r\x1b[K"
 _BAR = 16  # characters
 _SLOW = 3.0  # s
@@ -56,19 +58,36 @@ def progress_bar(total: int) -> Iterator[Callable[[str, int], None]]:
 
 @contextlib.contextmanager
 def status_line() -> Iterator[Callable[[str], None]]:
-    """Yield a function that names the current stage. A terminal shows it with a running clock; a log gets nothing."""
-    stages = [("starting", started := time.monotonic())]
+    """Yield a function that names the current stage. A terminal shows it with a running clock.
+
+    A job that knows its share done adds that and the time left. A log gets only those, after each slow tenth.
+    """
+    name, since, shares = "starting", (started := time.monotonic()), list[tuple[float, float]]()
+    logged = 0.0, started
+
+    def done() -> str:
+        (first, then), (share, now) = shares[0], shares[-1]
+        left = timedelta(seconds=round((now - then) * (1 - share) / (share - first))) if share > first else "?"
+        return f"{share:.0%} done, {left} left"
 
     def line() -> str:
-        (name, since), now = stages[-1], time.monotonic()
+        now = time.monotonic()
         note = " (a first run compiles its kernels)" * (now - since > _SLOW and bool(_COMPILES.search(name)))
-        return f"[{now - started:5.1f} s] {name}{note}"
+        return f"[{now - started:5.1f} s] " + (f"{done()}: " if shares and shares[-1][0] < 1 else "") + name + note
 
-    def begin(name: str) -> None:
-        stages.append((name, time.monotonic()))
+    def begin(stage: str) -> None:
+        nonlocal name, since
+        name, since = stage, time.monotonic()
         draw()
 
-    with _redrawn(line) as draw:
+    def advance(share: float) -> None:
+        nonlocal logged
+        shares[1:] = [(share, time.monotonic())]
+        if not sys.stderr.isatty() and share >= logged[0] + 0.1 and shares[-1][1] >= logged[1] + _SLOW:
+            logged = shares[-1]
+            say(done(), sys.stderr)
+
+    with _redrawn(line) as draw, progress.told_to(advance):
         yield begin
 
 

@@ -28,7 +28,7 @@ class Inspection(NamedTuple):
 def read(
     path: str | os.PathLike | IO[bytes], params: str | os.PathLike | Mapping[str, Any] | None = None, **keys: Any
 ) -> Any:
-    """`Echoes` from a recording, an `Image` from a focused product, or whatever `write` stored.
+    """`Echoes` from a recording, an `Image` from a focused file, a `Product` from Sentinel-1, or what `write` stored.
 
     path: or an open binary file that can seek, which is left open. The format is told by the content.
     params: a TOML file or a mapping. Without it a bare array's parameters come from the .toml of the same stem.

@@ -3,6 +3,7 @@
 import csv
 import json
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -25,13 +26,18 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], head_if_empty: Seq
         writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
 
 
-def write_places(path: Path, ships: Sequence[Mapping[str, Any]]) -> None:
-    """GeoJSON: a point per ship, where the image shows it."""
+def write_places(path: Path, ships: Sequence[Mapping[str, Any]], epoch: str | None) -> None:
+    """GeoJSON: a point per ship, where the image shows it. `epoch` is the UTC time from which azimuths count."""
+
+    def utc(ship: Mapping[str, Any]) -> str | None:
+        time = epoch and datetime.fromisoformat(epoch) + timedelta(seconds=ship["azimuth"])
+        return f"{time:%Y-%m-%dT%H:%M:%S.%f}"[:-3] + "Z" if time else None
+
     features = [
         {
             "type": "Feature",
             "geometry": {"type": "Point", "coordinates": [ship["longitude"], ship["latitude"]]},
-            "properties": {"ship": number, **ship},
+            "properties": {"ship": number, "time": utc(ship), **ship},
         }
         for number, ship in enumerate(ships, 1)
     ]

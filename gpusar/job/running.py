@@ -23,25 +23,30 @@ from gpusar.job.settings import Settings
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error, NoRoom
 from gpusar.model.image import Image
+from gpusar.model.product import Product
 from gpusar.model.results import Finished, Result
 from gpusar.model.ships import ShipScene
 from gpusar.modes.focus.chain import focus_scene
 from gpusar.modes.focus.in_blocks import Canvas, focus_in_blocks
-from gpusar.modes.ships.chain import search_scene
+from gpusar.modes.ships.chain import NO_SCENE, search_scene
 from gpusar.modes.ships.in_sections import search_in_sections
 from gpusar.modes.ships.options import ShipsOptions
 from gpusar.modes.table import MODES
 
+Input = Echoes | Image | Product
+
 _LARGE = 128e6  # bytes of stripmap samples, from which the CPU is faster in blocks
 
 
-def load(path: Path, settings: Settings) -> Echoes | Image:
+def load(path: Path, settings: Settings) -> Input:
     """What the mode takes, with its samples still in the file if they can be."""
     with stage("read"):
         source = files.open_lazily(Source(path), settings.params, settings.keys)
     if not isinstance(source, Echoes):
         if settings.mode != "ships" or isinstance(source, Finished):
             raise Error(f"{path} holds an image that is already focused")
+        if isinstance(source, ShipScene) and not source.image.has_pixels:
+            raise Error(f"{path}: {NO_SCENE}")
         return source.image if isinstance(source, ShipScene) else source
     if missing := MODES[settings.mode].part("chain").missing_keys(source.radar, source.times is not None):
         place = settings.params or path.with_suffix(".toml")
@@ -50,7 +55,7 @@ def load(path: Path, settings: Settings) -> Echoes | Image:
 
 
 def run(
-    get_source: Callable[[], Echoes | Image],
+    get_source: Callable[[], Input],
     title: str,
     folder: Path,
     settings: Settings,
@@ -65,6 +70,8 @@ def run(
             MODES[settings.mode].options.of(source.options)  # so that a wrong one is refused before any work
 
             def compute(canvas: Canvas) -> Result:
+                if isinstance(source, Product):
+                    return MODES["ships"].run(source.to(str(device)))
                 return _computed(settings.mode, source, like, canvas)
 
             return outputs.write_all(
@@ -75,6 +82,7 @@ def run(
                 device.alias or str(device),
                 seconds,
                 report=settings.report,
+                scene=settings.scene,
             )
 
 

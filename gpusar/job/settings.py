@@ -13,3 +13,4 @@ class Settings:
     device: str = "auto"
     max_memory: float | None = None
     report: bool = True
+    scene: bool = True

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusar.model.geometry import platform_speed
 from gpusar.model.image import Image, mean_step
-from gpusar.model.orbit import OrbitState
+from gpusar.model.orbit import OrbitState, geodetic
 from gpusar.model.radar import require
 
 _EARTH_RADIUS, _EARTH_GM = 6.371e6, 3.986e14
@@ -29,6 +29,11 @@ def position(image: Image, time: Any, closest: Any) -> np.ndarray:
         return OrbitState.of(image.radar, time).ground(closest, passes=8)
     across = make_interp_spline(ties[0, :, 1], np.eye(ties.shape[1]))(closest)
     return (make_interp_spline(ties[:, 0, 0], ties[..., 2:])(time) * across[..., None]).sum(axis=-2)
+
+
+def degrees_at(image: Image, time: Any, closest: Any) -> np.ndarray:
+    """(2, ...): the latitude and the longitude of the same."""
+    return geodetic(position(image, time, closest))
 
 
 def size_basis(image: Image) -> str:

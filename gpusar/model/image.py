@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,10 @@ class Formation:
     spotlight: bool = False  # then a ship's speeds cannot be told from its spectrum
     # (lines, 1 + 2 spans): a time, then the ranges between which each span of that line's samples is valid.
     valid_spans: np.ndarray | None = field(default=None, repr=False)
+    is_steered: bool = False  # as in TOPS and sliding spotlight; the centroids' slope then says how fast
+    pulse_rate: float | None = None  # Hz, if the rows have another rate than the pulses had
+    epoch: str | None = None  # UTC in ISO 8601, from which the image's times count
+    product: str | None = None  # of which the image is the multi-looked picture
 
     def __post_init__(self) -> None:
         if self.weighting is not None:
@@ -36,6 +41,19 @@ class Formation:
                 raise Error(f"the image's {name} are no table of finite numbers on rising times and ranges")
         if (spans := self.valid_spans) is not None and (spans.ndim != 2 or spans.shape[1] % 2 == 0 or spans.size < 3):
             raise Error("the image's valid_spans are no table of a time and pairs of ranges")
+        if self.pulse_rate is not None:
+            object.__setattr__(
+                self, "pulse_rate", checks.number("the image's pulse_rate", self.pulse_rate, 1, 1e7, "Hz")
+            )
+        if not isinstance(self.product or "", str) or (self.epoch is not None and not _is_time(self.epoch)):
+            raise Error("the image's product must be text, and its epoch a time in ISO 8601")
+
+
+def _is_time(text: Any) -> bool:
+    try:
+        return 1900 < datetime.fromisoformat(text).year < 3000
+    except (TypeError, ValueError):
+        return False
 
 
 def _is_table(table: np.ndarray, columns: int) -> bool:
@@ -104,6 +122,11 @@ class Image:
         if self.pixel_spacing is not None:
             object.__setattr__(self, "pixel_spacing", checked_spacing(self.pixel_spacing))
 
+    @property
+    def has_pixels(self) -> bool:
+        """False if it was read from a result that was written without them."""
+        return getattr(self.data, "strides", None) != (0, 0) or self.data.size == 1 or bool(self.data[0, 0])
+
 
 def checked_spacing(value: Any) -> tuple[float, float]:
     """One number stands for both."""
@@ -116,6 +139,18 @@ def checked_spacing(value: Any) -> tuple[float, float]:
 
 def mean_step(axis: np.ndarray) -> float:
     return float(axis[-1] - axis[0]) / (len(axis) - 1)
+
+
+def on_axis(axis: np.ndarray, index: Any) -> Any:
+    """Also between and beyond its values."""
+    below = np.clip(np.floor(index), 0, len(axis) - 2).astype(int)
+    return axis[below] + (index - below) * (axis[below + 1] - axis[below])
+
+
+def index_on(axis: np.ndarray, value: Any) -> Any:
+    """The inverse of that."""
+    below = np.clip(np.searchsorted(axis, value) - 1, 0, len(axis) - 2)
+    return below + (value - axis[below]) / (axis[below + 1] - axis[below])
 
 
 def blind_runs(image: Image, least: float = 0.0) -> list[tuple[int, int, float]]:

@@ -1,13 +1,16 @@
 """Processing options: keywords in Python, keys in a parameter file. Each mode states its own, in its options.py."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Annotated, Any, NamedTuple, Self, get_args, get_origin, get_type_hints
 
 from gpusar.model import checks
+from gpusar.model.errors import Error
 from gpusar.modes.table import MODES
 
+_SWATHS = {"iw": 3, "ew": 5, "s": 6}  # of Sentinel-1
 Check = Callable[[str, Any], Any]  # from a name and a user's value to its plain form
 
 
@@ -87,12 +90,32 @@ def _capitals(words: Iterable[str]) -> Check:
     return lambda name, value: check(name, value).upper()
 
 
+def _area(name: str, value: Any) -> list[float]:
+    corners = checks.vector(name, value)
+    if (
+        len(corners) != 4
+        or abs(corners[::2]).max() > 180
+        or not -90 <= corners[1] < corners[3] <= 90
+        or corners[0] == corners[2]
+    ):
+        raise Error(f"{name} must be [west, south, east, north] in degrees, not {checks.shown(value)}")
+    return corners.tolist()
+
+
+def file_name(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not (text := str(value).strip()) or "\0" in text:
+        raise Error(f"{name} must be the name of a file, not {checks.shown(value)}")
+    return text
+
+
 @dataclass(frozen=True, kw_only=True)
 class ProductOptions(Options):
     """Which part of a product is read, whatever the mode."""
 
     band: Annotated[str | None, _capitals("ab")] = None
     polarization: Annotated[str | None, _capitals(sent + heard for sent in "hvrl" for heard in "hvrl")] = None
+    swath: Annotated[str | None, _capitals(f"{m}{n + 1}" for m, count in _SWATHS.items() for n in range(count))] = None
+    area: Annotated[list[float] | None, _area] = None
 
 
 @cache

@@ -80,7 +80,7 @@ class OrbitState:
     motion: np.ndarray  # (4, 3): position, velocity, acceleration and jerk; for `ground`, also (4, ..., 3)
     side: int  # 1 looks right
     altitude: float | None  # over a sphere; without it the ground is the WGS 84 ellipsoid
-    height: float = 0.0  # of the ground over that ellipsoid
+    height: Any = 0.0  # of the ground over that ellipsoid; for `ground`, also (..., 1)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, OrbitState) and self._key == other._key
@@ -110,6 +110,16 @@ class OrbitState:
             motion[:, own] = _fitted_motion(vectors[is_near[own.argmax()]], times[own])
         side = 1 if radar.look_side == "right" else -1
         return cls(motion.reshape(4, *np.shape(time), 3), side, radar.altitude, radar.sea_height or 0.0)
+
+    @classmethod
+    def through(cls, radar: Radar, time: np.ndarray, height: Any) -> OrbitState:
+        """For vectors that are exact, as a product's are. Its places follow from the velocities as they are listed."""
+        from scipy.interpolate import make_interp_spline
+
+        vectors = np.asarray(radar.orbit)
+        spline = make_interp_spline(vectors[:, 0], vectors[:, 1:], min(len(vectors) - 1, 5))
+        motion = np.stack([spline(time)[..., :3], *(spline(time, order)[..., 3:] for order in range(3))])
+        return cls(motion, 1 if radar.look_side == "right" else -1, None, np.asarray(height)[..., None])
 
     @cached_property
     def _across_track(self) -> list[np.ndarray]:

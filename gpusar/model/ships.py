@@ -106,6 +106,7 @@ class ShipScene:
     water: Array | None = field(default=None, repr=False)  # coarse flags, which span the image evenly
     # m/s along track that the land seems to have at the stated `velocity`, and that was taken off the ships' speeds.
     land_speed: float | None = None
+    charted_land: np.ndarray | None = field(default=None, repr=False)  # as `water`, by the coastline that was used
 
 
 SHIP_FIGURES = tuple(entry.name for entry in fields(Ship) if entry.name != "chip")

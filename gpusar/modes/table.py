@@ -20,6 +20,7 @@ class Mode(NamedTuple):
     finds: str = "ship"
     more_demos: tuple[str, ...] = ()
     needs_whole_record: bool = False  # if not, a large input stays in its file and is read in parts
+    lists_ships: bool = False  # its result is a `ShipScene`
 
     def part(self, file: str) -> Any:
         return import_module(f"gpusar.modes.{self.name}.{file}")
@@ -39,10 +40,15 @@ class Mode(NamedTuple):
 
 _TABLE = (
     Mode("focus", "focus raw stripmap echoes", 2),
-    Mode("ships", "focus a scene, find its ships and refocus each", 2, more_demos=("staggered",)),
+    Mode("ships", "focus a scene, find its ships and refocus each", 2, more_demos=("staggered",), lists_ships=True),
     Mode("isar", "image one moving target from its range profiles or stepped frequencies", 2, needs_whole_record=True),
-    Mode("elevation", "beamform a stack of elevation channels, and give each ship its chip and height", 3),
-    Mode("vsar", "find each ship's speeds and true place from a line of along-track channels", 3),
+    Mode(
+        "elevation",
+        "beamform a stack of elevation channels, and give each ship its chip and height",
+        3,
+        lists_ships=True,
+    ),
+    Mode("vsar", "find each ship's speeds and true place from a line of along-track channels", 3, lists_ships=True),
     Mode("multibeam", "separate the overlapping echoes of several beams, and image the targets in each", 3, "target"),
     Mode("dbs", "map the ground from a scan of short dwells, with Doppler beam sharpening", 3),
 )

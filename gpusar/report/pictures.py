@@ -16,6 +16,7 @@ _SCENE_RANGE_DB = (25, 50)  # the least and the most between black and white
 _ROWS_AT_ONCE = 256
 _FILL_DB = -150  # what is darker is no data
 _WATER, _SHORE = (60, 140, 255, 40), (90, 180, 255, 190)
+_COAST = 120, 230, 120, 220
 _NO_DATA = 22, 38, 66
 
 
@@ -92,11 +93,19 @@ def ground(values: np.ndarray) -> Picture:
 
 def water(is_water: np.ndarray, shape: tuple[int, ...]) -> str:
     """A tint to lay over a scene of this shape, with a line along the shore."""
+    return _overlay(is_water, shape, _WATER, _SHORE)
+
+
+def coast(is_land: np.ndarray, shape: tuple[int, ...]) -> str:
+    return _overlay(is_land, shape, (0, 0, 0, 0), _COAST)
+
+
+def _overlay(flags: np.ndarray, shape: tuple[int, ...], tint: tuple[int, ...], line: tuple[int, ...]) -> str:
     rows, columns = (min(size, _SCENE_PIXELS // 2) for size in shape)
-    wet = np.asarray(PIL.Image.fromarray(np.asarray(is_water)).resize((columns, rows), PIL.Image.Resampling.NEAREST))
-    is_shore = np.diff(wet, axis=0, prepend=wet[:1]) | np.diff(wet, axis=1, prepend=wet[:, :1])
-    picture = PIL.Image.fromarray(np.where(is_shore, 2, wet).astype(np.uint8))
-    picture.putpalette([0, 0, 0, 0, *_WATER, *_SHORE], "RGBA")
+    inside = np.asarray(PIL.Image.fromarray(np.asarray(flags)).resize((columns, rows), PIL.Image.Resampling.NEAREST))
+    is_edge = np.diff(inside, axis=0, prepend=inside[:1]) | np.diff(inside, axis=1, prepend=inside[:, :1])
+    picture = PIL.Image.fromarray(np.where(is_edge, 2, inside).astype(np.uint8))
+    picture.putpalette([0, 0, 0, 0, *tint, *line], "RGBA")
     return _address(picture, "png")
 
 

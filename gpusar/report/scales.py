@@ -4,12 +4,22 @@ import math
 
 import numpy as np
 
-from gpusar.model.image import Image
+from gpusar.model.image import Image, mean_step
 
 
-def metres(image: Image) -> tuple[float, float]:
-    """Per unit of the azimuth axis and of the range axis. A pixel of unknown size counts as one."""
-    return (image.pixel_spacing or (1.0, 1.0)) if image.is_picture else (image.radar.velocity or 1.0, 1.0)
+def metres(image: Image, column: int | None = None) -> tuple[float, float]:
+    """Per unit of the azimuth axis and of the range axis, overall or at one column. A pixel of unknown size is one."""
+    if image.is_picture:
+        return image.pixel_spacing or (1.0, 1.0)
+    if not is_on_the_ground(image) or image.pixel_spacing is None:
+        return image.radar.velocity or 1.0, 1.0
+    across = mean_step(image.range) if column is None else float(np.gradient(image.range)[column])
+    return image.pixel_spacing[0] / mean_step(image.azimuth), image.pixel_spacing[1] / across
+
+
+def is_on_the_ground(image: Image) -> bool:
+    """Whether its columns are even steps there, and not in slant range."""
+    return bool(image.formation and image.formation.product)
 
 
 def extent(axis: np.ndarray) -> float:

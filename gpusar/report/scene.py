@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from gpusar.model.image import Image, blind_runs
+from gpusar.model.image import Image, blind_runs, index_on
 from gpusar.model.ships import Detection, ShipScene
 from gpusar.report import pictures
 from gpusar.report.scales import extent, metres, round_step
@@ -16,11 +16,13 @@ _MOST_REJECTED, _SHOWN_CONFIDENCE = 200, 0.15
 
 def ticks(axis: np.ndarray, side: str, least: float = 4) -> str:
     span = extent(axis)
-    step, start = round_step(span / least), axis[0] - span / len(axis) / 2
+    step = round_step(span / least)
     digits = max(0, -math.floor(math.log10(step)))
     values = np.arange(math.ceil(axis[0] / step), math.floor(axis[-1] / step) + 1) * step
+    shares = (index_on(axis, values) + 0.5) / len(axis) if len(axis) > 1 else 0 * values + 0.5
     return "".join(
-        f'<span class="{side}" style="{side}:{(v - start) / span:.2%}">{v:z.{digits}f}</span>' for v in values
+        f'<span class="{side}" style="{side}:{share:.2%}">{value:z.{digits}f}</span>'
+        for share, value in zip(shares, values, strict=True)
     )
 
 
@@ -47,6 +49,11 @@ def scene_section(image: Image, found: ShipScene | None = None, overlay: str = "
             0, f'<img class="water" src="{pictures.water(found.water, image.data.shape)}" alt="The map of water">'
         )
         key += '<span><i class="water"></i>water, as it was searched</span>'
+    if found and found.charted_land is not None and 0 < found.charted_land.mean() < 1:
+        marks.insert(
+            0, f'<img class="water" src="{pictures.coast(found.charted_land, image.data.shape)}" alt="The coastline">'
+        )
+        key += '<span><i class="coast"></i>coastline, as it was given</span>'
     key += '<label><input type="checkbox" id="marks" checked> show marks</label>' * bool(marks)
     for first, last, share in blind_runs(image, _SHOWN_BLIND):
         where = f"left:{first / columns:.3%};width:{(last + 1 - first) / columns:.3%}"

@@ -20,7 +20,9 @@ from gpusar.io.weighting import named_weighting
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.image import Formation, Image, grid_over
+from gpusar.model.options import file_name
 from gpusar.model.radar import SPEED_OF_LIGHT
+from gpusar.stages.earth import geoid
 
 _READ_AS = {"urn:SICD:1.2.0": "urn:SICD:1.2.1"}
 _FASTEST_SHIP = 40.0  # m/s, whose true place the tie points still reach
@@ -90,6 +92,12 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
         azimuth, ranges = frame.time + y[::order] / frame.sweep, frame.closest + x
         centroids = _centroids(data, frame, grid_over(azimuth, ranges))
         keys = _keys(data, frame, azimuth) | {"near_range": ranges[0], "doppler_centroid": np.median(centroids[..., 2])}
+        if (
+            "sea_height" not in stated
+            and (file := stated.get("geoid")) is not None
+            and (file := geoid.find(file_name("geoid", file)))
+        ):
+            keys["sea_height"] = float(geoid.heights(file, *data["GeoData/SCP/LLH"][:2]))
         keys = recording.with_only_polarization(keys, data.get("ImageFormation/TxRcvPolarizationProc", ""), stated)
 
     def load() -> Image:
@@ -100,7 +108,10 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
                 weighting=_weighting(data, order),
                 centroids=centroids,
                 tie_points=_tie_points(data, frame, azimuth, ranges, radar.sea_height or 0),
-                spotlight=data.get("CollectionInfo/RadarMode/ModeType") == "SPOTLIGHT",
+                spotlight=(kind := data.get("CollectionInfo/RadarMode/ModeType")) == "SPOTLIGHT",
+                is_steered=kind == "DYNAMIC STRIPMAP",
+                pulse_rate=_pulse_rate(data) if kind == "DYNAMIC STRIPMAP" else None,
+                epoch=(start := data.get("Timeline/CollectStart")) and start.isoformat().replace("+00:00", "Z"),
             )
         return Image(pixels, azimuth, ranges, radar, options=chosen, formation=formation)
 
@@ -135,6 +146,11 @@ def _keys(data: _Metadata, frame: _Frame, azimuth: np.ndarray) -> dict[str, Any]
         time = azimuth.mean() + np.linspace(-1, 1, 5)
         keys["orbit"] = np.column_stack([time, polyval(time, track).T, polyval(time, polyder(track)).T])
     return keys
+
+
+def _pulse_rate(data: _Metadata) -> float | None:
+    pulses = data.get("Timeline/IPP/Set/IPPPoly", ())
+    return float(pulses[1]) if len(pulses) > 1 and pulses[1] >= 1 else None
 
 
 def _in_metres(frame: _Frame, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,13 +9,21 @@ from typing import Any
 from gpusar.io import picture, recording, variable_selection, variables
 from gpusar.io.contents import Contents
 from gpusar.io.formats import headerless, npy
+from gpusar.io.formats.sentinel1 import safe
 from gpusar.io.source import Source
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.ships import ShipScene
 
-OURS, HEADERLESS = "gpusar HDF5", "headerless binary"
-PRODUCTS = {OURS: "hdf5.native", "NISAR L0B": "nisar.l0b", "NISAR RSLC": "nisar.rslc", "SICD": "sicd", "MSTAR": "mstar"}
+OURS, HEADERLESS, SAFE = "gpusar HDF5", "headerless binary", "Sentinel-1 SAFE"
+PRODUCTS = {
+    OURS: "hdf5.native",
+    "NISAR L0B": "nisar.l0b",
+    "NISAR RSLC": "nisar.rslc",
+    "SICD": "sicd",
+    "MSTAR": "mstar",
+    SAFE: "sentinel1.product",
+}
 
 _PICTURES = "PNG", "JPEG", "TIFF"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -42,6 +50,8 @@ _NOT_READ = {
 
 def format_of(source: Source) -> str | None:
     """None for anything that is not read as it stands."""
+    if safe.is_one(source):
+        return SAFE
     head = source.head(4096)
     if kind := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
         return kind
@@ -54,6 +64,8 @@ def format_of(source: Source) -> str | None:
 
 def contents(source: Source, kind: str | None, stated: Mapping[str, Any]) -> tuple[str, Contents]:
     """`stated` is the parameters from outside the file."""
+    if kind != SAFE and (misplaced := [name for name in ("swath", "area") if stated.get(name) is not None]):
+        raise Error(f"{misplaced[0]} chooses a part of a Sentinel-1 product, but this is {kind or HEADERLESS}")
     if kind in PRODUCTS:
         product = import_module(f"gpusar.io.formats.{PRODUCTS[kind]}").contents(source, dict(stated))
         return kind, _with_spacing(product, stated["pixel_spacing"]) if "pixel_spacing" in stated else product
@@ -115,6 +127,6 @@ def _why_not(head: bytes) -> str:
     if not head:
         return "the file is empty"
     return (
-        "not a .npy, .npz, MATLAB, HDF5, SICD, MSTAR or picture file: "
+        "not a .npy, .npz, MATLAB, HDF5, SICD, MSTAR, Sentinel-1 or picture file: "
         "for samples without a header, give dtype and shape"
     )

@@ -1,8 +1,6 @@
 """[Echoes -> focus ->] water -> CFAR -> outlines -> score -> refocus -> [own BLU pass] -> sizes, speeds, frames."""
 
-import warnings
 from dataclasses import replace
-from operator import attrgetter
 from typing import Any
 
 from gpusar.backend.arrays import as_pixels, working_on
@@ -12,6 +10,7 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Image
 from gpusar.model.options import checked
+from gpusar.model.product import Product
 from gpusar.model.radar import Radar
 from gpusar.model.samples import Array
 from gpusar.model.ships import ShipScene
@@ -20,11 +19,14 @@ from gpusar.modes.focus.options import FocusOptions
 from gpusar.modes.ships import geolocation
 from gpusar.modes.ships.detection.search import view_of
 from gpusar.modes.ships.detection.water import even_rows
-from gpusar.modes.ships.findings import Findings, search
+from gpusar.modes.ships.findings import EVERYWHERE, as_result, search
 from gpusar.modes.ships.options import SearchOptions, ShipsOptions
+from gpusar.modes.ships.products.search import search_product
 from gpusar.modes.ships.refocusing.pasting import edited
-from gpusar.modes.ships.refocusing.still_ground import over_the_ground
+from gpusar.stages.earth.chart import chart_for
 from gpusar.stages.echoes.reconstruction import Reconstruction
+
+NO_SCENE = "the image has no pixels: it is from a result that was written with --no-scene"
 
 
 def missing_keys(radar: Radar, has_times: bool) -> list[str]:
@@ -32,7 +34,7 @@ def missing_keys(radar: Radar, has_times: bool) -> list[str]:
 
 
 def ships(
-    source: Echoes | Image,
+    source: Echoes | Image | Product,
     *,
     method: str | None = None,
     pfa: float | None = None,
@@ -47,8 +49,10 @@ def ships(
     paste: bool | None = None,
     relocate: bool | None = None,
     min_confidence: float | None = None,
+    coastline: Any = None,
+    geoid: Any = None,
 ) -> ShipScene:
-    """Find the ships in raw echoes, a focused image or a picture. All pictures stay on the input's device.
+    """Find the ships in raw echoes, an image or a picture, on the input's device. A product's results come to the host.
 
     method: how frames are drawn: "fit" (the default), "ctfd", "spwvd", "icba" or "rd".
     pfa: the CFAR's false-alarm rate per pixel (default 1e-9). It also sets how bright a listed object must be.
@@ -60,11 +64,13 @@ def ships(
     paste: put the refocused chips into the image that is returned (default False).
     relocate: paste them where the radar was really abeam (default False).
     min_confidence: what scores lower is rejected (default 0.5).
+    coastline: a GeoJSON file of land polygons; "auto" (the default) for OpenStreetMap's, if installed; or "none".
+    geoid: a GTX grid of the sea's level, for places (default: PROJ's, if installed). `sea_height` overrides it.
     An option left as None is taken from `source.options`.
     Returns `.image`, `.ships`, `.ghosts`, `.rejected` and `.water`. Amplitudes give no refocusing and no speeds.
     """
-    if not isinstance(source, Echoes | Image):
-        raise Error(f"ships takes gpusar.Echoes or gpusar.Image, not {type(source).__name__}")
+    if not isinstance(source, Echoes | Image | Product):
+        raise Error(f"ships takes gpusar.Echoes or gpusar.Image, or a Product, not {type(source).__name__}")
     options = ShipsOptions.of(
         source.options,
         method=method,
@@ -76,8 +82,14 @@ def ships(
         paste=paste,
         relocate=relocate,
         min_confidence=min_confidence,
+        coastline=coastline,
+        geoid=geoid,
     )
     of_focusing = {"window": window, "pad": pad, "reconstruction": reconstruction, "snr_db": snr_db}
+    if isinstance(source, Product):
+        if stated := checked(of_focusing):
+            raise Error(f"{next(iter(stated))} cannot be changed: the product is already focused")
+        return search_product(source, options)
     if isinstance(source, Image):
         return search_scene(_as_focused(source, of_focusing), None, options, options.method)
     image, raw = focusing.focus_scene(source, FocusOptions.of(source.options, **of_focusing))
@@ -85,6 +97,8 @@ def ships(
 
 
 def _as_focused(image: Image, keywords: dict[str, Any]) -> Image:
+    if not image.has_pixels:
+        raise Error(NO_SCENE)
     stated = checked(keywords)
     for name, value in stated.items():
         if image.options.get(name, value if name in ("window", "pad") else None) != value:
@@ -98,24 +112,17 @@ def search_scene(
     """All that follows `focus_scene`."""
     if (pixels := as_pixels("data", image.data)) is not image.data:
         image = replace(image, data=pixels)
+    image = geolocation.at_sea_level(image, options.geoid)
+    chart = chart_for(image, options.coastline, options.reject_land)
     with working_on(image.data):
         with stage("detect", image.data):
             view = view_of(geolocation.as_searched(image), assumes_position)
-        found = search(view, lambda: raw, options, imager, slice(0, len(image.data) + view.sensor.block[0]))
+        found = search(view, lambda: raw, options, imager, (EVERYWHERE, EVERYWHERE), chart.on_pixels if chart else None)
         blocks = (even_rows(*pair) // pair[1] for pair in zip(image.data.shape, view.sensor.block, strict=True))
         found.is_water = _resampled(found.is_water, *blocks)
-        return as_result(edited(image, found.edits), found, options, imager)
+        return as_result(edited(image, found.edits), found, options, imager, chart)
 
 
 @fused()
 def _resampled(values: Array, rows: Array, columns: Array) -> Array:
     return values[rows[:, None], columns]
-
-
-def as_result(image: Image, found: Findings, options: SearchOptions, imager: str) -> ShipScene:
-    if image.data.dtype.kind != "c" and (options.paste or options.relocate):
-        warnings.warn("paste and relocate do nothing here: a picture without phase is not refocused", stacklevel=1)
-    ships, land_speed = over_the_ground(found.ships, found.land_speeds)
-    rejected = sorted(found.rejected, key=attrgetter("confidence"), reverse=True)
-    used = options.of_the_search(imager)
-    return ShipScene(image, ships, found.ghosts, used, rejected=rejected, water=found.is_water, land_speed=land_speed)

@@ -1,15 +1,18 @@
 """Sorting the candidates of one image, or of one section of it, into ships, ghosts and what is rejected."""
 
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
+from operator import attrgetter
 
 import numpy as np
 
 from gpusar.backend.arrays import beside, to_host
 from gpusar.backend.stopwatch import stage
+from gpusar.model.image import Image
 from gpusar.model.samples import Array
-from gpusar.model.ships import Detection, Rejected, Ship
+from gpusar.model.ships import Detection, Rejected, Ship, ShipScene
 from gpusar.modes.ships import amplitude_chips, geolocation, ghosts, records
 from gpusar.modes.ships.cutouts import Cutouts, batches, cutouts_of
 from gpusar.modes.ships.detection import energy
@@ -17,6 +20,8 @@ from gpusar.modes.ships.detection.picture import Picture
 from gpusar.modes.ships.detection.rectangles import Table, rows_of
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.modes.ships.detection.search import Maps, View, candidates
+from gpusar.modes.ships.detection.water import Charted
+from gpusar.modes.ships.islets import without_islets
 from gpusar.modes.ships.options import SearchOptions
 from gpusar.modes.ships.refocusing import still_ground, velocity
 from gpusar.modes.ships.refocusing.chips import cut_chips, memory_with_frames
@@ -24,8 +29,11 @@ from gpusar.modes.ships.refocusing.pasting import Edit, pastings
 from gpusar.modes.ships.refocusing.refocus import refocus
 from gpusar.modes.ships.refocusing.second_pass import second_pass
 from gpusar.modes.ships.refocusing.ship_list import list_ships
+from gpusar.stages.earth.chart import Chart
 from gpusar.stages.echoes.reconstruction import Reconstruction
 
+_LARGEST_COAST = 1500  # flags along a side
+EVERYWHERE = slice(0, 1 << 40)
 Raw = Callable[[], Reconstruction | None]  # gives the uneven pulses, if there were any
 
 
@@ -53,23 +61,33 @@ class Findings:
         self.is_water.reshape(-1)[beside(self.is_water, rows * self.is_water.shape[1] + columns)] = True
 
 
-def search(view: View, raw: Raw, options: SearchOptions, imager: str, own: slice) -> Findings:
-    """What has its centre in the rows `own`."""
+def search(
+    view: View, raw: Raw, options: SearchOptions, imager: str, own: tuple[slice, slice], chart: Charted | None = None
+) -> Findings:
+    """What has its centre in the rows and columns `own`."""
+    if isinstance(view, Scene) and view.is_brief:
+        options = replace(options, autofocus="none")
     data, sensor, raw = view.image.data, view.sensor, cache(raw)
     with stage("detect", data):
-        table, maps = candidates(view, options)
+        table, maps = candidates(view, options, chart)
+        if not table:
+            return Findings(maps.water.is_water)
         table = energy.weighed(table, maps, sensor)
         table, found = rows_of(table, np.argsort(-table["energy"], kind="stable")), Findings(maps.water.is_water)
         at_best, is_ghost = _at_best(view, table, maps, options)
-        is_own = (table["row"] * sensor.cell[0] >= own.start) & (table["row"] * sensor.cell[0] < own.stop)
+        at_best = without_islets(at_best, chart, sensor) if chart else at_best
+        row, column = table["row"] * sensor.cell[0], table["column"] * sensor.cell[1]
+        is_own = (row >= own[0].start) & (row < own[0].stop) & (column >= own[1].start) & (column < own[1].stop)
         is_kept = at_best["confidence"] >= options.min_confidence
         found.set_aside(view, at_best, is_own & is_ghost, is_own & ~is_ghost & ~is_kept)
         chosen = np.flatnonzero(is_own & is_kept & ~is_ghost)
     with stage("refocus" if sensor.has_phase else "measure", data):
         is_land = to_host(maps.water.is_land)
-        cutouts = cutouts_of(table, is_kept | is_ghost, is_land, sensor)
         if isinstance(view, Scene) and is_land.any() and velocity.can_tell_speeds(view) and options.autofocus != "none":
-            found.land_speeds = still_ground.apparent_speeds(view, maps, own)
+            found.land_speeds = still_ground.apparent_speeds(view, maps, own[0])
+        if not len(chosen):
+            return found
+        cutouts = cutouts_of(table, is_kept | is_ghost, is_land, sensor)
         if isinstance(view, Picture):
             for batch in batches(chosen, cutouts.boxes, amplitude_chips.memory, data):
                 part = rows_of(table, batch)
@@ -124,3 +142,18 @@ def _add_refocused(
     found.add(scene, ships, table)
     if options.paste or options.relocate:
         found.edits[:0] = pastings(scene, chips, sharp, ships if options.relocate else None)
+
+
+def as_result(image: Image, found: Findings, options: SearchOptions, imager: str, chart: Chart | None) -> ShipScene:
+    """`found.is_water` spans the image evenly."""
+    if image.data.dtype.kind != "c" and (options.paste or options.relocate):
+        warnings.warn("paste and relocate do nothing here: the scene that is kept has no phase", stacklevel=1)
+    ships, land_speed = still_ground.over_the_ground(found.ships, found.land_speeds)
+    rejected, coast = sorted(found.rejected, key=attrgetter("confidence"), reverse=True), None
+    if chart:
+        sizes = zip(image.data.shape, np.minimum(found.is_water.shape, _LARGEST_COAST), strict=True)
+        coast = chart.on_pixels(*((np.arange(count) + 0.5) * size / count - 0.5 for size, count in sizes))
+    maps = {"water": found.is_water, "charted_land": coast}
+    return ShipScene(
+        image, ships, found.ghosts, options.of_the_search(imager), rejected=rejected, land_speed=land_speed, **maps
+    )

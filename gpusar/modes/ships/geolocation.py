@@ -1,17 +1,20 @@
 """What another processor's image needs before and after the search: no fill, no skew, and places on the Earth."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from gpusar.backend.arrays import beside, namespace, phasor
+from gpusar.backend.fusion import fused
 from gpusar.backend.memory.outputs import output, pieces
-from gpusar.model.ground import is_on_the_earth, position
+from gpusar.model.ground import degrees_at, is_on_the_earth, position
 from gpusar.model.image import Image
 from gpusar.model.orbit import geodetic
 from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
 from gpusar.modes.ships.records import keywords
+from gpusar.stages.earth import geoid
 
 _NEGLIGIBLE_SKEW = 0.005  # of the rows' rate
 
@@ -43,8 +46,13 @@ def _deskewed(image: Image) -> Image:
     cycles, across = skew[0], beside(image.data, skew[1].T)
     data = output(None, image.data.shape, np.complex64, image.data)
     for rows in pieces(data, 32 * len(image.range), axis=0):
-        data[rows] = image.data[rows] * phasor(beside(data, -cycles[rows]) @ across)
+        _turned(image.data[rows], -cycles[rows], across, into=data[rows])
     return replace(image, data=data)
+
+
+@fused()
+def _turned(pixels: Array, down: Array, across: Array) -> Array:
+    return pixels * phasor(down @ across)
 
 
 def reskewed(image: Image, rows: np.ndarray, columns: np.ndarray, pixels: Array) -> Array:
@@ -67,6 +75,19 @@ def _skew(image: Image) -> tuple[np.ndarray, np.ndarray] | None:
     integral = make_interp_spline(table[:, 0, 0], excess).antiderivative()
     across = make_interp_spline(table[0, :, 1], np.eye(table.shape[1]))(image.range)
     return integral(image.azimuth) - integral(table[:, 0, 0].mean()), across
+
+
+def at_sea_level(image: Image, stated: str | None) -> Image:
+    """An image that its orbit places, with the geoid's height in its middle, unless it has a `sea_height`."""
+    if not is_on_the_earth(image):
+        if stated is not None:
+            warnings.warn("geoid is not used, since the scene is not placed on the Earth", stacklevel=1)
+        return image
+    has_ties = image.formation is not None and image.formation.tie_points is not None
+    if has_ties or image.radar.sea_height is not None or (file := geoid.find(stated)) is None:
+        return image
+    height = geoid.heights(file, *degrees_at(image, image.azimuth.mean(), image.range.mean()))
+    return replace(image, radar=replace(image.radar, sea_height=float(height)))
 
 
 def placed(image: Image, ships: list[Ship]) -> list[Ship]:

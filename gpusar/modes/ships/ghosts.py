@@ -68,9 +68,10 @@ def _source_boxes(table: Table, scene: Scene, blurs: np.ndarray) -> np.ndarray:
     """
     geometry, sensor, centres = scene.geometry, scene.sensor, _centres(table, scene)
     seen = geometry.centroid + geometry.bandwidth / 2 * np.sign(_ORDERS) * np.reshape([0.0, 1.0], (2, 1, 1, 1))
-    real, closest = seen - _ORDERS * geometry.prf, scene.position(*centres)[1]
+    seen, closest = seen + scene.ramp(centres[0]), scene.position(*centres)[1]
+    real = seen - _ORDERS * scene.pulse_rate
     source = closest * geometry.cosine(real) / geometry.cosine(seen)
-    late = geometry.delay(seen, closest) - geometry.delay(real, source) - _ORDERS * blurs[:, None] * geometry.prf
+    late = geometry.delay(seen, closest) - geometry.delay(real, source) - _ORDERS * blurs[:, None] * scene.pulse_rate
     moves, pieces = np.broadcast_arrays(late * geometry.prf, (source - closest) / scene.spacing[1]), []
     for axis, (move, extent) in enumerate(zip(moves, np.diff(bounds(table), axis=0)[::2], strict=True)):
         size, side = sensor.shape[axis], sensor.block[axis]

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpusar.backend import progress
 from gpusar.backend.arrays import to_host, working_on
 from gpusar.backend.devices.transfer import on_host
 from gpusar.backend.memory.budget import available, require_memory
@@ -17,16 +18,16 @@ from gpusar.model.image import Image
 from gpusar.model.ships import Detection, Ship, ShipScene
 from gpusar.modes.focus.options import FocusOptions
 from gpusar.modes.ships import geolocation
-from gpusar.modes.ships.chain import as_result
 from gpusar.modes.ships.detection.looks import TILE
 from gpusar.modes.ships.detection.picture import Picture, with_stand_in_radar
 from gpusar.modes.ships.detection.scene import Scene, outline
 from gpusar.modes.ships.detection.search import View, memory, view_of
 from gpusar.modes.ships.detection.sensor import LONGEST_SHIP, Sensor
 from gpusar.modes.ships.detection.water import REGION, even_rows
-from gpusar.modes.ships.findings import Findings, Raw, search
+from gpusar.modes.ships.findings import EVERYWHERE, Findings, Raw, as_result, search
 from gpusar.modes.ships.ghosts import FARTHEST_ORDER
 from gpusar.modes.ships.options import ShipsOptions
+from gpusar.stages.earth.chart import Chart, chart_for
 from gpusar.stages.echoes import pulses
 from gpusar.stages.echoes.options import BLU_RECONSTRUCTIONS
 from gpusar.stages.echoes.reconstruction import Reconstruction
@@ -42,14 +43,18 @@ _FOR_CHIPS = 0.25  # of a section's pixels, the least that is left for refocusin
 def search_in_sections(image: Image, pixels: Any, stream: PulseStream | None, options: ShipsOptions) -> ShipScene:
     """`image.data` is `Stored`. `pixels` is the result's copy of it, which takes any pasted chips."""
     shelf, sections = Scratch(), list[Findings]()
+    image = geolocation.at_sea_level(image, options.geoid)
+    chart = chart_for(image, options.coastline, options.reject_land)
     with working_on(image.data):
         whole = _outline(image)
         for own, rows in _sections(whole, stream):
-            sections.append(found := _searched(whole, own, rows, stream, options))
+            progress.tell(own.start / len(image.data))
+            sections.append(found := _searched(whole, own, rows, stream, options, chart))
             found.ships = [_shelved(ship, shelf) for ship in found.ships]
+    progress.tell(1)
     for edit in (edit for found in sections for edit in found.edits):
         _paste(pixels, *edit)
-    return as_result(replace(image, data=pixels), _together(sections, whole.sensor), options, options.method)
+    return as_result(replace(image, data=pixels), _together(sections, whole.sensor), options, options.method, chart)
 
 
 def _outline(image: Image) -> View:
@@ -64,7 +69,9 @@ def _sections(whole: View, stream: PulseStream | None) -> Iterator[tuple[slice, 
     near = int(sensor.longest + 2 * LONGEST_SHIP / sensor.step[0])
     if isinstance(whole, Scene) and not whole.picture:
         geometry = whole.geometry
-        ambiguity = int(geometry.prf**2 / -geometry.doppler_rate(geometry.centroid, whole.image.range[-1]))
+        ambiguity = int(
+            geometry.prf * whole.pulse_rate / -geometry.doppler_rate(geometry.centroid, whole.image.range[-1])
+        )
     else:
         near += REGION * TILE * int(sensor.block[0])  # for the map of water
     copies = 1 + (whole.image.formation is not None) + (stream is not None and not stream.is_even)
@@ -88,7 +95,9 @@ def _sections(whole: View, stream: PulseStream | None) -> Iterator[tuple[slice, 
         yield slice(start, stop), slice(max(start - margin, 0), min(stop + margin, count))
 
 
-def _searched(whole: View, own: slice, rows: slice, stream: PulseStream | None, options: ShipsOptions) -> Findings:
+def _searched(
+    whole: View, own: slice, rows: slice, stream: PulseStream | None, options: ShipsOptions, chart: Chart | None
+) -> Findings:
     """On the host, and in the rows of the whole image."""
     image = whole.given
     with stage("read"):
@@ -105,7 +114,9 @@ def _searched(whole: View, own: slice, rows: slice, stream: PulseStream | None, 
     # Neighbours may place a ship on their seam a little apart, so each takes a little of the other's rows.
     slack = 2 * int(view.sensor.block[0])
     raw = _raw(stream, view) if isinstance(view, Scene) else lambda: None
-    found = search(view, raw, options, options.method, slice(own.start - top - slack, own.stop - top + slack))
+    charted = (lambda rows, columns: chart.on_pixels(rows + top, columns)) if chart else None
+    own_rows = slice(own.start - top - slack, own.stop - top + slack)
+    found = search(view, raw, options, options.method, (own_rows, EVERYWHERE), charted)
 
     down, across = map(even_rows, image.data.shape, whole.sensor.block)
     down = down[(down >= own.start) & (down < own.stop)] - top

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from gpusar.model import checks
-from gpusar.model.options import Flag, Imager, OneOf, Separation, added_by, between
+from gpusar.model.options import Flag, Imager, OneOf, Separation, added_by, between, file_name
 from gpusar.modes.focus.options import FocusOptions
 
 
@@ -22,6 +22,8 @@ class SearchOptions(CfarOptions):
     autofocus: Annotated[str, OneOf(("cubic", "local", "global", "rate", "none"))] = "cubic"
     paste: Flag = False
     relocate: Flag = False
+    coastline: Annotated[str | None, file_name] = None  # or "auto", as None is, or "none"
+    geoid: Annotated[str | None, file_name] = None
 
     def of_the_search(self, imager: str) -> dict[str, Any]:
         """What a result records. Its image has those of the focusing."""

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpusar.model.image import Image, mean_step
+from gpusar.model.image import Image, on_axis
 from gpusar.model.ships import Detection, Rejected
 from gpusar.modes.ships.detection.rectangles import Table
 from gpusar.modes.ships.detection.score import REASONS
@@ -19,7 +19,7 @@ _REASONS = np.array([*REASONS.values()], object)
 
 def coordinates(image: Image, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """On the image's axes, also between and beyond the pixels."""
-    return image.azimuth[0] + row * mean_step(image.azimuth), image.range[0] + column * mean_step(image.range)
+    return on_axis(image.azimuth, row), on_axis(image.range, column)
 
 
 def places(image: Image, row: np.ndarray, column: np.ndarray) -> Table:

@@ -7,6 +7,7 @@ from html import escape
 import numpy as np
 
 from gpusar.backend.arrays import power
+from gpusar.model.ground import is_on_the_earth
 from gpusar.model.ships import Ship, ShipScene
 from gpusar.modes.focus.report import size_of
 from gpusar.modes.ships.result import notes, size_unit
@@ -39,7 +40,8 @@ def ships_section(scene: ShipScene, figure: Callable[[Ship], str] = lambda ship:
     """`figure` gives a mode's own for each card."""
     said, is_bare = " ".join(notes(scene)), scene.image.is_picture or scene.image.data.dtype.kind != "c"
     if not scene.ships:
-        return f"<section><h2>Ships</h2><p>None was found. {said * is_bare}</p>{_rejected(scene)}</section>"
+        said *= is_bare or is_on_the_earth(scene.image)
+        return f"<section><h2>Ships</h2><p>None was found. {said}</p>{_rejected(scene)}</section>"
     columns = tables.columns_for([vars(ship) for ship in scene.ships], is_measured_only=is_bare)
     unscaled = ["azimuth", "range"] * scene.image.is_picture + ["length", "width"] * (size_unit(scene) == "pixels")
     columns = tables.in_pixels(columns, unscaled)
@@ -50,7 +52,7 @@ def ships_section(scene: ShipScene, figure: Callable[[Ship], str] = lambda ship:
     rest = f"<p>Pictures of the ships after the first {MOST_CARDS} are in result.h5.</p>"
     return f"""<section><h2>Ships, most energy first</h2>{table}
 <p class="note"><strong>{said}</strong> The axis turns from down the rows (0) to along them (90).
-{_SPEEDS * (not is_bare)}{_ASSUMED * assumed}</p>{_rejected(scene)}
+{_SPEEDS * (not is_bare or scene.ships[0].entropy_after is not None)}{_ASSUMED * assumed}</p>{_rejected(scene)}
 <div class="cards">{cards}</div>{rest * (len(scene.ships) > MOST_CARDS)}</section>"""
 
 
@@ -82,7 +84,7 @@ def _link(number: int) -> str:
 def _card(number: int, ship: Ship, scene: ShipScene, figure: str) -> str:
     chip, before, after = ship.chip, power(ship.chip.before[...]), power(ship.chip.after[...])
     peak, range_db = max(before.max(), after.max()), float(np.clip(ship.contrast_db, 20, 40))
-    height, width = np.multiply(metres(scene.image), (extent(chip.azimuth), extent(chip.range)))
+    height, width = np.multiply(metres(scene.image, ship.column), (extent(chip.azimuth), extent(chip.range)))
     bar = round_step(width / 2.5)
     ruler = f'<span class="ruler" style="width:{bar / width:.1%}">{bar:g} {size_unit(scene)}</span>'
 

@@ -1,8 +1,9 @@
 """Our own HDF5 format, for echoes and the result of every mode. docs/files.md describes the layout."""
 
 import contextlib
+import tempfile
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, cast
@@ -47,7 +48,8 @@ _CHIP_AXES = {
     "track": ("track_point", "track_column"),
     "outline": ("corner", "coordinate"),
 }
-_SCENE_ARRAYS = "composed", "channel_gains", "water"
+_SCENE_ARRAYS = "composed", "channel_gains", "water", "charted_land"
+_LEFT_OUT = "image_left_out"  # a group with the attributes of the pixels that it stands for
 _BEAMS = {
     "angle": "beam_angle",
     "score_angle": "score_angle",
@@ -78,18 +80,26 @@ def created(path: Path) -> Iterator[h5py.File]:
         yield file
 
 
+@contextlib.contextmanager
+def nameless(folder: Path) -> Iterator[h5py.File]:
+    """A file that goes when it is closed."""
+    with tempfile.TemporaryFile(dir=folder) as stream, h5py.File(stream, "w") as file:
+        yield file
+
+
 def empty_image(file: h5py.File, shape: tuple[int, ...], dtype: Any = np.complex64) -> h5py.Dataset:
     """Pixels to be filled in their place, before `write` is given an image that has them as its data."""
     return file.create_dataset("image", shape, dtype)
 
 
-def write(file: h5py.File, result: Echoes | Result) -> None:
+def write(file: h5py.File, result: Echoes | Result, *, scene: bool = True) -> None:
+    """Without `scene`, the pixels of a `ShipScene` are left out."""
     if isinstance(result, Echoes):
         _write_echoes(file, result)
     elif isinstance(result, Image):
         _write_image(file, result)
     elif isinstance(result, ShipScene):
-        _write_ships(file, result)
+        _write_ships(file, result if scene else replace(result, composed=None), scene and result.image.has_pixels)
     else:
         _write_flat(file, result)
 
@@ -116,17 +126,26 @@ def _write_echoes(file: h5py.File, echoes: Echoes) -> None:
     write_arrays(file.create_group("truth", track_order=True), echoes.truth)
 
 
-def _write_image(file: h5py.File, image: Image) -> None:
+def _write_image(file: h5py.File, image: Image, has_pixels: bool = True) -> None:
     file.attrs["content"] = "image"
-    pixels = file["image"] if "image" in file else as_pixels("data", image.data, keep_double=True)
-    arrays = {"image": pixels, "azimuth": image.azimuth, "range": image.range}
-    write_arrays(file, arrays | {"blind": image.blind}, {"image": ("azimuth", "range"), "blind": ("range",)})
-    file["image"].attrs.update({name: span for name in _SPANS if (span := getattr(image, name))})
+    arrays, axes = {"azimuth": image.azimuth, "range": image.range, "blind": image.blind}, {"blind": ("range",)}
+    if has_pixels:
+        pixels = file["image"] if "image" in file else as_pixels("data", image.data, keep_double=True)
+        write_arrays(file, {"image": pixels} | arrays, {"image": ("azimuth", "range")} | axes)
+    else:
+        write_arrays(file, arrays, axes)
+        file.create_group(_LEFT_OUT).attrs["is_complex"] = image.data.dtype.kind == "c"
+    file["image" if has_pixels else _LEFT_OUT].attrs.update(
+        {name: span for name in _SPANS if (span := getattr(image, name))}
+    )
     if image.is_picture:
         _in_pixels(file)
     if image.formation:
-        write_arrays(group := file.create_group("formation"), vars(image.formation) | {"spotlight": None})
-        group.attrs["spotlight"] = image.formation.spotlight
+        tables = {name: value for name, value in vars(image.formation).items() if isinstance(value, np.ndarray)}
+        write_arrays(group := file.create_group("formation"), tables)
+        group.attrs.update(
+            {name: value for name, value in vars(image.formation).items() if name not in tables and value is not None}
+        )
     _write_parameters(file, image)
 
 
@@ -156,8 +175,8 @@ def _read_flat(file: h5py.File, flat: Layout, **stored: Any) -> Any:
     )
 
 
-def _write_ships(file: h5py.File, scene: ShipScene) -> None:
-    _write_image(file, scene.image)
+def _write_ships(file: h5py.File, scene: ShipScene, has_pixels: bool) -> None:
+    _write_image(file, scene.image, has_pixels)
     file.attrs["content"] = "ships"
     ships = file.create_group("ships", track_order=True)
     ships.attrs.update(scene.options)
@@ -170,7 +189,12 @@ def _write_ships(file: h5py.File, scene: ShipScene) -> None:
     write_arrays(
         file,
         {name: getattr(scene, name) for name in _SCENE_ARRAYS},
-        {"composed": ("azimuth", "range"), "channel_gains": ("channel",), "water": ("water_row", "water_column")},
+        {
+            "composed": ("azimuth", "range"),
+            "channel_gains": ("channel",),
+            "water": ("water_row", "water_column"),
+            "charted_land": ("chart_row", "chart_column"),
+        },
     )
     if scene.beams:
         write_arrays(file, {_BEAMS[name]: array for name, array in vars(scene.beams).items()}, _BEAM_AXES)
@@ -204,13 +228,24 @@ def _read(source: Source, stated: dict[str, Any]) -> Echoes | Result:
             return recording.with_parameters(stored, keys)
         if flat := _layouts().get(file.attrs["content"]):
             return _read_flat(file, flat, radar=radar, options=chosen)
-        spans = {name: _plain(span) for name, span in member(file, "image").attrs.items() if name in _SPANS}
-        data, azimuth, ranges = _stored(source, file, "image"), read_array(file, "azimuth"), read_array(file, "range")
+        spans = {name: _plain(span) for name, span in _pixels(file).attrs.items() if name in _SPANS}
+        azimuth, ranges = read_array(file, "azimuth"), read_array(file, "range")
+        data = _no_pixels(file) if _LEFT_OUT in file else _stored(source, file, "image")
         blind = read_array(file, "blind") if "blind" in file else None
         image = Image(
             data, azimuth, ranges, radar, options=chosen, blind=blind, formation=_read_formation(file), **spans
         )
         return image if file.attrs["content"] == "image" else _read_ships(file, image)
+
+
+def _pixels(file: h5py.File) -> Any:
+    return member(file, _LEFT_OUT if _LEFT_OUT in file else "image")
+
+
+def _no_pixels(file: h5py.File) -> np.ndarray:
+    """Zeros, which mean no data, and take no memory."""
+    zero = np.complex64(0) if _pixels(file).attrs["is_complex"] else np.float32(0)
+    return np.broadcast_to(zero, [len(readable(file, axis)) for axis in ("azimuth", "range")])
 
 
 def _stored(source: Source, file: h5py.File, name: str) -> Stored:
@@ -221,24 +256,26 @@ def _stored(source: Source, file: h5py.File, name: str) -> Stored:
 def contents(source: Source, stated: dict[str, Any]) -> Contents:
     with _opened(source) as file:
         holds, keys = file.attrs["content"], _read_parameters(file)
-        samples = member(file, "echoes" if holds == "echoes" else "image")
+        samples = member(file, "echoes") if holds == "echoes" else _pixels(file)
         refuse_layout(stated, "a file that gpusar wrote", focused=holds in ("image", "ships"))
         if stated and holds in _layouts():
             raise Error(f"{next(iter(stated))} cannot be changed: the file holds finished pictures")
-        if "sea_height" in stated and has_member(file, "formation/tie_points"):
-            raise Error("sea_height cannot be changed: give it when the SICD itself is read")
+        if (fixed := {"sea_height", "geoid"} & stated.keys()) and has_member(file, "formation/tie_points"):
+            raise Error(f"{min(fixed)} cannot be changed: give it when the SICD or Sentinel-1 product itself is read")
         keys |= {name: _plain(samples.attrs[name]) for name in ("is_picture", "pixel_spacing") if name in samples.attrs}
         if "pulse_times" in file:
             keys["pulse_times"] = read_array(file, "pulse_times")
         if holds == "ships":
             holds = f"image and {len(member(file, 'ships'))} ships"
+        if _LEFT_OUT in file:
+            holds, samples = holds.removeprefix("image and ") + ", without the scene's pixels", _no_pixels(file)
         return Contents(holds, samples.shape, str(samples.dtype), keys | stated, lambda: _read(source, stated))
 
 
 def _read_formation(file: h5py.File) -> Formation | None:
     if "formation" not in file:
         return None
-    return Formation(**read_arrays(file, "formation"), spotlight=bool(member(file, "formation").attrs["spotlight"]))
+    return Formation(**dict[str, Any](attributes(member(file, "formation")) | read_arrays(file, "formation")))
 
 
 def _read_parameters(file: h5py.File) -> dict[str, Any]:

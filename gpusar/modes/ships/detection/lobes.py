@@ -11,6 +11,8 @@ _FLATTEST = 0.15  # the least fall from a lobe's top to its ends that an error i
 
 _EDGES = np.linspace(-1, 1, 2 * _PARTS + 1)
 _SHAPES = np.cos(np.pi * np.outer(np.arange(_PARTS) + 0.5, range(3)) / _PARTS) * [1, 2**0.5, 2**0.5]
+_TILTS = 2**0.5 * np.cos(np.pi * np.outer(np.arange(2 * _PARTS) + 0.5, range(1, 4)) / (2 * _PARTS))
+_LEAKED = 0.01  # of a lobe's top, into its nulls
 _STEPS = 512  # between the trials for a centre
 _TRIALS = np.linspace(0, 1, _STEPS + 1)
 _REACHES = np.minimum(_TRIALS, 1 - _TRIALS)
@@ -79,6 +81,26 @@ class Lobes:
         is_found = crosses[each, best] & ~((np.maximum(*ends) > 0.85 * top) & (np.minimum(*ends) < 0.15 * top))
         is_found &= np.minimum(*ends) < (1 - _FLATTEST) * top  # else it has no top at all
         return np.where(is_found, centre, np.nan), np.where(is_found, self.errors(centre, reach), np.nan)
+
+    def shifts(self, middle: float, reach: float, null: float) -> tuple[np.ndarray, np.ndarray]:
+        """The same for a uniform antenna's lobes, whose first nulls are `null` Hz out, within `reach` of `middle`.
+
+        A known shape tells its centre by its tilt, even if its top is cut off. Glint multiplies a spectrum, so the
+        likeliest centre is the one that leaves the spectrum over the shape flattest.
+        """
+        parts = np.diff(self.below(middle + reach * _EDGES + 0 * self.low[:, None]))
+        trials = null * (2 * _TRIALS - 1)
+        shapes = np.sinc((reach * (_EDGES[1:] + _EDGES[:-1]) / 2 - trials[:, None]) / null) ** 4 + _LEAKED
+        unlikely = np.log(parts.sum(axis=1) @ (1 / shapes.T) + 1e-300) + np.log(shapes).mean(axis=1)
+        best = unlikely.argmin(axis=1)
+        flat = parts / shapes[best, None]
+        flat /= flat.sum(axis=(1, 2), keepdims=True) + 1e-300
+        uneven, share = (flat @ _TILTS) ** 2, flat.sum(axis=-1)
+        between_gates = (uneven[..., 0] / np.maximum(1 - share, 0.2) ** 2).sum(axis=1)
+        spread = np.sqrt(np.maximum(between_gates, uneven[..., 1:].sum(axis=1).mean(axis=1)))
+        slope = abs(np.gradient(np.log(shapes), trials, axis=0)[best] @ _TILTS[:, 0]) / (2 * _PARTS)
+        is_found = (best > 0) & (best < _STEPS)
+        return np.where(is_found, middle + trials[best], np.nan), np.where(is_found, spread / (slope + 1e-300), np.nan)
 
     def errors(self, centre: np.ndarray, reach: np.ndarray) -> np.ndarray:
         """Hz, one standard deviation of a centre that balances `reach` Hz on each side.

@@ -14,7 +14,7 @@ _NEAR, _FAR = 2, 8  # the strides from which holes are filled
 @fused(rows=0)
 def highest(*maps: Array) -> Array:
     """(maps,), and at least 0."""
-    return np.stack([np.fmax(values, 0).max() for values in maps])
+    return np.stack([np.fmax(values.astype(np.float32, copy=False), 0).max() for values in maps])
 
 
 def enlarged(values: Array, times: int) -> Array:

@@ -58,6 +58,10 @@ class Samples(NamedTuple):
     local: Array  # those in `_LOCAL`
     probed: Array
 
+    @classmethod
+    def none(cls) -> "Samples":
+        return cls(*(np.empty((count, 0)) for count in (len(Outlines._fields), len(_LOCAL), _GROUPS + 12)))
+
 
 class Scales(NamedTuple):
     """What the measures need of the sensor."""

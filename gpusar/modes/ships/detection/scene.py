@@ -33,6 +33,8 @@ _SPECTRUM_BINS = 64
 _SPECTRUM_COLUMNS, _STRIPS = 128, 4
 _MOST_PEAKED = 4.0  # speckle has 4 / pi, and a coast about 2
 _SPECKLE_PEAK = 3.0  # times the mean amplitude: what is brighter, such as a ship's range sidelobes, is cut down to it
+_FASTEST_STEERING = 20.0
+_LEAST_BLUR = 1.0  # rad at the band's edge, for the fastest ship
 _CHIRP_RIPPLE = 15.0  # over the time-bandwidth product squared
 
 
@@ -143,6 +145,38 @@ class Scene:
         fall = centred @ seen / (centred @ centred)  # of the best line over the offset's square
         return np.sqrt((1 + fall / max(seen.mean() - fall * mean_square, 1e-300) * offset**2).clip(0.2, 1))
 
+    @cached_property
+    def steering(self) -> float:
+        """Its footprint's speed over a fixed beam's: about 4 in TOPS, under 1 in sliding spotlight."""
+        if (sweep := self._sweep) is None:
+            return 1.0
+        rate = self.geometry.doppler_rate(self.geometry.centroid, self.image.range.mean())
+        return float(
+            1 / max(1 + (sweep[-1, 2] - sweep[0, 2]) / (sweep[-1, 0] - sweep[0, 0]) / rate, 1 / _FASTEST_STEERING)
+        )
+
+    def ramp(self, row: np.ndarray) -> np.ndarray | float:
+        """Hz by which a steered beam pointed ahead of the centroid, for what is in these rows."""
+        if (sweep := self._sweep) is None:
+            return 0.0
+        return np.interp(self.position(row, 0)[0], sweep[:, 0], sweep[:, 2]) - self.geometry.centroid
+
+    @property
+    def _sweep(self) -> np.ndarray | None:
+        """The rows of the table of centroids at its middle range."""
+        formation = self.image.formation
+        if formation is None or not formation.is_steered or formation.centroids is None:
+            return None
+        return formation.centroids[:, formation.centroids.shape[1] // 2]
+
+    @property
+    def pulse_rate(self) -> float:
+        return (self.image.formation and self.image.formation.pulse_rate) or self.geometry.prf
+
+    @cached_property
+    def is_brief(self) -> bool:
+        return is_brief(self.image)
+
     def unweighting(self, doppler: np.ndarray) -> np.ndarray:
         return inverse_weights(self.geometry, self.window, doppler - self.geometry.centroid)
 
@@ -222,6 +256,15 @@ def _recorded(ahead: Array, closest: Array, per_sine: float, at_zero: float, bel
 @lru_cache(8)
 def _chirp(window: Window) -> Spectrum:
     return Spectrum(0, 1, taper(window, np.linspace(-0.5, 0.5, 2 * _SPECTRUM_BINS + 1)[1::2]) ** 2)
+
+
+def is_brief(image: Image) -> bool:
+    """Whether a steered beam passed too quickly for a ship's speed along track to blur it, or for a film."""
+    if image.formation is None or not image.formation.is_steered or image.data.dtype.kind != "c":
+        return False
+    geometry = Geometry.of(image.radar, 1 / mean_step(image.azimuth))
+    dwell = geometry.bandwidth / -geometry.doppler_rate(geometry.centroid, image.range.mean())
+    return bool(np.pi / 2 * geometry.bandwidth * dwell * FASTEST_SHIP / geometry.velocity < _LEAST_BLUR)
 
 
 def survey(image: Image, assumes_position: bool = False) -> Scene:

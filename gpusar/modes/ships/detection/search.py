@@ -13,6 +13,7 @@ from gpusar.model.image import Image
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.competition import joined, winners
 from gpusar.modes.ships.detection.looks import TILE, Looks, take_looks
+from gpusar.modes.ships.detection.maps import highest
 from gpusar.modes.ships.detection.measures import Samples, Scales, measured, sample
 from gpusar.modes.ships.detection.outlines import Outlines, draw_outlines, relief_of
 from gpusar.modes.ships.detection.picture import Picture, with_stand_in_radar
@@ -20,7 +21,7 @@ from gpusar.modes.ships.detection.rectangles import Table, rows_of
 from gpusar.modes.ships.detection.scene import Scene, survey
 from gpusar.modes.ships.detection.score import Sizes, fitted_weights, kind_of, scored
 from gpusar.modes.ships.detection.sensor import BLOCK, Sensor
-from gpusar.modes.ships.detection.water import Water, map_water
+from gpusar.modes.ships.detection.water import Charted, Water, land_by_block, map_water
 from gpusar.modes.ships.options import SearchOptions
 from gpusar.ops import spikes
 
@@ -54,11 +55,13 @@ def memory(sensor: Sensor, data: Array) -> float:
     return float(cells) * (26 if is_cuda(data) else 40) + 1.5e5 + 4 * data.size * bool(sensor.white)
 
 
-def candidates(view: View, options: SearchOptions) -> tuple[Table, Maps]:
-    """One row for each thing that is bright enough, on or beside water."""
+def candidates(view: View, options: SearchOptions, chart: Charted | None = None) -> tuple[Table, Maps]:
+    """One row for each thing that is bright enough, on or beside water. Without any such thing there are no columns."""
     sensor = view.sensor
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        maps, samples, keys = _sampled(view, options)
+        maps, samples, keys = _sampled(view, options, chart)
+        if samples is None:
+            return {}, maps
         columns = _scored(
             samples, Scales.of(sensor), Sizes.of(sensor), kind=kind_of(sensor), reject_land=options.reject_land
         )
@@ -77,21 +80,24 @@ def _scored(samples: Samples, scales: Scales, sizes: Sizes | None, *, kind: str,
 def outlined(view: View, options: SearchOptions) -> tuple[Table, Maps]:
     """One row for each outline, with all its measures, for those who fit the weights."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        maps, samples, keys = _sampled(view, options)
-        table = measured(Samples(*map(to_host, samples)), Scales.of(view.sensor))
+        maps, samples, keys = _sampled(view, options, None)
+        table = measured(Samples(*map(to_host, samples or Samples.none())), Scales.of(view.sensor))
     return rows_of(table, np.argsort(to_host(keys))), maps
 
 
-def _sampled(view: View, options: SearchOptions) -> tuple[Maps, Samples, Array]:
+def _sampled(view: View, options: SearchOptions, chart: Charted | None) -> tuple[Maps, Samples | None, Array]:
     sensor = view.sensor
     require_memory("detection", memory(sensor, view.image.data), view.image.data)
-    looks = take_looks(view.pixels, sensor)
-    water = map_water(looks, sensor, options.reject_land)
-    threshold = spikes.threshold(options.pfa, _spikiness(view, looks, water) if options.clutter == "k" else math.inf)
+    looks, charted = take_looks(view.pixels, sensor), land_by_block(chart, sensor) if chart else None
+    water = map_water(looks, sensor, options.reject_land, charted)
+    if charted is not None and charted.all() and not to_host(highest(water.is_water))[0]:
+        return Maps(looks, water, math.inf), None, None
+    shape = _spikiness(view, looks, water) if options.clutter == "k" else math.inf
+    threshold = spikes.threshold(options.pfa, shape, sensor.looks)
     relief = relief_of(looks, water, sensor, threshold)
-    least_contrast = max(-_SEA_SPIKE_MARGIN * math.log(options.pfa) * sensor.has_phase, threshold)
+    maps = Maps(looks, water, max(-_SEA_SPIKE_MARGIN * math.log(options.pfa) * sensor.has_phase, threshold))
     shapes, keys = draw_outlines(relief, water, sensor, options.pfa, options.separation)
-    return Maps(looks, water, least_contrast), sample(shapes, looks, relief, water, sensor), keys
+    return maps, sample(shapes, looks, relief, water, sensor) if len(keys) else None, keys
 
 
 def _spikiness(view: View, looks: Looks, water: Water) -> float:

@@ -25,6 +25,7 @@ class Sensor:
     spacing: tuple[float, float] | None  # m on the ground per pixel
     resolution: tuple[float, float] = (1.0, 1.0)  # pixels per independent look
     has_phase: bool = False
+    looks: float = 1.0  # in one pixel, where that is known
     white: float | None = None  # the amplitude at which an 8-bit picture is clipped
     smear: float = 0.0  # rows that the fastest ship is smeared over
     swing: float = 0.0  # rows that the parts of a swinging ship are spread over

@@ -1,11 +1,12 @@
 """The map of water, and the sea's level under every block. Water is what is darkest in its region, or very smooth."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import namespace
+from gpusar.backend.arrays import beside, namespace
 from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.looks import TILE, Looks, block_means, tile_means
@@ -39,6 +40,8 @@ _HIDDEN = 0.95  # of a tile: if so much may be only sidelobes, nothing says that
 _UNSCALED = 3  # times that, where pixels may be smaller than they are taken for
 _FAINTEST_GROUND = 0.03  # of white, over the sea
 
+Charted = Callable[[np.ndarray, np.ndarray], np.ndarray]  # where a coastline puts land, on these rows and columns
+
 
 class Water(NamedTuple):
     """Maps with one value per block."""
@@ -63,15 +66,27 @@ class _Tiles(NamedTuple):
     is_hidden: Array
 
 
-def map_water(looks: Looks, sensor: Sensor, reject_land: bool) -> Water:
-    """Without `reject_land` all is water, with the level that it has there."""
+@fused()
+def _land_shares(is_land: Array) -> Array:
+    """Per tile: in it and round it."""
+    return smooth(is_land, (1.0,) * 3 * TILE, stride=(TILE, TILE))
+
+
+def map_water(looks: Looks, sensor: Sensor, reject_land: bool, charted: np.ndarray | None = None) -> Water:
+    """Without `reject_land` all is water, with the level that it has there.
+
+    charted: per block, whether a coastline puts land there. It settles only what the image leaves in doubt.
+    """
+    chart = None if charted is None else _land_shares(beside(looks.power, charted))
     level, faint = block_means(looks.amplitude), _FAINTEST_GROUND * (sensor.white or 0.0)
     fullest = highest((tiles := _tiles(level, looks.coverage, looks.is_cast)).share, tiles.recorded)
     darkest = _darkest_near(_darkest(tiles.quartile, tiles.share, fullest))
     roughness, usual, middling = _neighbourhoods(tiles.scatter, tiles.median)
     speckle = _speckle(sensor, tiles, roughness, darkest)
     by_coverage = fullest if sensor.coverage else None
-    is_wet, own, excess = _wet(tiles, darkest, roughness, usual, speckle, by_coverage, faint, is_sought=reject_land)
+    is_wet, own, excess = _wet(
+        tiles, darkest, roughness, usual, speckle, by_coverage, faint, chart, is_sought=reject_land
+    )
     sea, spread, is_dry = _of_the_wet(is_wet, own, roughness, tiles.median)
     sea, spread, is_glare = _seas(filling(sea), middling, filling(spread), roughness, level, looks.is_cast)
     is_bright, is_ground, is_channel = _ground(level, sea, spread, is_glare, is_dry, looks.coverage, faint)
@@ -127,7 +142,7 @@ def _at_most(ordered: Array, most: float) -> Array:
 @fused()
 def _wet(
     tiles: _Tiles, darkest: Array, roughness: Array, usual: Array, speckle: Array | float, fullest: Array | None,
-    faint: float, *, is_sought: bool,
+    faint: float, chart: Array | None, *, is_sought: bool,
 ) -> tuple[Array, Array, Array]:  # fmt: skip
     """Per tile: whether it is, its level if so, and its texture."""
     darkest, least = spread_over(darkest, REGION, usual), speckle
@@ -137,7 +152,12 @@ def _wet(
     excess, at_most = (np.sqrt(np.fmax(roughness**2 - part**2, 0)) for part in (speckle, least))
     is_wet = np.isfinite(tiles.median)
     if is_sought:
-        is_dark = (tiles.quartile < _AS_DARK * darkest) & ((excess < _ROUGHEST) | (usual > _BANKS * tiles.quartile))
+        is_even = excess < _ROUGHEST
+        if chart is not None:  # inland, a field may be the darkest thing around; at sea, wind may make any part bright
+            is_even, is_at_sea = is_even & (chart < 1), is_even & (chart == 0)
+        is_dark = (tiles.quartile < _AS_DARK * darkest) & (is_even | (usual > _BANKS * tiles.quartile))
+        if chart is not None:
+            is_dark = is_dark | is_at_sea
         is_smooth = (smooth(at_most, _WIDE) < _SMOOTH) & (tiles.median < _BRIGHTEST_WATER * darkest)
         is_wet = is_dark | (tiles.is_hidden & (tiles.share > 0)) | is_smooth | (tiles.high < darkest + 2 * faint)
     return is_wet, np.where(is_wet, np.minimum(tiles.median, tiles.quartile * (1 + roughness)), np.nan), excess
@@ -188,7 +208,10 @@ def _patch_terms(share: Filling, is_ground: Array) -> tuple[Array, Array]:
 
 @fused()
 def _shores(
-    land: tuple[Array, Array, float] | None, is_channel: Array, coverage: Array, excess: Array
+    land: tuple[Array, Array, float] | None,
+    is_channel: Array,
+    coverage: Array,
+    excess: Array,
 ) -> tuple[Array, Array, Array]:
     has_data = coverage > 0
     is_land = has_data & ~has_data
@@ -205,3 +228,9 @@ def even_rows(pixels: int, block: int) -> np.ndarray:
     """The pixels at the middles of about as many parts as there are blocks, which span an axis evenly."""
     count = math.ceil(pixels / block)
     return ((np.arange(count) + 0.5) * pixels / count).astype(int)
+
+
+def land_by_block(chart: Charted, sensor: Sensor, fineness: int = 1) -> np.ndarray:
+    """Or by so many parts of each side of a block."""
+    sides = zip(sensor.shape, sensor.block.tolist(), strict=True)
+    return chart(*((np.arange(-(-size // side) * fineness) + 0.5) * side / fineness - 0.5 for size, side in sides))

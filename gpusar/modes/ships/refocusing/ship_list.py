@@ -33,7 +33,7 @@ def list_ships(
     figures |= records.sizes(hulls) | known | {"contrast_db": 10 * np.log10(np.maximum(measures.contrast, 1e-30))}
     figures |= {"entropy_before": measures.entropy_before, "entropy_after": measures.entropy_after}
 
-    if scene.picture:  # its pulses had times that are not known
+    if scene.picture or scene.is_brief:  # its pulses had times that are not known, or that hardly differ
         films = namespace(after).empty((0, after.shape[1], len(after), after.shape[2]), np.float32)
         times, rates = np.empty((0, len(after))), 0 * centres
     else:

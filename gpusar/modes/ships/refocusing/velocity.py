@@ -33,6 +33,8 @@ def own_centroids(scene: Scene, measures: Measures) -> tuple[np.ndarray, np.ndar
     (low, high), middle = scene.recorded_band(measures.row, measures.column), (lobes.low + lobes.high) / 2
     if scene.geometry.bandwidth < scene.geometry.prf:  # the chip's own outline has blurred that band's edges
         half *= _SHARP_PART
+    if scene.steering != 1 and scene.geometry.first_null:
+        return lobes.shifts(scene.geometry.centroid, half, scene.geometry.first_null)
     return lobes.centres(np.maximum(low, middle - half), np.minimum(high, middle + half))
 
 
@@ -61,6 +63,9 @@ def motions(scene: Scene, measures: Measures, centroid: np.ndarray, centroid_err
     """Columns that are fields of `Ship`, with NaN for what cannot be measured. The stated `velocity` is trusted."""
     if not can_tell_speeds(scene):
         return {}
+    # A steered beam sweeps over a ship, and so shifts its spectrum by only a part of its Doppler.
+    centroid = scene.clutter_centroid + scene.steering * (centroid - scene.clutter_centroid)
+    centroid_error = scene.steering * centroid_error
     geometry, doppler, spread = scene.geometry, best_centroids(measures, centroid), np.minimum(measures.blur_error, 1)
     slower, along, faster = along_track(
         scene, measures.column, measures.blur + np.outer([-1e-3, 0, 1e-3], spread), doppler

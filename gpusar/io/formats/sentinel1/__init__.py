@@ -1,0 +1,1 @@
+"""Sentinel-1's Level-1 products."""

@@ -1,0 +1,1 @@
+"""`ships` for a product of many images, a tile at a time."""
