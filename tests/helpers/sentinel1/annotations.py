@@ -14,6 +14,7 @@ _TURN = SPEED / np.linalg.norm(_UP)
 # PRF, steering in degrees per second, and the processed band
 SWATHS = {"IW1": (1717.1, 1.59, 327), "IW2": (1451.6, 0.98, 313), "IW3": (1685.8, 1.4, 314), "S3": (1925.0, 0, 1399)}
 NEAR, SAMPLE_RATE = 850e3, 64.345e6
+SLANT = NEAR, 0.598, 4.2e-7  # in powers of the m on the ground
 
 
 def _xml(tag, content):
@@ -92,12 +93,18 @@ def annotation(kind, swath, polarization, lines, samples, bursts=0, old=False):
         },
         "geolocationGrid/geolocationGridPointList": {
             "geolocationGridPoint": [
-                {"azimuthTime": _utc(starts[0] + (own - 2 * NEAR / C) / 2), "slantRangeTime": own, "line": 0}
-                for own in delay + np.array([0, samples]) / SAMPLE_RATE
+                {
+                    "azimuthTime": _utc(starts[0] + (own - 2 * NEAR / C) / 2),
+                    "slantRangeTime": own,
+                    "line": 0,
+                    "pixel": pixel,
+                }
+                for pixel in (0, samples)
+                for own in [2 / C * np.polyval(SLANT[::-1], 10 * pixel) if is_detected else delay + pixel / SAMPLE_RATE]
             ]
         },
         "coordinateConversion/coordinateConversionList/coordinateConversion": [
-            {"azimuthTime": _utc(0), "gr0": 0, "grsrCoefficients": (NEAR, 0.598, 4.2e-7)}
+            {"azimuthTime": _utc(0), "gr0": 0, "grsrCoefficients": SLANT}
         ]
         * is_detected,
         "swathMerging/swathMergeList": {

@@ -90,7 +90,7 @@ class Swath:
         delay = 2 / C * np.linalg.norm(self._state(abeam)[0] - point)
         rate = self._polynomial("azimuthFmRate", "azimuthFmRatePolynomial", abeam)(delay)
         time = abeam + 2 * boat.radial / (self.wavelength * rate) - (delay - self._own_delay) / 2
-        return time, brentq(lambda column: self._delay(time, column) - delay, -3e4, 8e4), rate
+        return time, fsolve(lambda column: 1e8 * (self._delay(time, column) - delay), 1e3)[0], rate
 
     def _beam(self, burst, times, columns):
         """The phase that the steering leaves in the pixels, and how many times as fast the footprint moves."""

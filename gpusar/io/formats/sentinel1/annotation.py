@@ -57,6 +57,18 @@ class _Polynomials(NamedTuple):
         nearest = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, time)
         return polyval(place - self.origins[nearest], self.terms[:, nearest], tensor=False)
 
+    def continued(self, times: np.ndarray, places: np.ndarray, values: np.ndarray) -> "_Polynomials":
+        """With one more record, through the points that lie nearer to it. Old products do not list their last."""
+        if len(self.times) < 2:
+            return self
+        step, terms = self.times[-1] - self.times[-2], len(self.terms)
+        if len(np.unique(places[is_beyond := times > self.times[-1] + step / 2])) <= terms:
+            return self
+        record = self.times[-1] + step, 0.0, polyfit(places[is_beyond], values[is_beyond], terms - 1)
+        return _Polynomials(
+            *(np.append(own, np.asarray(more)[..., None], -1) for own, more in zip(self, record, strict=True))
+        )
+
 
 class Annotation:
     def __init__(self, root: Any, epoch: datetime) -> None:
@@ -80,7 +92,7 @@ class Annotation:
         self._read_lines(root)
         self._read_columns(root)
         self._read_pulse_rates(root)
-        self._lag = self._fitted_lag(root.findall("geolocationGrid/geolocationGridPointList/geolocationGridPoint"))
+        self._read_grid(root.findall("geolocationGrid/geolocationGridPointList/geolocationGridPoint"))
         looks = np.prod(
             [_number(root, f"{_SETTINGS}{way}Processing/numberOfLooks", 1, 1e3) for way in ("range", "azimuth")]
         )
@@ -157,14 +169,15 @@ class Annotation:
         if lacking := self.swaths.keys() - self.rates.keys():
             raise Error(f"it lacks the prf of {checks.shown(min(lacking))}")
 
-    def _fitted_lag(self, points: list[Any]) -> np.ndarray:
+    def _read_grid(self, points: list[Any]) -> None:
         """A line's time is that at one range, and the radar moves on while the echoes of the others travel."""
         if len(points) < 2:
             raise Error("it lacks its geolocationGrid")
-        time, delay, line = np.array(
-            [(self._time(p), _number(p, "slantRangeTime"), _number(p, "line")) for p in points]
-        ).T
-        return polyfit(delay * SPEED_OF_LIGHT / 2 - self.near, time - self._line_time(line), 1)
+        names = "slantRangeTime", "line", "pixel"
+        time, delay, line, pixel = np.array([(self._time(p), *(_number(p, n) for n in names)) for p in points]).T
+        closest, line_time = delay * SPEED_OF_LIGHT / 2, self._line_time(line)
+        self._lag = polyfit(closest - self.near, time - line_time, 1)
+        self._slant = self._slant and self._slant.continued(line_time, pixel * self.step, closest)
 
     def _read_spectrum(self, root: Any) -> None:
         self.band, self.range_band = (

@@ -33,7 +33,7 @@ def own_centroids(scene: Scene, measures: Measures) -> tuple[np.ndarray, np.ndar
     (low, high), middle = scene.recorded_band(measures.row, measures.column), (lobes.low + lobes.high) / 2
     if scene.geometry.bandwidth < scene.geometry.prf:  # the chip's own outline has blurred that band's edges
         half *= _SHARP_PART
-    if scene.steering != 1 and scene.geometry.first_null:
+    if scene.image.formation and scene.geometry.first_null:  # a product's band is whole, and its antenna known
         return lobes.shifts(scene.geometry.centroid, half, scene.geometry.first_null)
     return lobes.centres(np.maximum(low, middle - half), np.minimum(high, middle + half))
 

@@ -37,12 +37,11 @@ def test_places_meet_the_products_own_grid(archive, tmp_path, ending):
     name, xml = next(iter(annotations(archive(ending)).items()))
     points = blank(tmp_path, name, xml)[0].root.findall(".//geolocationGridPoint")
     names, apart = ("line", "pixel", "latitude", "longitude", "height"), []
-    for point in points[:: len(points) // 8]:
+    for point in [*points[:: len(points) // 8], points[-1]]:
         row, column, *truth = (float(point.findtext(name)) for name in names)
         product = gpusar.read(tmp_path, sea_height=truth[2])
         found = position(outline(product, None), *product.channels[0].place(row, column, int(row)))
         apart.append(np.linalg.norm(found - sarkit.wgs84.geodetic_to_cartesian(truth)))
-    print(f"at most {max(apart):.2f} m")
     assert max(apart) < 3
 
 

@@ -110,7 +110,10 @@ def test_a_ghost_in_a_detected_image_is_not_a_ship(tmp_path):
 def test_from_a_zip_to_a_gis(kind, request, tmp_path):
     folder, boats = request.getfixturevalue(kind)
     (tmp_path / "product.zip").write_bytes(zipped(folder))
-    assert main(["ships", str(tmp_path / "product.zip"), "-o", str(tmp_path), "--set", "geoid=none"]) == 0
+    assert (
+        main(["ships", str(tmp_path / "product.zip"), "-o", str(tmp_path), "--device", "cpu", "--set", "geoid=none"])
+        == 0
+    )
     features = json.loads((tmp_path / "ships.geojson").read_text())["features"]
     with rasterio.open(tmp_path / "scene.tif") as file:
         pixels, (ties, system) = file.read(1), file.gcps
