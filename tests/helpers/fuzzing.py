@@ -5,11 +5,13 @@ In tests, python -m helpers.fuzzing SECONDS SEED [FORMAT...] gives each format t
 
 import contextlib
 import io
+import re
 import resource
 import sys
 import tempfile
 import time
 import warnings
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -21,6 +23,7 @@ import tifffile
 
 import gpusar
 from helpers import products
+from helpers.sentinel1 import writing
 
 IMAGE = products.small_image()
 VARIABLES = {"run": {"I": IMAGE.data.real, "Q": IMAGE.data.imag, "prf": 1250.0}, "look_side": "left"}
@@ -81,7 +84,29 @@ SEEDS = {
     "tiff": lambda: through_memory(tifffile.imwrite, abs(IMAGE.data)),
     "tiff_packed": lambda: through_memory(tifffile.imwrite, abs(IMAGE.data), compression="zlib"),
     "mstar": lambda: products.mstar(IMAGE.data),
+    "safe": lambda: safe("SLC"),
+    "safe_detected": lambda: safe("GRD"),
 }
+
+
+def safe(kind):
+    with tempfile.TemporaryDirectory() as folder:
+        return writing.zipped(writing.tiny(Path(folder), kind))
+
+
+def damaged_member(content, rng):
+    """A sound zip with a wrong file in it, or now and then a damaged zip."""
+    with zipfile.ZipFile(io.BytesIO(content)) as sound, zipfile.ZipFile(stream := io.BytesIO(), "w") as damaged:
+        chosen = rng.choice(sound.namelist())
+        for name in sound.namelist():
+            own = sound.read(name)
+            if name == chosen and name.endswith(".xml"):
+                value = (values := list(re.finditer(rb"(?<=>)[^<]+", own)))[rng.integers(len(values))]
+                own = own[: value.start()] + WORDS[rng.integers(len(WORDS))] + own[value.end() :]
+            elif name == chosen:
+                own = damaged_bytes(own[:400], rng) + own[400:]
+            damaged.writestr(name, own)
+    return stream.getvalue() if rng.integers(8) else damaged_bytes(content, rng)
 
 
 def damaged_bytes(content, rng):
@@ -116,13 +141,16 @@ def fuzz(name, seed, *, rounds=np.inf, seconds=np.inf):
     rng, content, end, count = np.random.default_rng(seed), SEEDS[name](), time.monotonic() + seconds, 0
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         while count < rounds and time.monotonic() < end:
-            damaged, count = (damaged_tree if b"\x89HDF" in content[:520] else damaged_bytes)(content, rng), count + 1
+            damage = (
+                damaged_tree if b"\x89HDF" in content[:520] else damaged_member if "safe" in name else damaged_bytes
+            )
+            damaged, count = damage(content, rng), count + 1
             with contextlib.suppress(gpusar.Error):
                 if name == "parameters":
                     Path(folder, "file.toml").write_bytes(damaged)
                     gpusar.read(io.BytesIO(bytes(range(64))), Path(folder, "file.toml"))
-                else:
-                    gpusar.read(io.BytesIO(damaged))
+                elif isinstance(held := gpusar.read(io.BytesIO(damaged)), gpusar.Product):
+                    gpusar.ships(held, coastline="none")  # only this reads its pixels
     return count
 
 

@@ -178,3 +178,7 @@ def nearest(ships, degrees):
     places = sarkit.wgs84.geodetic_to_cartesian([(*degrees, 0), *((one.latitude, one.longitude, 0) for one in ships)])
     apart = np.linalg.norm(places[1:] - places[0], axis=1)
     return ships[apart.argmin()], apart.min()
+
+
+def has_its_speed(ship, boat):
+    return abs(ship.radial_velocity - boat.radial) < max(1, 2 * ship.radial_velocity_error)

@@ -136,7 +136,7 @@ def _sightings(found: Findings, image: Image, strip: Strip, span: Span, tile: in
     def place(azimuth: Array, across: Array) -> tuple[np.ndarray, np.ndarray]:
         return channel.place(*pixels(azimuth, across), rows.start)
 
-    ships = [_on_the_common_clock(ship, place) for ship in on_host(found.ships)]
+    ships = [_on_the_common_clock(_amidships(ship), place) for ship in on_host(found.ships)]
     entries, others = [*ships, *found.ghosts, *found.rejected], np.zeros(len(found.ghosts) + len(found.rejected))
     row, column = pixels(*np.reshape([(entry.azimuth, entry.range) for entry in entries], (-1, 2)).T)
     edges = zip((row, column), (strip.burst, channel.columns), image.pixel_spacing or (), strict=True)
@@ -154,6 +154,14 @@ def _sightings(found: Findings, image: Image, strip: Strip, span: Span, tile: in
         "pulse_rate": channel.pulse_rate(column),
     }
     return Sightings(table)
+
+
+def _amidships(ship: Ship) -> Ship:
+    """At the middle of its outline. In pixels this coarse, glint moves its brightness by tens of metres."""
+    if ship.chip.outline is None or not np.isfinite(middle := ship.chip.outline.mean(axis=0)).all():
+        return ship
+    abeam = None if ship.relocated_azimuth is None else ship.relocated_azimuth + float(middle[0]) - ship.azimuth
+    return replace(ship, azimuth=float(middle[0]), range=float(middle[1]), relocated_azimuth=abeam)
 
 
 def _on_the_common_clock(ship: Ship, place: Place) -> Ship:

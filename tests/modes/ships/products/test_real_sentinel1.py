@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sarkit.wgs84
 import tifffile
-from helpers.sentinel1.painting import Boat, Swath, nearest
+from helpers.sentinel1.painting import Boat, Swath, has_its_speed, nearest
 from helpers.sentinel1.writing import blank
 
 import gpusar
@@ -78,11 +78,10 @@ def test_simulated_ships_are_listed_once_in_their_places(archive, tmp_path, endi
     assert painted >= len(boats) + 2 * bool(first.bursts) + 2 * (ending == "DAA1")
     ships = gpusar.ships(gpusar.read(tmp_path, sea_height=0), coastline="none").ships
     assert len(ships) == len(boats)
-    for boat in boats:
-        ship, apart = nearest(ships, first.shown_at(boat))
-        print(f"{apart:.1f} m", boat.radial, ship.radial_velocity, ship.radial_velocity_error, ship.length)
-        assert apart < 15
-        assert not first.is_complex or abs(ship.radial_velocity - boat.radial) < max(1, 2 * ship.radial_velocity_error)
+    listed, apart = zip(*(nearest(ships, first.shown_at(boat)) for boat in boats), strict=True)
+    assert max(apart) < 15
+    # One ship in twenty lies beyond two true errors. `test_radial_speeds_and_their_errors` holds that share.
+    assert not first.is_complex or sum(map(has_its_speed, listed, boats)) >= len(boats) - 1
 
 
 @pytest.fixture

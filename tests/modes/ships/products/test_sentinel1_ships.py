@@ -9,7 +9,7 @@ import rasterio
 import rasterio.transform
 from helpers.runs import budget, run
 from helpers.sentinel1.annotations import START, annotation
-from helpers.sentinel1.painting import Boat, Swath, nearest
+from helpers.sentinel1.painting import Boat, Swath, has_its_speed, nearest
 from helpers.sentinel1.writing import add, zipped
 
 import gpusar
@@ -31,8 +31,7 @@ def assert_listed_once(ships, boats, xml):
     for boat in boats:
         ship, apart = nearest(ships, Swath(xml).shown_at(boat))
         assert apart < 15
-        if Swath(xml).is_complex:
-            assert abs(ship.radial_velocity - boat.radial) < max(1, 2 * ship.radial_velocity_error)
+        assert not Swath(xml).is_complex or has_its_speed(ship, boat)
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +59,19 @@ def test_each_ship_is_listed_once_across_bursts_and_swaths(tops):
     assert_listed_once(found.ships, tops[1], BURSTS["IW1"])
     assert all(ship.along_track_velocity is None and not len(ship.chip.frames) for ship in found.ships)
     assert [ship.length for ship in found.ships] == pytest.approx([120] * 5, rel=0.25)
+
+
+def test_radial_speeds_and_their_errors(tmp_path):
+    xml, rng = annotation("SLC", "IW3", "VV", 1500, 6000, 1), np.random.default_rng(7)
+    places = zip(rng.uniform(200, 1300, 70), np.linspace(200, 5800, 70), strict=True)
+    boats = boats_at(xml, *((*place, *rng.uniform([-9, 60, 0, 22], [9, 250, np.pi, 30])) for place in places))
+    swath, _ = add(tmp_path, "iw3-vv", xml, boats)
+    ships = gpusar.ships(gpusar.read(tmp_path, **LEVEL)).ships
+    listed = [nearest(ships, swath.shown_at(boat))[0] for boat in boats]
+    speeds, errors = np.array([(ship.radial_velocity, ship.radial_velocity_error) for ship in listed]).T
+    assert np.polyfit([boat.radial for boat in boats], speeds, 1, w=1 / errors)[0] == pytest.approx(1, abs=0.07)
+    assert np.mean(list(map(has_its_speed, listed, boats))) >= 0.9
+    assert np.median(errors) < 1
 
 
 def test_a_swath_on_either_device(tops, device):
@@ -120,7 +132,7 @@ def test_from_a_zip_to_a_gis(kind, request, tmp_path):
     assert (len(features), system.to_epsg()) == (len(boats), 4326)
     with rasterio.transform.GCPTransformer(ties) as places:
         under = [pixels[places.rowcol(*one["geometry"]["coordinates"][:2])] for one in features]
-    assert sum(value > 5 * np.median(pixels[pixels > 0]) for value in under) == len(boats) - (kind == "detected")
+    assert sum(value > 2 * np.median(pixels[pixels > 0]) for value in under) == len(boats) - (kind == "detected")
     for facts in (one["properties"] for one in features):
         assert 0 < (datetime.fromisoformat(facts["time"]).replace(tzinfo=None) - START).total_seconds() < 2.3
         assert facts["confidence"] > 0.5 and facts["length"] > facts["width"] > 0
