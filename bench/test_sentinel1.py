@@ -40,17 +40,16 @@ def test_a_whole_product(race, score, tmp_path, kind):
     pixels, runs = write(kind, tmp_path / "product"), []
     flags = "-o", tmp_path / "out", "--device", "cpu", "--set", "coastline=none"
     command = [sys.executable, "-c", WITH_PEAK, "ships", tmp_path / "product", *flags]
-    radar = gpusar.sim.ships().radar
-    echoes = gpusar.Echoes(np.random.default_rng(0).standard_normal((4096, 8192), "f4").view("c8"), radar)
+    echoes = gpusar.sim.coast()
     seconds = race(
         lambda: runs.append(subprocess.run(command, capture_output=True, text=True, check=True)),
-        lambda: gpusar.focus(echoes, doppler_centroid=0),
+        lambda: [gpusar.focus(echoes).data.size for _ in range(10)],
         rounds=2,
     )
     found = len(json.loads((tmp_path / "out" / "summary.json").read_text())["ships"])
     shutil.rmtree(tmp_path / "product")
     assert re.search(r"\d+% done, \d:\d\d:\d\d left", runs[-1].stderr)
-    ours, focusing = seconds[0] / pixels, seconds[1] / echoes.data.size
+    ours, focusing = seconds[0] / pixels, seconds[1] / 10 / echoes.data.size
     detail = f"{seconds[0]:.1f} s: {1e9 * ours:.1f} ns against {1e9 * focusing:.1f} ns"
     score(f"Sentinel-1 {kind}, a pixel over a focused sample", ours / focusing, at_most=3, detail=detail)
     score(f"Sentinel-1 {kind}, GB", 1.024e-6 * int(re.search(r"VmHWM:\s*(\d+)", runs[-1].stdout)[1]), at_most=1.5)

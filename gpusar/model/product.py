@@ -24,6 +24,7 @@ class Channel:
     columns: slice = field(repr=False)
     has_phase: bool = field(repr=False)
     looks: float = field(repr=False)  # independent, in one pixel
+    resolution: float = field(repr=False)  # pixels along a side; 1 if there is phase, since its spectrum tells better
     # It yields a function that gives whole rows as the file holds them. They are quickest to read in rising order.
     strips: Callable[[], AbstractContextManager[Callable[[slice], np.ndarray]]] = field(repr=False)
     image: Callable[[Array, slice, slice], Image] = field(repr=False)  # of the pixels in these rows and columns

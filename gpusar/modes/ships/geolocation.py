@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from gpusar.backend.arrays import beside, namespace, phasor
-from gpusar.backend.fusion import fused
 from gpusar.backend.memory.outputs import output, pieces
 from gpusar.model.ground import degrees_at, is_on_the_earth, position
 from gpusar.model.image import Image
@@ -14,6 +13,7 @@ from gpusar.model.orbit import geodetic
 from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
 from gpusar.modes.ships.records import keywords
+from gpusar.ops.deramp import deramp
 from gpusar.stages.earth import geoid
 
 _NEGLIGIBLE_SKEW = 0.005  # of the rows' rate
@@ -43,16 +43,7 @@ def _deskewed(image: Image) -> Image:
     """With every pixel's Doppler band round the radar's one centroid."""
     if (skew := _skew(image)) is None:
         return image
-    cycles, across = skew[0], beside(image.data, skew[1].T)
-    data = output(None, image.data.shape, np.complex64, image.data)
-    for rows in pieces(data, 32 * len(image.range), axis=0):
-        _turned(image.data[rows], -cycles[rows], across, into=data[rows])
-    return replace(image, data=data)
-
-
-@fused()
-def _turned(pixels: Array, down: Array, across: Array) -> Array:
-    return pixels * phasor(down @ across)
+    return replace(image, data=deramp(image.data, skew[0], skew[1].T))
 
 
 def reskewed(image: Image, rows: np.ndarray, columns: np.ndarray, pixels: Array) -> Array:

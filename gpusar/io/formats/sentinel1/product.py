@@ -19,6 +19,7 @@ from gpusar.model.product import Channel, Product
 from gpusar.model.radar import RADAR_KEYS
 
 _SWATHS = {"IW": 3, "EW": 5}
+_GRD_RESOLUTION = 2.0  # pixels, in every mode
 
 
 def contents(source: Source, stated: dict[str, Any]) -> Contents:
@@ -131,6 +132,7 @@ def _channel(one: Annotation, pixels: Measurement, swath: str | None) -> Channel
         columns=slice(first, stop),
         has_phase=one.kind == "SLC",
         looks=one.looks,
+        resolution=1.0 if one.kind == "SLC" else _GRD_RESOLUTION,
         strips=pixels.strips,
         image=one.image,
         place=one.place,

@@ -43,9 +43,8 @@ class Sensor:
     @cached_property
     def cell(self) -> tuple[int, int]:
         """Pixels."""
-        side = max(
-            FINEST_CELL, *self.step, math.sqrt(self.has_phase * _CELL_LOOKS * np.prod(self.step * self.resolution))
-        )
+        looks = _CELL_LOOKS if self.has_phase else 1.0
+        side = max(FINEST_CELL, *self.step, math.sqrt(looks * np.prod(self.step * self.resolution)))
         side = min(side, max(*self.step, min(self.step * self.shape) / _FEWEST_CELLS))
         rows, columns = np.rint(side / self.step).astype(int).tolist()
         return rows, columns

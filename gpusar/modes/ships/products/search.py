@@ -107,7 +107,8 @@ class _Sweep:
             times, ranges = axes(*map(np.arange, pixels.shape))
             overview.add(image.data, times, ranges, spacing)
         with stage("detect", image.data):
-            sensor = Sensor(shape=pixels.shape, spacing=image.pixel_spacing, looks=channel.looks)
+            resolution = channel.resolution, channel.resolution
+            sensor = Sensor(shape=pixels.shape, spacing=image.pixel_spacing, resolution=resolution, looks=channel.looks)
             view = survey(image) if channel.has_phase else Picture(image, sensor)
         chart = self.chart
         charted = (lambda down, across: chart.at(*axes(down, across))) if chart else None

@@ -43,7 +43,7 @@ class Strip(NamedTuple):
 def strips_of(channel: Channel, grid: Image, like: Array) -> Iterator[Strip]:
     """Those that reach the scene's `grid`."""
     spacing = spacing_of(grid, channel, channel.bursts[0], channel.columns)
-    cell, has_phase = max(spacing.max(), FINEST_CELL) / spacing, channel.has_phase
+    cell, has_phase = max(spacing.max() * channel.resolution, FINEST_CELL) / spacing, channel.has_phase
     margins = np.ceil((np.array([_SMEAR * has_phase, 0]) + 1.3 * LONGEST_SHIP) / spacing).astype(int).tolist()
     by_memory = math.sqrt(available(like) / 3 / (50 + 24 * cell.prod()))
     side = max(min(_GPU_SIDE if is_cuda(like) else _HOST_SIDE, by_memory), _SMALLEST_SIDE)
