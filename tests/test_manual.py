@@ -16,6 +16,9 @@ import psutil
 import pytest
 import scipy.io
 from helpers.scenes import at_sea
+from helpers.sentinel1.annotations import annotation
+from helpers.sentinel1.painting import Boat, Swath
+from helpers.sentinel1.writing import add, zipped
 
 import gpusar
 from gpusar import sim
@@ -55,7 +58,14 @@ def save_profiles():
     scipy.io.savemat("drone.mat", {"y": np.fft.fft(profiles).T})
 
 
+def save_product():
+    xml = annotation("GRD", "IW", "VV", 600, 900)
+    add(folder := Path("S1A_IW_GRDH.SAFE"), "iw-vv", xml, [Boat(*Swath(xml).degrees(300, 450))])
+    Path("S1A_IW_GRDH.zip").write_bytes(zipped(folder))
+
+
 FILES = {
+    "sentinel1.md": save_product,
     "README.md": save_bay,
     "archives.md": save_archive,
     "isar.md": save_profiles,

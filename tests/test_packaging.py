@@ -31,7 +31,7 @@ def test_only_their_own_modules_need_cupy_dask_or_sarkit(python):
 def test_kernels_and_the_report_load_from_a_wheel(tmp_path, python, cupy):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
-    for source in "kernels/*.cu", "gpusar/report/page.*", "gpusar/py.typed":
+    for source in "kernels/*.cu*", "gpusar/report/page.*", "gpusar/py.typed":
         carried = {path.name for path in site.glob("gpusar/" + source.removeprefix("gpusar/"))}
         assert carried and carried == {path.name for path in ROOT.glob(source)}
     script = """

@@ -61,7 +61,19 @@ def small_image(rows=12, columns=16):
     return gpusar.Image(noise(0, rows, columns), np.arange(rows) / 1250, 850e3 + C / 72e6 * np.arange(columns), RADAR)
 
 
-def sicd(image, side="right", *, sign=-1, skew=0.0, pixels=None, table=None, height=0.0, named=False, plane=False):
+def sicd(
+    image,
+    side="right",
+    *,
+    sign=-1,
+    skew=0.0,
+    pixels=None,
+    table=None,
+    height=0.0,
+    named=False,
+    plane=False,
+    mode="STRIPMAP",
+):
     """The file's bytes. `skew` is in Hz/s. `pixels` is a type's name and a stored array, in place of the image's."""
     time, closest = image.azimuth[len(image.azimuth) // 2], image.range[len(image.range) // 2]
     order, llh = 1 if side == "right" else -1, on_the_sea(time, closest, side, height)
@@ -92,7 +104,7 @@ def sicd(image, side="right", *, sign=-1, skew=0.0, pixels=None, table=None, hei
             "CollectionInfo": {
                 "CollectorName": "<b>test",
                 "CoreName": "test",
-                "RadarMode": {"ModeType": "STRIPMAP"},
+                "RadarMode": {"ModeType": mode},
                 "Classification": "UNCLASSIFIED",
             },
             "ImageData": {

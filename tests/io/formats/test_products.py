@@ -223,3 +223,26 @@ def test_the_public_raw_file_has_its_25_targets(recordings):
     assert (len(peaks), peaks[:4], peaks[-1]) == (25, [17, 212, 412, 617], 6438)
     with pytest.warns(UserWarning, match="312 range samples"):
         assert sorted(ship.column for ship in gpusar.ships(echoes, method="rd").ships) == pytest.approx(peaks, abs=1)
+
+
+@pytest.mark.parametrize("haste", [0.4, 3])
+def test_a_steered_beam_shifts_a_spectrum_by_a_part_of_the_doppler(haste):
+    """Its footprint moves `haste` times as fast as a fixed beam's, in sliding spotlight and in TOPS."""
+    image, rng = small_image(1024, 96), np.random.default_rng(0)
+    radar, radial = image.radar, 2 * haste
+    wavelength, hertz = 299_792_458 / radar.carrier_frequency, np.fft.fftfreq(1024, 1 / radar.prf)[:, None]
+    band, rate = 0.4 * radar.prf, 2 * radar.velocity**2 / (wavelength * image.range.mean())
+
+    def lit(shift):
+        return (
+            np.sinc((hertz + shift) / band) ** 2
+            * (abs(hertz) < band)
+            * np.interp(hertz / radar.doppler_bandwidth, np.linspace(-0.5, 0.5, 64), products.HAMMING)
+        )
+
+    point = np.exp(-2j * np.pi * hertz * 512 / radar.prf) * lit(2 * radial / wavelength / haste) * (np.arange(96) == 48)
+    sea = np.fft.fft(rng.standard_normal((1024, 192)).view(complex), axis=0) * lit(0)
+    image = replace(image, data=np.fft.ifft(sea + 1000 * point, axis=0).astype("c8"))
+    content = sicd(image, skew=rate * (1 - 1 / haste), mode="DYNAMIC STRIPMAP")
+    (ship,) = gpusar.ships(gpusar.read(io.BytesIO(content))).ships
+    assert ship.radial_velocity == pytest.approx(radial, rel=0.1)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import rasterio
 import rasterio.transform
+import shapely
 from helpers.runs import budget, run
 from helpers.sentinel1.annotations import START, annotation
 from helpers.sentinel1.painting import Boat, Swath, has_its_speed, nearest
@@ -14,6 +15,7 @@ from helpers.sentinel1.writing import add, zipped
 
 import gpusar
 from gpusar.cli.main import main
+from gpusar.stages.earth import polygons
 
 pytestmark = pytest.mark.filterwarnings("ignore:the product lacks")
 LEVEL = {"sea_height": 0}
@@ -183,6 +185,16 @@ def test_a_coastline_tells_a_rock_from_a_ship(detected, tmp_path):
     found = gpusar.ships(gpusar.read(folder, **LEVEL), coastline=rock)
     assert_listed_once(found.ships, boats[1:], DETECTED)
     assert 0 < found.charted_land.mean() < 0.01
+
+
+def test_open_street_maps_polygons_are_clipped_and_credited(detected, tmp_path, monkeypatch):
+    folder, boats = detected
+    world = np.array([shapely.Point(boats[0][1::-1]).buffer(0.001), shapely.box(-5.9, 30, 20, 60)])
+    monkeypatch.setattr(polygons, "has_open_street_map", lambda: True)
+    monkeypatch.setattr(polygons, "_of_the_world", lambda: (world, shapely.bounds(world)))
+    assert main(["ships", str(folder), "-o", str(tmp_path), "--device", "cpu", "--set", "sea_height=0"]) == 0
+    assert_listed_once(gpusar.read(tmp_path / "result.h5").ships, boats[1:], DETECTED)
+    assert "OpenStreetMap contributors" in (tmp_path / "report.html").read_text()
 
 
 def test_the_image_has_the_last_word_on_a_lake(detected, tmp_path):
