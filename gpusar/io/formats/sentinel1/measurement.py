@@ -15,6 +15,8 @@ from gpusar.model.errors import Error
 
 _COMPLEX_INTEGERS = 5  # TIFF's SampleFormat
 _READ_AT_ONCE = 1 << 22  # bytes: a zip's reader makes a copy of each
+_WIDEST_BORDER, _BORDER_STEP = 2000, 8  # columns
+_FAINTEST_DATA = 8.0  # in a GRD's own units, in which the receiver's noise alone is some 15 to 60
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # or it prints what we report in one line
 
@@ -74,6 +76,8 @@ class Measurement:
             held[: len(shared)] = shared
             with self.safe.source.naming(), parsing(self.name):
                 fill(file, start, held[len(shared) :])
+            if self.dtype.kind in "uif":
+                _clear_borders(held[len(shared) :])
             return held[len(held) - (stop - rows.start) :][: rows.stop - rows.start]
 
         with self.safe.open(self.name) as file:
@@ -97,6 +101,16 @@ class Measurement:
             pixels = page.decode(file.read(page.databytecounts[index]), index)[0][0, ..., 0]
             target = out[index // across * height - first_row :, index % across * width :][:height, :width]
             target[...] = pixels[: len(target), : target.shape[1]]
+
+
+def _clear_borders(rows: np.ndarray) -> None:
+    """GRDs from before 2018 end in faint values where there is no data, beside which the sea would pass for land."""
+    steps = min(_WIDEST_BORDER, rows.shape[1] // 2) // _BORDER_STEP
+    for side in (rows, rows[:, ::-1]) if steps else ():
+        edge = side[:, : steps * _BORDER_STEP]
+        level = sum(edge[:, first::_BORDER_STEP].astype(np.float32) for first in range(_BORDER_STEP)) / _BORDER_STEP
+        widths = _BORDER_STEP * np.argmax(level >= _FAINTEST_DATA, axis=1)  # 0 for a row that is faint all along
+        edge[:, : widths.max(initial=0)] *= np.arange(widths.max(initial=0)) >= widths[:, None]
 
 
 def _is_plain(page: Any) -> bool:

@@ -35,7 +35,7 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
     missing = sorted(_expected(described, manifest, options) - {_label(one) for one, _ in held})
     name = f"Sentinel-1{first.mission[2:3]} {first.mode if first.mode in _SWATHS else 'SM'} {first.kind}"
     orbit = max((one.orbit for one, _ in described), key=len)
-    keys = {"carrier_frequency": first.carrier, "look_side": "right", "orbit": orbit} | stated
+    keys = {"carrier_frequency": first.carrier, "look_side": "right", "orbit": orbit, "range_compressed": True} | stated
 
     def load() -> Product:
         if not held:

@@ -111,6 +111,16 @@ def test_small_tiles_find_the_same_ships(detected, tmp_path):
     assert_listed_once(found.ships, detected[1], DETECTED)
 
 
+def test_a_faint_border_is_no_data(tmp_path):
+    boats = boats_at(DETECTED, (300, 260), (700, 960))
+    _, pixels = add(tmp_path, "iw-vv", DETECTED, boats)
+    for border in pixels[:, :160], pixels[:, -160:]:
+        border[...] = 1 + border // 20
+    found = gpusar.ships(gpusar.read(tmp_path, **LEVEL))
+    assert_listed_once(found.ships, boats, DETECTED)
+    assert not found.image.data[:, :35].any() and not found.image.data[:, -35:].any()
+
+
 def test_a_ghost_in_a_detected_image_is_not_a_ship(tmp_path):
     swath, (source,) = Swath(DETECTED), boats_at(DETECTED, (200, 300, 0, 120, 0.5, 46))
     later = 1717.1 / -swath.seen(source)[2] / swath.interval
