@@ -1,5 +1,6 @@
 """Measures of focus. Each takes arrays on either device and returns plain numbers."""
 
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -76,6 +77,8 @@ def point_response(image: Array) -> PointResponse:
         patch = arrays.to_host(array[corner[0] : peak[0] + _PATCH, corner[1] : peak[1] + _PATCH]).astype(complex)
         if not 0 < abs(patch).max() < np.inf:
             raise Error("image must be finite and not all zero")
+        if _is_cut_off(patch, np.subtract(peak, corner)):
+            warnings.warn("the point's response is cut by samples with no data, so its figures are wrong", stacklevel=2)
         down, across = _interpolator(patch), _interpolator(patch.T)
         row = (peak[0] - corner[0]) * _UPSAMPLING
         for _ in range(8):  # a squinted response is skewed, so its two cuts find the top only in turns
@@ -83,6 +86,16 @@ def point_response(image: Array) -> PointResponse:
             along_azimuth = arrays.power(down @ (patch @ across[along_range.argmax()]))
             row = along_azimuth.argmax()
         return PointResponse(_measure(along_azimuth, corner[0]), _measure(along_range, corner[1]))
+
+
+def _is_cut_off(patch: np.ndarray, peak: np.ndarray) -> bool:
+    """Whether a cut ends in zeros on one side of the peak, where it does not on the other."""
+    for cut, top in (patch[:, peak[1]], peak[0]), (patch[peak[0]], peak[1]):
+        reach = min(top, len(cut) - 1 - top, _SIDELOBES)
+        ends = cut[top - reach : top - reach + 2], cut[top + reach - 1 : top + reach + 1]
+        if reach > 1 and any(not one.any() and other.all() for one, other in (ends, ends[::-1])):
+            return True
+    return False
 
 
 def _interpolator(patch: np.ndarray) -> np.ndarray:

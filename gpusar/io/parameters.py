@@ -13,7 +13,9 @@ from gpusar.model import checks, options
 from gpusar.model.errors import Error, reason
 from gpusar.model.radar import LIMITS, RADAR_KEYS
 
-LAYOUT_KEYS = ("variable", "axes", "dtype", "shape", "offset", "content")
+OF_HEADERLESS_FILES = "dtype", "shape", "offset", "line_header", "line_footer"
+OF_THE_RECEIVER = "real_samples", "conjugate", "dechirped", "window_shift"
+LAYOUT_KEYS = ("variable", "axes", *OF_HEADERLESS_FILES, "content", *OF_THE_RECEIVER)
 SET_BY_FOCUSING = (
     "pulse_times",
     "valid",
@@ -29,7 +31,13 @@ SET_BY_FOCUSING = (
 KEYS = (*LAYOUT_KEYS, *RADAR_KEYS, "pulse_times", "valid", "pixel_spacing", *options.known())
 LARGEST_FILE = 32_000_000  # bytes
 
-_NUMBERS = ("offset", *LIMITS, *(name for name, option in options.known().items() if option.is_number))
+_NUMBERS = (
+    "offset",
+    "line_header",
+    "line_footer",
+    *LIMITS,
+    *(name for name, option in options.known().items() if option.is_number),
+)
 _SYNONYMS = {"polarisation": "polarization", "frequency_band": "band"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import as_complex
-from gpusar.backend.fourier import ifft
 from gpusar.backend.storage.stored import Box, Stored
-from gpusar.io import parameters
+from gpusar.io import parameters, stamps
+from gpusar.io.receiver import Receiver, from_the_second_gate
 from gpusar.io.variables import Variable, parts_of
 from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
@@ -23,7 +23,7 @@ NO_PIXELS = "pixel_spacing is for a picture, but these are echoes: set content=i
 
 _AXES = ("channel", "pulse", "range")
 _SYNONYMS = {"frequency": "range", "beam": "channel", "azimuth": "pulse"}
-_IF_A_PICTURE = "If it is a picture of amplitudes, set content=image"
+_IF_A_PICTURE = "Set real_samples=true for a real converter's, or content=image for a picture"
 
 
 def with_only_polarization(keys: dict[str, Any], stored: str, stated: Mapping[str, Any]) -> dict[str, Any]:
@@ -36,7 +36,14 @@ def with_only_polarization(keys: dict[str, Any], stored: str, stated: Mapping[st
 
 
 def radar_from(keys: Mapping[str, Any]) -> Radar:
-    return Radar(**{name: value for name, value in keys.items() if name in RADAR_KEYS})
+    """A `near_range` of 0 is left for `echoes_of` to settle."""
+    unsettled: dict[str, Any] = {"near_range": None} if _starts_at_the_radar(keys) else {}
+    return Radar(**{name: value for name, value in keys.items() if name in RADAR_KEYS} | unsettled)
+
+
+def _starts_at_the_radar(keys: Mapping[str, Any]) -> bool:
+    is_swept = Receiver.of(keys).dechirped or "frequency" in axis_names(keys.get("axes"))
+    return is_swept and np.array_equal(np.ravel(np.array(keys.get("near_range"), object)), [0])
 
 
 def options_from(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,8 +52,13 @@ def options_from(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 def echoes_of(name: str, samples: Variable, keys: Mapping[str, Any]) -> Echoes:
     radar, chosen = radar_from(keys), options_from(keys)  # first, so that a typing error is reported at once
+    receiver = Receiver.of(keys)
     shape, part = samples.shape, parts_of(samples)
     dtype = part(tuple(slice(0, min(size, 1)) for size in shape)).dtype
+    if receiver.real_samples:
+        if dtype.kind not in "iuf":
+            raise Error(f"real_samples is set, but {name} is complex")
+        dtype, part = np.dtype(np.complex64), lambda box, real=part: real(box).astype(np.complex64)  # type: ignore[misc]
     if len(shape) == 1 and dtype.kind == "c":  # one gate
         shape, part = (*shape, 1), lambda box, whole=part: whole(box[:1])[:, None]  # type: ignore[misc]
     if len(shape) == 2 and dtype.kind in "iuf":
@@ -61,26 +73,20 @@ def echoes_of(name: str, samples: Variable, keys: Mapping[str, Any]) -> Echoes:
         stored = part((*(box[order.index(axis)] for axis in range(len(order))), slice(0, 2))[: len(shape)])
         return (stored if dtype.kind == "c" else as_complex(name, stored)).transpose(order)
 
-    is_plain = dtype == np.complex64 and order == sorted(order) and not samples.is_fortran and bool(samples.part)
+    is_plain = (
+        dtype == np.complex64
+        and order == sorted(order)
+        and not samples.is_fortran
+        and bool(samples.part)
+        and not receiver.real_samples
+    )
     data = Stored(sizes, take, by_columns=is_turned != samples.is_fortran, is_plain=is_plain)
     if valid is not None:
         valid = mask(valid).T if is_turned else mask(valid)
-    if "frequency" in axis_names(keys.get("axes")):
-        data, radar, valid = _profiles(data, valid), replace(radar, range_compressed=True), None
-    return Echoes(data, radar, keys.get("pulse_times"), valid=valid, options=chosen)
-
-
-def _profiles(spectra: Stored, valid: np.ndarray | None) -> Stored:
-    """From rising stepped frequencies, with the middle one as the carrier."""
-    if valid is not None and valid.shape != spectra.shape[-2:]:
-        raise Error(f"valid must be an array of shape {spectra.shape[-2:]}, one flag per sample")
-
-    def take(box: Box) -> np.ndarray:
-        steps = spectra.read(box[:-1])
-        steps = steps if valid is None else np.where(valid[box[-2]], steps, 0)
-        return ifft(np.fft.ifftshift(steps, axes=-1), overwrite=True)[..., box[-1]]
-
-    return Stored(spectra.shape, take)
+    recorded = receiver.undone((data, radar, valid), is_stepped="frequency" in axis_names(keys.get("axes")))
+    data, radar, valid = from_the_second_gate(*recorded) if _starts_at_the_radar(keys) else recorded
+    data, radar, valid, times = stamps.as_flown(data, radar, valid, keys.get("pulse_times"))
+    return Echoes(data, radar, times, valid=valid, options=chosen)
 
 
 def mask(value: Any) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What is read from: a file by name, or a caller's open binary file."""
 
 import contextlib
+import errno
 import io
 import os
 from collections.abc import Iterator
@@ -18,6 +19,9 @@ def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise Error(f"expected a file name, not {checks.shown(path)}")
     return Path(os.path.expanduser(path))
+
+
+_OF_THE_MACHINE = errno.EACCES, errno.EIO, errno.EMFILE, errno.ENOENT, errno.ENOSPC, errno.EROFS  # not of the file
 
 
 class _Borrowed(io.RawIOBase):
@@ -97,6 +101,10 @@ def parsing(what: str) -> Iterator[None]:
     except Error:
         raise
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in _OF_THE_MACHINE:
+            raise Error(f"reading the {what} failed: {reason(error)}") from error
+        if isinstance(error, MemoryError):
+            raise Error(f"the {what} asks for more memory than there is") from error
         raise Error(f"not a readable {what}, it may be truncated or damaged ({reason(error)})") from error
 
 

@@ -15,8 +15,8 @@ from gpusar.model.radar import RADAR_KEYS
 
 _SMALL = 0.05  # of the largest array: anything smaller is not the recording
 _LONGEST_OPTION = 16  # values; a longer "window" or "clutter" is something of the user's own
-_OF_THE_RECORDING = *RADAR_KEYS, "pulse_times", "valid"
-_NEVER_STORED = "dtype", "shape", "offset", "band", "polarization"
+_OF_THE_RECORDING = *RADAR_KEYS, "pulse_times", "valid", "window_shift"
+_NEVER_STORED = *parameters.OF_HEADERLESS_FILES, "band", "polarization"
 _PAIRS = ("real", "imag"), ("re", "im"), ("i", "q"), ("r", "i")
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import NoReturn
 
 import numpy as np
 
@@ -70,3 +71,9 @@ def as_quadrature(label: str, real: Variable, imaginary: Variable) -> Variable:
         return part(tuple(slice(0, size) for size in real.shape))
 
     return Variable(real.shape, f"{real.kind} I and Q", load, part, real.is_fortran)
+
+
+def refuse_class(name: str, kind: str, program: str = "a MATLAB") -> NoReturn:
+    """For what is no plain array, in any of MATLAB's or Octave's formats."""
+    remedy = "as char, in single quotes" if kind == "string" else "as a plain array, or in a struct of one element"
+    raise Error(f"{name} is {program} {kind}: save it {remedy}")

@@ -37,6 +37,7 @@ def write_all(
     mode: Mode,
     device: str,
     seconds: dict[str, float],
+    warned: list[str],
     *,
     report: bool,
     scene: bool = True,
@@ -49,6 +50,7 @@ def write_all(
             result = on_host(result)
             native.write(file, result, scene=scene)
             summary = summarise(result, title, mode, device, seconds)
+            summary["warnings"] = warned
             tables.write_ships(temporary(folder / SHIPS), summary.get("ships", []))
             image = result.image if isinstance(result, ShipScene) else result
             if is_placed := isinstance(image, Image) and is_on_the_earth(image):

@@ -1,7 +1,8 @@
 """Running a mode within the memory that there is: on the whole input if that fits, and else on parts of it."""
 
 import contextlib
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -63,7 +64,7 @@ def run(
     on_stage: Callable[[str], None] = lambda name: None,
 ) -> dict[str, Any]:
     """Fill `folder`, and return the summary."""
-    with atomic.output_folder(folder), scratch.kept_in(folder), watching(on_stage) as seconds:
+    with atomic.output_folder(folder), scratch.kept_in(folder), watching(on_stage) as seconds, _overheard() as warned:
         like = move_samples(np.empty(0, np.complex64), str(device))
         with budget.limited_to(settings.max_memory, like):
             source = get_source()
@@ -81,9 +82,25 @@ def run(
                 MODES[settings.mode],
                 device.alias or str(device),
                 seconds,
+                warned,
                 report=settings.report,
                 scene=settings.scene,
             )
+
+
+@contextlib.contextmanager
+def _overheard() -> Iterator[list[str]]:
+    """The warnings of the block, each once. They are still shown."""
+    said, show = list[str](), warnings.showwarning
+
+    def note(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if str(message) not in said and not issubclass(category, DeprecationWarning | ResourceWarning):
+            said.append(str(message))
+        show(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = note
+        yield said
 
 
 def _computed(mode: str, source: Echoes | Image, like: Any, canvas: Canvas) -> Result:

@@ -78,6 +78,7 @@ def vector(name: str, value: Any) -> np.ndarray:
 def known_keys(keys: Iterable[str], known: Collection[str]) -> None:
     for key in keys:
         if key not in known:
-            nearest = difflib.get_close_matches(str(key).lower(), list(known), n=1, cutoff=0.5)
+            nearest = difflib.get_close_matches(str(key).lower(), list(known), n=1, cutoff=0.75)
+            nearest = nearest or [name for name in known if str(key).lower() in name.split("_")]
             hint = f"did you mean {nearest[0]}?" if nearest else f"the keys are {', '.join(known)}"
             raise Error(f"unknown parameter {shown(key)}: {hint}")

@@ -101,7 +101,8 @@ class OrbitState:
         if (miss := apart.min(axis=1)).max() > max(np.diff(vectors[:, 0]).max(), 10):
             raise Error(
                 f"orbit runs from {vectors[0, 0]:.10g} to {vectors[-1, 0]:.10g} s, but the scene is at "
-                f"{times[miss.argmax()]:.10g} s: it must be on the clock of pulse_times"
+                f"{times[miss.argmax()]:.10g} s: it must be on the clock of pulse_times, and reach the "
+                "time when the radar is abeam, which a wrong doppler_centroid puts far from the pulses"
             )
         is_near = (apart <= _FITTED_SPAN) | (apart.argsort(axis=1).argsort(axis=1) < 4)
         spans = is_near.argmax(axis=1) * (len(vectors) + 1) + is_near.sum(axis=1)

@@ -19,6 +19,7 @@ def page(content: Content, summary: Mapping[str, Any]) -> str:
     body, facts = content.body, [*content.facts, " &times; ".join(map(str, summary["shape"])) + " pixels"]
     if summary["entropy"] is not None:
         facts.append(f"entropy {summary['entropy']:.3f}")
+    body = "".join(f'<p class="warning">Warning: {escape(text)}.</p>' for text in summary["warnings"]) + body
     body += f'\n<div class="pair">{_timing(summary)}{_parameters(summary["parameters"])}</div>'
     footer = "The numbers are in summary.json and ships.csv, the complex pictures in result.h5."
     return document(summary["input"], summary["mode"], facts, body, footer)

@@ -72,6 +72,7 @@ SEEDS = {
     "parameters": PARAMETERS.encode,
     "npy": lambda: through_memory(np.save, IMAGE.data),
     "npz": lambda: through_memory(np.savez, data=IMAGE.data, prf=1250),
+    "matlab4": lambda: through_memory(scipy.io.savemat, {"x": IMAGE.data, "look_side": "left"}, format="4"),
     "matlab5": lambda: through_memory(scipy.io.savemat, VARIABLES),
     "matlab5_packed": lambda: through_memory(scipy.io.savemat, VARIABLES, do_compression=True),
     "matlab73": lambda: saved(lambda path: hdf5storage.savemat(str(path), VARIABLES, store_python_metadata=False)),

@@ -187,14 +187,14 @@ def as_pairs(data, kind, names=("r", "i")):
     return np.rec.fromarrays([data.real.astype(kind), data.imag.astype(kind)], names=names).view(np.ndarray)
 
 
-def rslc(image, side="right", *, group="RSLC", skew=0.0, stored=("A/HH",)):
+def rslc(image, side="right", *, group="RSLC", skew=0.0, stored=("A/HH",), weighting=HAMMING):
     settings, middle = f"{group}/metadata/processingInformation/parameters", image.azimuth.mean()
     data = image.data * np.exp(1j * np.pi * skew * (image.azimuth - middle) ** 2)[:, None]
     arrays = _flight(f"{group}/metadata/orbit", side) | {
         f"{group}/swaths/zeroDopplerTime": image.azimuth,
         f"{settings}/zeroDopplerTime": middle + np.array([-1.0, 1]) + 60,
         f"{settings}/slantRange": [840e3, 860e3],
-        f"{settings}/azimuthChirpWeighting": HAMMING,
+        f"{settings}/azimuthChirpWeighting": weighting,
     }
     for number, (band, name) in enumerate(entry.split("/") for entry in stored):
         own = {name: as_pairs(data * (number + 1), "f2"), "slantRange": image.range, "processedCenterFrequency": 5.3e9}
@@ -211,13 +211,15 @@ def rslc(image, side="right", *, group="RSLC", skew=0.0, stored=("A/HH",)):
 LEVELS = np.arange(65536, dtype=np.float32) % 4096 / 256 - 7.998
 
 
-def l0b(data, *, older=False, coding="table", times=None, valid=None):
+def l0b(data, *, older=False, coding="table", times=None, valid=None, turns=None):
     band, telemetry = "RRSD/swaths/frequencyA", f"RRSD/{'telemetry' if older else 'lowRateTelemetry'}/orbit"
     clock = f"{band}/txH/{'UTCTime' if older else 'UTCtime'}"
     fields = {"centerFrequency": 5.3e9, "chirpSlope": 1e13, "chirpDuration": 3e-6, "slantRangeSpacing": C / 72e6}
     fields["slantRange"] = 850e3 + C / 72e6 * np.arange(data.shape[-1])
     arrays = _flight(telemetry, "left") | {f"{band}/{'' if older else 'txH/'}{k}": v for k, v in fields.items()}
-    arrays[clock] = np.arange(data.shape[-2]) / 1250 if times is None else times
+    arrays[clock] = (np.arange(data.shape[-2]) / 1250 if times is None else times) - SHIP[1] / C  # as each pulse left
+    if turns is not None:
+        arrays[f"{band}/txH/rxH/basebandPhaseCorrection"] = turns
     if coding == "table":
         arrays[f"{band}/txH/rxH/BFPQLUT"], data = LEVELS, as_pairs(np.round((data + 7.998 + 7.998j) * 256), "u2")
     arrays[f"{band}/txH/rxH/HH"] = as_pairs(data, "f2") if coding == "half" else data

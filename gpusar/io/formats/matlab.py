@@ -16,14 +16,18 @@ from gpusar.backend.storage.raw import Opener
 from gpusar.backend.storage.scratch import Scratch
 from gpusar.backend.storage.stored import Box
 from gpusar.io.source import Source, parsing, require_held
-from gpusar.io.variables import PIECE, Variable, as_quadrature, held, in_order, parts_of
-from gpusar.model.errors import Error
+from gpusar.io.variables import PIECE, Variable, as_quadrature, held, in_order, parts_of, refuse_class
 
 _HEADER = 128  # bytes
 _MATRIX, _COMPRESSED, _PLAIN_TYPES = 14, 15, {*range(1, 8), 9, 12, 13, 16, 17, 18}
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_NUMERIC = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
-_CONTAINERS, _SPARSE, _COMPLEX = {1, 2, 3, 16, 17}, 5, 0x800
+_CONTAINERS, _SPARSE, _COMPLEX, _LOGICAL = {1, 2, 3, 16, 17}, 5, 0x800, 0x200
+_INTEGERS = [f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("", "u")]
+_CLASSES = dict(
+    enumerate(["cell", "struct", "object", "char", "sparse", "double", "single", *_INTEGERS, "function", "opaque"], 1)
+)
+_NUMERIC = {"double", "single", *_INTEGERS}
+_LONGEST_HEAD = 4096  # bytes
 
 
 def in_mat(source: Source) -> dict[str, Variable]:
@@ -38,8 +42,8 @@ def in_mat(source: Source) -> dict[str, Variable]:
             return scipy.io.loadmat(io.BytesIO(content))[name]
 
     def load(name: str, shape: tuple[int, ...], kind: str, place: tuple[int, int, int]) -> np.ndarray:
-        if kind in ("cell", "struct", "object", "sparse", "function", "opaque") and name.lower() != "axes":
-            raise Error(f"{name} is a MATLAB {kind}: save it as a plain array, or in a struct of one element")
+        if kind not in (*_NUMERIC, "char", "logical") and (kind, name.lower()) != ("cell", "axes"):
+            refuse_class(name, kind)
         require_memory("reading it", 40 * math.prod(shape))
         with parsing("MATLAB file"):
             value = stored(name, place)
@@ -47,14 +51,40 @@ def in_mat(source: Source) -> dict[str, Variable]:
 
     found: dict[str, Variable] = {}
     with parsing("MATLAB file"), source.open() as file:
-        places = list(_places(file, source.size, order))
-        for (name, shape, kind), place in zip(scipy.io.whosmat(file), places, strict=True):
+        for place in list(_places(file, source.size, order)):
+            name, shape, kind = _described(file, order, *place)
+            if not name:  # where MATLAB keeps the insides of its objects
+                continue
             if kind == "struct" and math.prod(shape) == 1:
                 found |= _fields(name, stored(name, place))
             else:
                 parts = _parts(source, order, shape, *place) if kind in _NUMERIC and len(shape) > 1 else None
                 found[name] = Variable(shape, kind, partial(load, name, shape, kind, place), parts, is_fortran=True)
     return found
+
+
+def _described(file: Any, order: str, tag: int, start: int, length: int) -> tuple[str, tuple[int, ...], str]:
+    """A variable's name, shape and class. SciPy cannot list a file that holds a string, a table or a date."""
+    file.seek(start)
+    head = file.read(min(length, _LONGEST_HEAD))
+    head = zlib.decompressobj().decompress(head[8:], _LONGEST_HEAD) if tag == _COMPRESSED else head
+    matrix, _, _, _, flags = struct.unpack_from(f"{order}5I", head)
+    if matrix != _MATRIX:
+        raise ValueError("an element has a wrong type or length")
+    kind, parts, at = _CLASSES[flags & 0xFF], [], 24
+    for _ in range(2 + (kind == "opaque")):
+        code, size = struct.unpack_from(f"{order}II", head, at)
+        size, first = (code >> 16, at + 4) if code >> 16 else (size, at + 8)
+        parts.append(head[first : first + size])
+        at = first + size + -(first + size) % 8
+    if kind == "opaque":
+        return parts[0].decode("latin-1"), (1, 1), parts[2].decode("latin-1")
+    shape = tuple(np.frombuffer(parts[0], f"{order}u4").tolist())
+    return (
+        parts[1].decode("latin-1"),
+        shape[:-1] if kind == "char" and all(shape) else shape,
+        "logical" if flags & _LOGICAL else kind,
+    )
 
 
 def _parts(

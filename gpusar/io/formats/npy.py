@@ -37,7 +37,7 @@ def in_npz(source: Source) -> dict[str, Variable]:
     with parsing("NumPy archive"), source.open() as stream, zipfile.ZipFile(stream) as archive:
         arrays = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
         if not arrays:
-            raise Error("this format is not read: it is a zip file without NumPy arrays, such as a Sentinel-1 SAFE")
+            raise Error("this format is not read: it is a zip file with neither NumPy arrays nor a Sentinel-1 product")
         return {
             entry.filename[:-4]: _stored_array(
                 partial(member, entry.filename), entry.file_size, partial(unpacked, entry)

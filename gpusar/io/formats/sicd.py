@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ from gpusar.model.options import file_name
 from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.stages.earth import geoid
 
+_TAIL = 1 << 22  # bytes at the end, which hold the XML
 _READ_AS = {"urn:SICD:1.2.0": "urn:SICD:1.2.1"}
 _FASTEST_SHIP = 40.0  # m/s, whose true place the tie points still reach
 
@@ -53,6 +55,12 @@ class _Frame(NamedTuple):
     speed: float  # of the hyperbolic range history
 
 
+def _require_known(version: str) -> None:
+    if version not in (known := sorted([*sarkit.sicd.VERSION_INFO, *_READ_AS])):
+        listed = ", ".join(name.rsplit(":", 1)[1] for name in known)
+        raise Error(f"SICD version {checks.shown(version.rsplit(':', 1)[-1])} is not read; these are: {listed}")
+
+
 @contextlib.contextmanager
 def _opened(source: Source) -> Iterator[Any]:
     with parsing("SICD file"), source.open() as file, warnings.catch_warnings(action="ignore"):
@@ -61,14 +69,14 @@ def _opened(source: Source) -> Iterator[Any]:
         try:
             reader = sarkit.sicd.NitfReader(file)
         except (ValueError, IndexError, KeyError) as error:
+            file.seek(max(source.size - _TAIL, 0))
+            if named := re.search(rb"urn:SICD:[0-9.]{1,12}", file.read()):
+                _require_known(named[0].decode())
             raise Error(
                 "this NITF file holds no readable SICD: other NITF images, SIDD among them, are not read"
             ) from error
         tree = reader.metadata.xmltree
-        version, known = tree.getroot().tag[1:].split("}")[0], sorted([*sarkit.sicd.VERSION_INFO, *_READ_AS])
-        if version not in known:
-            listed = ", ".join(name.rsplit(":", 1)[1] for name in known)
-            raise Error(f"SICD version {checks.shown(version.rsplit(':', 1)[-1])} is not read; these are: {listed}")
+        _require_known(version := tree.getroot().tag[1:].split("}")[0])
         for element in tree.iter("{*}*") if version in _READ_AS else ():
             element.tag = element.tag.replace(version, _READ_AS[version])
         yield reader

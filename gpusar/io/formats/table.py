@@ -6,9 +6,10 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from gpusar.io import picture, recording, variable_selection, variables
+from gpusar.io import parameters, picture, recording, variable_selection, variables
 from gpusar.io.contents import Contents
 from gpusar.io.formats import headerless, npy
+from gpusar.io.formats.matlab4 import in_level_4
 from gpusar.io.formats.sentinel1 import safe
 from gpusar.io.source import Source
 from gpusar.model import checks
@@ -39,6 +40,8 @@ _MARKS = {
 }
 _NOT_READ = {
     (b"CPHD/",): "CPHD phase history: form a SICD from it first",
+    (b"# Created by Oct", b"# name: "): "Octave's own text: in Octave, save it with save -v7 or save -hdf5",
+    (b"Octave-1-",): "Octave's own binary: in Octave, save it with save -v7 or save -hdf5",
     (b"CRSD",): "CRSD",
     (b"\0\0\0\x01\x3f", b"\0\0\0\x01\xc0", b"\0\0\0\x01\x32", b"\0\0\0\x01\x0b"): "CEOS",
     (b'PRODUCT="',): "Envisat N1",
@@ -59,7 +62,9 @@ def format_of(source: Source) -> str | None:
         return "MSTAR"
     if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
         return "MATLAB v7.3" if head.startswith(b"MATLAB") else _hdf5().layout_of(source)
-    return "MATLAB v5" if head.startswith(b"MATLAB") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") else None
+    if head.startswith(b"MATLAB") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        return "MATLAB v5"
+    return "MATLAB Level 4" if in_level_4(source) else None
 
 
 def contents(source: Source, kind: str | None, stated: Mapping[str, Any]) -> tuple[str, Contents]:
@@ -73,7 +78,7 @@ def contents(source: Source, kind: str | None, stated: Mapping[str, Any]) -> tup
         if "dtype" not in stated and "shape" not in stated:
             raise Error(_why_not(source.head(16)))
         return HEADERLESS, _of_variables(headerless.in_binary(source, stated), stated)
-    if misplaced := [name for name in ("dtype", "shape", "offset") if name in stated]:
+    if misplaced := [name for name in parameters.OF_HEADERLESS_FILES if name in stated]:
         raise Error(f"{misplaced[0]} is for a headerless file, but this one is {kind}")
     if kind in _PICTURES:
         from gpusar.io.formats.pictures import in_picture
@@ -81,7 +86,7 @@ def contents(source: Source, kind: str | None, stated: Mapping[str, Any]) -> tup
         if _content(stated, "image") != "image":
             raise Error(f"a {kind} file is read as a picture, not as echoes")
         return kind, _of_variables(in_picture(source, kind), {**stated, "content": "image"})
-    simple = {"NumPy .npy": npy.in_npy, "NumPy .npz": npy.in_npz, "MATLAB v5": _in_matlab}
+    simple = {"NumPy .npy": npy.in_npy, "NumPy .npz": npy.in_npz, "MATLAB v5": _in_matlab, "MATLAB Level 4": in_level_4}
     found = simple[kind](source) if kind in simple else _hdf5().variables_in(source)
     return kind, _of_variables(found, stated)
 
@@ -91,6 +96,10 @@ def _of_variables(found: Mapping[str, variables.Variable], stated: Mapping[str, 
     content, (name, samples) = _content(keys, "echoes"), variable_selection.samples_among(found, keys.get("variable"))
     if content == "echoes" and stated.get("pixel_spacing") is not None:
         raise Error(recording.NO_PIXELS)
+    if content == "image" and (
+        misplaced := [name for name in parameters.OF_THE_RECEIVER if stated.get(name) is not None]
+    ):
+        raise Error(f"{misplaced[0]} is for echoes, but this is an image")
     load = partial(recording.echoes_of if content == "echoes" else picture.image_of, name, samples, keys)
     return Contents(f"{content} in the variable {name}", samples.shape, samples.kind, keys, load)
 

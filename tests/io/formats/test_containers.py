@@ -115,9 +115,9 @@ def test_headerless_files(tmp_path, stored, keys):
             gpusar.read(tmp_path / "raw.bin", **keys | wrong)
 
 
-def safe():
+def other_zip():
     with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
-        archive.writestr("manifest.safe", "")
+        archive.writestr("notes.txt", "")
     return stream.getvalue()
 
 
@@ -126,7 +126,7 @@ def safe():
     [
         (b"CPHD/1.0.1\nXML_BLOCK_SIZE := 1\n\f\n<AmpSF>1</AmpSF><AmpSF>2</AmpSF>", "CPHD"),
         (pickle.dumps(DATA), "pickle"),
-        (safe(), "Sentinel-1 SAFE"),
+        (other_zip(), "a zip file"),
         (hdf5({"science/LSAR/GCOV/grids/x": 1}).getvalue(), "NISAR GCOV"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

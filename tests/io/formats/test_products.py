@@ -150,11 +150,23 @@ def test_pulses_without_valid_samples_keep_their_place():
     data[:3] = data[:, 90:100] = 0
     assert error(echoes.data, data) < 2e-3
     assert (echoes.valid == (data != 0)).all()
-    assert echoes.times == pytest.approx(np.arange(16) / 1250)
+    assert echoes.times == pytest.approx(np.arange(16) / 1250, abs=2e-6)
     with pytest.warns(UserWarning, match="blind on every pulse"):
         assert np.isfinite(gpusar.focus(echoes).data).all()
     with pytest.raises(gpusar.Error, match="no pulse has any valid samples"):
         read(l0b(data, valid=list(0 * halves)))
+
+
+def test_the_baseband_phase_correction_is_applied():
+    data, turns = noise(0, 16, 20), np.exp(1j * np.arange(16)).astype("c8")
+    assert error(read(l0b(data / turns[:, None], coding="single", turns=turns)).data, data) < 1e-6
+
+
+def test_the_azimuth_envelope_spans_the_prf():
+    hertz = 1250 * np.fft.fftshift(np.fft.fftfreq(256))
+    envelope = (0.6 + 0.4 * np.cos(2 * np.pi * hertz / 1000)) * (abs(hertz) < 500)
+    weighting = read(rslc(small_image(), weighting=envelope)).formation.weighting
+    assert weighting == pytest.approx(0.6 + 0.4 * np.cos(2 * np.pi * np.linspace(-0.5, 0.5, len(weighting))), abs=2e-3)
 
 
 def test_a_link_inside_a_product_is_not_followed(tmp_path):

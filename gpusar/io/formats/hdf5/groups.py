@@ -1,7 +1,8 @@
-"""Any HDF5 file: which layout it has, and the named arrays of a plain one or of MATLAB v7.3."""
+"""Any HDF5 file: which layout it has, and the named arrays of a plain one, MATLAB's or Octave's."""
 
 import contextlib
 import math
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -13,12 +14,13 @@ from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.storage.raw import Raw
 from gpusar.backend.storage.scratch import Scratch
 from gpusar.backend.storage.stored import Box
-from gpusar.io.formats.hdf5.datasets import attributes, has_member, member, read_array, readable
+from gpusar.io.formats.hdf5.datasets import attributes, has_member, read_array, readable
 from gpusar.io.source import Source, parsing
-from gpusar.io.variables import MOST_VARIABLES, Variable, held
+from gpusar.io.variables import MOST_VARIABLES, Variable, held, refuse_class
 from gpusar.model.errors import Error
 
 _NISAR = {"RRSD": "NISAR L0B", "RSLC": "NISAR RSLC", "SLC": "NISAR RSLC"}
+_NUMERIC = re.compile(r"double|single|logical|u?int\d+")
 _MOST_WASTE = 3
 _OTHER_NISAR = "GSLC", "GCOV", "RIFG", "RUNW", "GUNW", "ROFF", "GOFF"
 
@@ -54,11 +56,16 @@ def variables_in(source: Source) -> dict[str, Variable]:
         if len(found) > MOST_VARIABLES:
             raise Error(f"it holds over {MOST_VARIABLES:,} arrays")
         if isinstance(item, h5py.Dataset) and item.shape is not None and not path.startswith("#"):
-            is_matlab = "MATLAB_class" in item.attrs
-            shape = (0,) if "MATLAB_empty" in item.attrs else item.shape[:: -1 if is_matlab else 1]
-            found[path.replace("/", "." if is_matlab else "/")] = Variable(
-                shape, str(item.dtype), partial(_load, source, path), _parts(source, path, item), is_matlab
-            )
+            if "OCTAVE_NEW_FORMAT" in item.parent.attrs:
+                if path.endswith("/value"):
+                    name = ".".join(path.split("/")[::2])
+                    found[name] = _variable(source, name, path, item, _octave_class(item), "an Octave")
+            elif "MATLAB_class" in item.attrs:
+                name, kind = path.replace("/", "."), np.asarray(item.attrs["MATLAB_class"]).astype(str).item()
+                found[name] = _variable(source, name, path, item, kind, "a MATLAB")
+            else:
+                take = boxes_of(source, path) if item.dtype.kind in "iufcV" else None
+                found[path] = Variable(item.shape, str(item.dtype), partial(_load, source, path, ""), take)
 
     with opened(source) as file:
         file.visititems(note)
@@ -98,21 +105,29 @@ def _unpacked(dataset: h5py.Dataset) -> Raw:
     return raw
 
 
-def _parts(source: Source, path: str, dataset: h5py.Dataset) -> Callable[[Box], np.ndarray] | None:
-    if dataset.dtype.kind not in "iufcV" or "MATLAB_empty" in dataset.attrs:
-        return None
-    take = boxes_of(source, path)
-    return (lambda box: take(box[::-1]).T) if "MATLAB_class" in dataset.attrs else take
+def _octave_class(value: h5py.Dataset) -> str:
+    """Under MATLAB's name."""
+    kind = _text(read_array(value.file, f"{value.parent.name}/type")).item()
+    return "char" if kind.endswith("string") else "double" if kind.endswith(("matrix", "scalar", "bool")) else kind
 
 
-def _load(source: Source, path: str) -> np.ndarray:
+def _variable(source: Source, name: str, path: str, dataset: h5py.Dataset, kind: str, program: str) -> Variable:
+    """Both programs keep their arrays with the axes reversed."""
+    is_empty = "MATLAB_empty" in dataset.attrs or "OCTAVE_EMPTY_MATRIX" in dataset.attrs
+    shape, is_numeric = (0,) if is_empty else dataset.shape[::-1], bool(_NUMERIC.fullmatch(kind))
+    if not (is_numeric or kind == "char" or (kind, name.lower()) == ("cell", "axes")):
+        return Variable((0,) if is_empty else (1, 1), kind, partial(refuse_class, name, kind, program))
+    take, has_parts = boxes_of(source, path), is_numeric and dataset.dtype.kind in "iufcV" and not is_empty
+    part = (lambda box: take(box[::-1]).T) if has_parts else None
+    return Variable(shape, str(dataset.dtype), partial(_load, source, path, kind), part, is_fortran=True)
+
+
+def _load(source: Source, path: str, kind: str) -> np.ndarray:
     with opened(source) as file:
-        kind = np.asarray(member(file, path).attrs.get("MATLAB_class", "")).astype(str).item()
         return _from_matlab(file, read_array(file, path), kind) if kind else _text(read_array(file, path))
 
 
 def _from_matlab(file: h5py.File, stored: np.ndarray, kind: str) -> np.ndarray:
-    """MATLAB keeps its arrays with the axes reversed."""
     if kind == "char":
         return np.array(["".join(map(chr, row)) for row in np.atleast_2d(stored.T)])
     if kind == "cell":

@@ -42,7 +42,9 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
         keys: dict[str, Any] = {
             key: common.number(file, f"{sender}/{name}", f"{band}/{name}") for key, name in _FIELDS.items()
         }
-        times = read_array(file, clock).astype(float)
+        # The clock tells when a pulse left. It reached the middle of the swath half a flight later.
+        depth = member(file, path).shape[-1] * keys["sample_rate"] - keys["pulse_duration"] * SPEED_OF_LIGHT / 2
+        times = read_array(file, clock).astype(float) + (keys["near_range"] + max(depth, 0) / 2) / SPEED_OF_LIGHT
         keys |= {"sample_rate": SPEED_OF_LIGHT / (2 * keys["sample_rate"]), "pulse_times": times}
         keys |= {"prf": (len(times) - 1) / (times[-1] - times[0])} if len(times) > 1 else {}
         keys |= common.flight(file, root, ["lowRateTelemetry", "telemetry"], clock) | stated | chosen
@@ -54,11 +56,14 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
             kind, table = readable(file, path).dtype, f"{path.rsplit('/', 1)[0]}/BFPQLUT"
             levels = read_array(file, table).astype(np.float32) if kind.names and kind[0].kind != "f" else None
             valid = _valid(file, sender, shape[-2:]) if keys.get("valid") is None else recording.mask(keys["valid"])
+            turns = _phase_correction(file, f"{path.rsplit('/', 1)[0]}/basebandPhaseCorrection", shape[:-1])
         boxes = boxes_of(source, path, "NISAR L0B file")
 
         def take(box: Box) -> np.ndarray:
             with parsing("NISAR L0B file"):
                 samples = _decoded(boxes(box), levels)
+                if turns is not None:
+                    samples *= turns[box[:-1]][..., None]
                 if valid is not None:
                     np.copyto(samples, 0, where=~valid[box[-2:]])  # code 0 is not zero
             return samples
@@ -66,6 +71,16 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
         return Echoes(Stored(shape, take), radar, keys["pulse_times"], valid=valid, options=chosen)
 
     return Contents("echoes", shape, dtype, keys, load, {"stored": listed})
+
+
+def _phase_correction(file: h5py.File, path: str, lines: tuple[int, ...]) -> np.ndarray | None:
+    """A factor for each line, which undoes the phase that a moving receive window leaves."""
+    if not has_member(file, path):
+        return None
+    turns = read_array(file, path)
+    if turns.dtype.kind != "c" or turns.shape not in (lines, lines[-1:]):
+        raise Error("its basebandPhaseCorrection must hold one complex number for each line")
+    return np.broadcast_to(turns.astype(np.complex64), lines)
 
 
 def _decoded(stored: np.ndarray, levels: np.ndarray | None) -> np.ndarray:

@@ -57,7 +57,9 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
             state = OrbitState.of(recording.radar_from(keys), float(azimuth.mean()))
             keys["velocity"] = float(state.series(ranges.mean()).speed)
         weighting, spans = (
-            _weighting(file, f"{settings}/azimuthChirpWeighting"),
+            _weighting(
+                file, f"{settings}/azimuthChirpWeighting", (recording.radar_from(keys).doppler_bandwidth or prf) / prf
+            ),
             _valid_spans(file, band, azimuth, ranges),
         )
         formation = Formation(weighting=weighting, centroids=centroids, valid_spans=spans)
@@ -89,10 +91,18 @@ def _centroids(file: h5py.File, settings: str, band: str, clock: str, grid: np.n
     return np.dstack([grid, hertz])
 
 
-def _weighting(file: h5py.File, path: str) -> np.ndarray | None:
-    """Some products hold a placeholder."""
+def _weighting(file: h5py.File, path: str, share: float) -> np.ndarray | None:
+    """Across the processed band, which is that `share` of the rows' rate. Some products hold a placeholder.
+
+    The table spans the whole rate, with zeros outside the band. One without those zeros can only span the band.
+    """
     weights = read_array(file, path) if has_member(file, path) else np.zeros(0)
-    return weights if weights.ndim == 1 and weights.size > 1 and weights.max() > 0 else None
+    if weights.ndim != 1 or (is_inside := weights > 0).sum() < 2:
+        return None
+    if is_inside[[0, -1]].all():
+        return weights
+    places = np.fft.fftshift(np.fft.fftfreq(len(weights)))
+    return np.interp(np.linspace(-share / 2, share / 2, len(weights)), places[is_inside], weights[is_inside])
 
 
 def _valid_spans(file: h5py.File, band: str, azimuth: np.ndarray, ranges: np.ndarray) -> np.ndarray | None:
