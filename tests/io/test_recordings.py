@@ -116,7 +116,7 @@ def test_bad_parameters_are_named(save, text, message):
         (lambda file: np.save(file, DATA[None, None]), "must have shape"),
         (lambda file: np.save(file, np.array([[{}]] * 2)), "never loaded"),
         (lambda file: np.savez(file, a=DATA, b=DATA), "several large arrays"),
-        (lambda file: zipfile.ZipFile(file, "w").close(), "without NumPy arrays"),
+        (lambda file: zipfile.ZipFile(file, "w").close(), "neither NumPy arrays"),
         (lambda file: scipy.io.savemat(file, {"data": np.array([DATA, 1], object)}), "cell"),
         (lambda file: file.write(b"MATLAB 7.3 MAT-file".ljust(512)), "truncated"),
     ],

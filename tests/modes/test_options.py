@@ -15,7 +15,7 @@ KEYWORDS = [(name, key) for name, mode in MODES.items() for key in list(inspect.
 @pytest.mark.parametrize(("mode", "keyword"), KEYWORDS)
 def test_every_keyword_reaches_its_check(mode, keyword):
     with pytest.raises(gpusar.Error, match=f"^{keyword} must be"):
-        MODES[mode].run(gpusar.Echoes(np.ones((8, 8), np.complex64), gpusar.Radar()), **{keyword: "nonsense"})
+        MODES[mode].run(gpusar.Echoes(np.ones((8, 8), np.complex64), gpusar.Radar()), **{keyword: object()})
 
 
 @pytest.mark.parametrize("mode", MODES.values(), ids=MODES)
