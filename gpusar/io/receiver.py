@@ -56,16 +56,17 @@ def _by_lines(data: Stored, length: int, change: Callable[[np.ndarray, slice], n
     return Stored((*data.shape[:-1], length), take)
 
 
-def _at_baseband(data: Stored, radar: Radar, valid: np.ndarray | None) -> Recorded:
+def from_real(lines: np.ndarray) -> np.ndarray:
     """Real samples, whose band lies round a quarter of their rate, become half as many complex ones."""
-    size, length = 4 * fast_size(-(-data.shape[-1] // 4)), -(-data.shape[-1] // 2)
+    size = 4 * fast_size(-(-lines.shape[-1] // 4))
+    upper = fft(lines - lines.mean(axis=-1, keepdims=True), size)[..., : size // 2]
+    return ifft(np.fft.ifftshift(upper, axes=-1), overwrite=True)[..., : -(-lines.shape[-1] // 2)]
 
-    def halved(lines: np.ndarray, _: slice) -> np.ndarray:
-        upper = fft(lines - lines.mean(axis=-1, keepdims=True), size)[..., : size // 2]
-        return ifft(np.fft.ifftshift(upper, axes=-1), overwrite=True)
 
+def _at_baseband(data: Stored, radar: Radar, valid: np.ndarray | None) -> Recorded:
+    halved = _by_lines(data, -(-data.shape[-1] // 2), lambda lines, _: from_real(lines))
     slower = replace(radar, sample_rate=radar.sample_rate and radar.sample_rate / 2)
-    return _by_lines(data, length, halved), slower, None if valid is None else valid[:, ::2]
+    return halved, slower, None if valid is None else valid[:, ::2]
 
 
 def _profiles(data: Stored, radar: Radar, valid: np.ndarray | None, receiver: Receiver) -> Recorded:

@@ -19,7 +19,7 @@ from gpusar.backend.storage import scratch
 from gpusar.backend.storage.stored import Stored
 from gpusar.io import atomic, files
 from gpusar.io.source import Source
-from gpusar.job import outputs
+from gpusar.job import misreading, outputs
 from gpusar.job.settings import Settings
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error, NoRoom
@@ -69,6 +69,9 @@ def run(
         with budget.limited_to(settings.max_memory, like):
             source = get_source()
             MODES[settings.mode].options.of(source.options)  # so that a wrong one is refused before any work
+            if isinstance(source, Echoes):
+                with stage("read"):
+                    misreading.warn_if_misread(source)
 
             def compute(canvas: Canvas) -> Result:
                 if isinstance(source, Product):

@@ -75,13 +75,15 @@ def variables_in(source: Source) -> dict[str, Variable]:
 def boxes_of(source: Source, path: str, what: str = "HDF5 file") -> Callable[[Box], np.ndarray]:
     """Reads boxes of a dataset as it is stored. Chunks that lie across the boxes are unpacked once, not for each."""
     plain: Raw | None = None
+    wasted = 0
 
     def take(box: Box) -> np.ndarray:
-        nonlocal plain
+        nonlocal plain, wasted
         if plain is None:
             with opened(source, what) as file:
                 dataset = readable(file, path)
-                if not dataset.chunks or _waste(box, dataset.chunks) < _MOST_WASTE:
+                wasted += _waste(box, dataset.chunks) if dataset.chunks else 0
+                if wasted <= dataset.size:  # a few looks cost less than unpacking it all
                     return dataset[box]
                 plain = _unpacked(dataset)
         return plain.take(box)
@@ -89,12 +91,12 @@ def boxes_of(source: Source, path: str, what: str = "HDF5 file") -> Callable[[Bo
     return take
 
 
-def _waste(box: Box, chunks: tuple[int, ...]) -> float:
-    """What the chunks that a box touches hold, over the box. A small one is let off, being only a look."""
+def _waste(box: Box, chunks: tuple[int, ...]) -> int:
+    """What the chunks that a box touches hold, if that is far more than the box."""
     touched = math.prod(
         (-(-side.stop // size) - side.start // size) * size for side, size in zip(box, chunks, strict=True)
     )
-    return touched / wanted if (wanted := math.prod(side.stop - side.start for side in box)) > 1 else 0
+    return touched * (touched >= _MOST_WASTE * math.prod(side.stop - side.start for side in box))
 
 
 def _unpacked(dataset: h5py.Dataset) -> Raw:
