@@ -87,8 +87,9 @@ def map_memory(pixels: float) -> float:
 def _beam_memory(scan: Scan, estimator: Estimator, bins: int, half: int, gates: int) -> float:
     """Bytes to compress one beam, or to sharpen these gates of it and keep `half` bins each side of its centre."""
     _, pulses, samples = scan.cube.shape
-    per_gate = 16 * bins + 38 * half + 12 * pulses + 32 * estimator.added
-    return max(18 * pulses * (samples + len(scan.range)), 8 * pulses * len(scan.range) + per_gate * gates)
+    per_gate = 16 * bins + 40 * half + 12 * pulses + 32 * estimator.added
+    to_compress = (16 if is_cuda(scan.cube) else 18) * pulses * (samples + len(scan.range))
+    return max(to_compress, 8 * pulses * len(scan.range) + per_gate * gates)
 
 
 def _beams_at_once(scan: Scan, each: float, pixels: int, beams: int) -> int:
