@@ -10,7 +10,8 @@ from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.modes.table import MODES
 
-_SWATHS = {"iw": 3, "ew": 5, "s": 6}  # of Sentinel-1
+TOPS_SWATHS = {"IW": 3, "EW": 5}  # of Sentinel-1, by mode
+_SWATH_NAMES = [f"{mode.lower()}{n + 1}" for mode, count in (TOPS_SWATHS | {"S": 6}).items() for n in range(count)]
 Check = Callable[[str, Any], Any]  # from a name and a user's value to its plain form
 
 
@@ -114,7 +115,7 @@ class ProductOptions(Options):
 
     band: Annotated[str | None, _capitals("ab")] = None
     polarization: Annotated[str | None, _capitals(sent + heard for sent in "hvrl" for heard in "hvrl")] = None
-    swath: Annotated[str | None, _capitals(f"{m}{n + 1}" for m, count in _SWATHS.items() for n in range(count))] = None
+    swath: Annotated[str | None, _capitals(_SWATH_NAMES)] = None
     area: Annotated[list[float] | None, _area] = None
 
 

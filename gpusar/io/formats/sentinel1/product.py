@@ -15,10 +15,10 @@ from gpusar.io.formats.sentinel1.measurement import Measurement
 from gpusar.io.formats.sentinel1.safe import MANIFEST, Safe
 from gpusar.io.source import Source, parsing
 from gpusar.model.errors import Error
+from gpusar.model.options import TOPS_SWATHS
 from gpusar.model.product import Channel, Product
 from gpusar.model.radar import RADAR_KEYS
 
-_SWATHS = {"IW": 3, "EW": 5}
 _GRD_RESOLUTION = 2.0  # pixels, in every mode
 
 
@@ -33,7 +33,7 @@ def contents(source: Source, stated: dict[str, Any]) -> Contents:
     first, chosen = described[0][0], _chosen(described, options)
     held = [(one, Measurement.of(safe, tiff, one.shape, one.kind == "SLC")) for one, tiff in chosen if tiff]
     missing = sorted(_expected(described, manifest, options) - {_label(one) for one, _ in held})
-    name = f"Sentinel-1{first.mission[2:3]} {first.mode if first.mode in _SWATHS else 'SM'} {first.kind}"
+    name = f"Sentinel-1{first.mission[2:3]} {first.mode if first.mode in TOPS_SWATHS else 'SM'} {first.kind}"
     orbit = max((one.orbit for one, _ in described), key=len)
     keys = {"carrier_frequency": first.carrier, "look_side": "right", "orbit": orbit, "range_compressed": True} | stated
 
@@ -114,7 +114,7 @@ def _expected(described: list[tuple[Annotation, Any]], manifest: Any, options: d
         swaths = (
             [options["swath"]]
             if "swath" in options
-            else [f"{first.mode}{n + 1}" for n in range(_SWATHS.get(first.mode, 0))]
+            else [f"{first.mode}{n + 1}" for n in range(TOPS_SWATHS.get(first.mode, 0))]
         )
     return {f"{swath} {own}" for swath in swaths for own in polarizations if own == options.get("polarization", own)}
 
