@@ -29,7 +29,7 @@ def process(entry: Entry, workshop: Path, settings: Settings, version: str) -> O
     from distributed import get_worker
 
     worker, device = get_worker(), selection.Device()
-    with _one_at_a_time, threads.by_default(worker.state.nthreads), warnings.catch_warnings(record=True) as caught:
+    with _one_at_a_time, threads.by_default(worker.state.nthreads), warnings.catch_warnings(record=True):
         try:
             if version != __version__:
                 return Outcome(entry, problem=f"its worker has gpusar {__version__}, not {version}")
@@ -44,7 +44,7 @@ def process(entry: Entry, workshop: Path, settings: Settings, version: str) -> O
             device, limit = selection.choose(settings.device), worker.memory_manager.memory_limit
             if limit and device.index is None:
                 settings = replace(settings, max_memory=settings.max_memory or _SHARE_OF_LIMIT * limit)
-            return _processed(entry, workshop, settings, device, caught)
+            return _processed(entry, workshop, settings, device)
         except Error as error:
             failure = Outcome(entry, problem=str(error), is_bad_input=True, may_work_alone=isinstance(error, NoRoom))
         except Exception as error:
@@ -70,9 +70,7 @@ def give_up_memory() -> None:
             sys.modules["gpusar.backend.cuda.cache"].clear()
 
 
-def _processed(
-    entry: Entry, workshop: Path, settings: Settings, device: selection.Device, caught: list[warnings.WarningMessage]
-) -> Outcome:
+def _processed(entry: Entry, workshop: Path, settings: Settings, device: selection.Device) -> Outcome:
     made_from, draft = receipts.origin(entry.path, settings), workshop / secrets.token_hex(8)
     draft.mkdir()
     try:
@@ -88,7 +86,7 @@ def _processed(
             "size_unit": summary.get("size_unit"),
             "has_report": settings.report,
         }
-        outcome = Outcome(entry, brief, warnings=list(dict.fromkeys(str(warning.message) for warning in caught)))
+        outcome = Outcome(entry, brief, warnings=summary["warnings"])
         receipts.write(draft, made_from, outcome)
         _publish(draft, workshop.parent / entry.folder)
         return outcome

@@ -13,6 +13,7 @@ from gpusar.backend.storage.stored import Box, Stored
 from gpusar.model import checks
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
+from gpusar.stages.echoes.compression import from_real
 
 Recorded = tuple[Stored, Radar, np.ndarray | None]  # with the mask of valid samples
 
@@ -54,13 +55,6 @@ def _by_lines(data: Stored, length: int, change: Callable[[np.ndarray, slice], n
         return change(data.read(box[:-1]), box[-2])[..., :length][..., box[-1]]
 
     return Stored((*data.shape[:-1], length), take)
-
-
-def from_real(lines: np.ndarray) -> np.ndarray:
-    """Real samples, whose band lies round a quarter of their rate, become half as many complex ones."""
-    size = 4 * fast_size(-(-lines.shape[-1] // 4))
-    upper = fft(lines - lines.mean(axis=-1, keepdims=True), size)[..., : size // 2]
-    return ifft(np.fft.ifftshift(upper, axes=-1), overwrite=True)[..., : -(-lines.shape[-1] // 2)]
 
 
 def _at_baseband(data: Stored, radar: Radar, valid: np.ndarray | None) -> Recorded:

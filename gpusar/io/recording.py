@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusar.backend.arrays import as_complex
 from gpusar.backend.storage.stored import Box, Stored
-from gpusar.io import parameters, stamps
+from gpusar.io import parameters
 from gpusar.io.receiver import Receiver, from_the_second_gate
 from gpusar.io.variables import Variable, parts_of
 from gpusar.model import checks, options
@@ -18,6 +18,7 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.radar import RADAR_KEYS, Radar
 from gpusar.model.samples import complex_shape
+from gpusar.stages.echoes import stamps
 
 NO_PIXELS = "pixel_spacing is for a picture, but these are echoes: set content=image if they are not"
 

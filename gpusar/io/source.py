@@ -103,6 +103,12 @@ def parsing(what: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.errno in _OF_THE_MACHINE:
             raise Error(f"reading the {what} failed: {reason(error)}") from error
+        if isinstance(error, NotImplementedError):
+            raise Error(
+                f"the {what} uses a feature that is not read: save it again without ({reason(error)})"
+            ) from error
+        if isinstance(error, RuntimeError) and "password" in str(error):
+            raise Error(f"the {what} is locked with a password: unpack it first") from error
         if isinstance(error, MemoryError):
             raise Error(f"the {what} asks for more memory than there is") from error
         raise Error(f"not a readable {what}, it may be truncated or damaged ({reason(error)})") from error

@@ -65,8 +65,11 @@ def samples_among(variables: Mapping[str, Variable], wanted: Any) -> tuple[str, 
     for names in large, large[::-1]:
         if len(names) == 1 or (len(names) == 2 and _are_i_and_q(*names)):
             return _joined(variables, names)
-    problem = "several large arrays" if large else "no array of pulses"
-    raise Error(f"it holds {problem} (found {listed}): name one, or its I and Q, with the parameter variable")
+    if not large:
+        raise Error(f"it holds no array of pulses (found {listed}; links to other files are not followed)")
+    raise Error(
+        f"it holds several large arrays (found {listed}): name one, or its I and Q, with the parameter variable"
+    )
 
 
 def _are_i_and_q(first: str, second: str) -> bool:

@@ -19,6 +19,7 @@ from gpusar.model.results import Result
 from gpusar.model.ships import ShipScene
 from gpusar.modes.focus.in_blocks import Canvas
 from gpusar.modes.table import Mode
+from gpusar.stages.echoes.cleaning.removed import Removed
 
 RESULT, SUMMARY, SHIPS, REPORT = "result.h5", "summary.json", "ships.csv", "report.html"
 PLACES, SCENE = "ships.geojson", "scene.tif"
@@ -37,7 +38,7 @@ def write_all(
     mode: Mode,
     device: str,
     seconds: dict[str, float],
-    warned: list[str],
+    warned: dict[str, Warning | str],
     *,
     report: bool,
     scene: bool = True,
@@ -50,7 +51,8 @@ def write_all(
             result = on_host(result)
             native.write(file, result, scene=scene)
             summary = summarise(result, title, mode, device, seconds)
-            summary["warnings"] = warned
+            summary["cleaned"] = next((one.args[0] for one in warned.values() if isinstance(one, Removed)), {})
+            summary["warnings"] = list(warned)
             tables.write_ships(temporary(folder / SHIPS), summary.get("ships", []))
             image = result.image if isinstance(result, ShipScene) else result
             if is_placed := isinstance(image, Image) and is_on_the_earth(image):

@@ -19,7 +19,7 @@ from gpusar.backend.storage import scratch
 from gpusar.backend.storage.stored import Stored
 from gpusar.io import atomic, files
 from gpusar.io.source import Source
-from gpusar.job import misreading, outputs
+from gpusar.job import outputs
 from gpusar.job.settings import Settings
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error, NoRoom
@@ -33,6 +33,7 @@ from gpusar.modes.ships.chain import NO_SCENE, search_scene
 from gpusar.modes.ships.in_sections import search_in_sections
 from gpusar.modes.ships.options import ShipsOptions
 from gpusar.modes.table import MODES
+from gpusar.stages.echoes.misreading import warn_if_misread
 
 Input = Echoes | Image | Product
 
@@ -69,9 +70,6 @@ def run(
         with budget.limited_to(settings.max_memory, like):
             source = get_source()
             MODES[settings.mode].options.of(source.options)  # so that a wrong one is refused before any work
-            if isinstance(source, Echoes):
-                with stage("read"):
-                    misreading.warn_if_misread(source)
 
             def compute(canvas: Canvas) -> Result:
                 if isinstance(source, Product):
@@ -92,13 +90,13 @@ def run(
 
 
 @contextlib.contextmanager
-def _overheard() -> Iterator[list[str]]:
-    """The warnings of the block, each once. They are still shown."""
-    said, show = list[str](), warnings.showwarning
+def _overheard() -> Iterator[dict[str, Warning | str]]:
+    """The warnings of the block, by their text. They are still shown."""
+    said, show = dict[str, Warning | str](), warnings.showwarning
 
     def note(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if str(message) not in said and not issubclass(category, DeprecationWarning | ResourceWarning):
-            said.append(str(message))
+        if not issubclass(category, DeprecationWarning | ResourceWarning):
+            said[str(message)] = message
         show(message, category, *place, **more)
 
     with warnings.catch_warnings():
@@ -122,6 +120,8 @@ def _computed(mode: str, source: Echoes | Image, like: Any, canvas: Canvas) -> R
 
 def _whole(mode: str, source: Any) -> Result:
     with stage("read"):
+        if isinstance(source, Echoes) and is_cuda(source.data):
+            warn_if_misread(source.data, source.radar)  # the mode would have to download them for it
         source = replace(source, data=source.data[...])
     if mode != "ships":
         return MODES[mode].run(source)

@@ -28,5 +28,8 @@ class Gaps:
         """(gates,) of the pulses."""
         return np.repeat(1 - self.valid.mean(axis=0), np.diff(self.edges))
 
+    def of(self, pulses: slice) -> Gaps:
+        return Gaps(self.edges, self.valid[pulses])
+
     def run_of(self, gates: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.edges, gates, "right") - 1

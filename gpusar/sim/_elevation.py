@@ -92,6 +92,7 @@ def stacked(
         near_range=_NEAR_RANGE,
         antenna_length=antenna_length,
         altitude=_ALTITUDE,
+        doppler_centroid=0.0 if sea_db is None else None,
         channel_spacing=spacing,
         boresight_deg=np.degrees(_BORESIGHT),
     )

@@ -88,6 +88,8 @@ def test_a_gpu_that_runs_out_of_memory_gives_our_error(emulator, cupy):
     echoes = gpusar.Echoes(noise(0, 500, 600), AIRBORNE).to("cuda")
     cupy.get_default_memory_pool().free_all_blocks()
     with emulator.configure(total_memory=1), pytest.raises(gpusar.Error, match=r"needs 1\d MB .* only 0.00 MB"):
+        gpusar.focus(echoes, clean=False)
+    with emulator.configure(total_memory=1), pytest.raises(gpusar.Error, match="out of memory on cuda"):
         gpusar.focus(echoes)
 
 

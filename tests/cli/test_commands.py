@@ -43,7 +43,7 @@ def test_ships_writes_four_files_that_agree(capsys):
     assert listed[0]["height"] is None
     assert summary()["entropy"] == pytest.approx(gpusar.metrics.entropy(result.image.data))
     assert summary()["device"] == "cpu"
-    assert {"read", "focus", "detect", "refocus", "frames", "write", "report"} == summary()["seconds"].keys()
+    assert {"read", "clean", "focus", "detect", "refocus", "frames", "write", "report"} == summary()["seconds"].keys()
     with open("out/ships.csv", newline="") as file:
         for row, ship in zip(csv.DictReader(file), listed, strict=True):
             assert {key: float(row[key]) if row[key] else None for key in ship} == ship

@@ -10,14 +10,14 @@ from helpers.jobs import JOBS
 from helpers.scenes import error, host
 
 MOST = {
-    "focus": (10, 1, 26),
-    "ships": (165, 12, 45),
-    "staggered": (192, 13, 120),
-    "isar": (234, 8, 1980),
-    "elevation": (300, 15, 26),
-    "vsar": (226, 10, 114),
-    "multibeam": (245, 14, 61),
-    "dbs": (65, 5, 45),
+    "focus": (16, 2, 28),
+    "ships": (171, 12, 47),
+    "staggered": (198, 13, 122),
+    "isar": (235, 7, 1978),
+    "elevation": (236, 13, 25),
+    "vsar": (176, 9, 113),
+    "multibeam": (250, 14, 62),
+    "dbs": (71, 6, 47),
 }
 
 

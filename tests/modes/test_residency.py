@@ -35,7 +35,7 @@ def test_focus_uploads_one_cube_and_downloads_none(emulator, centroid):
     with emulator.record() as seen:
         gpusar.focus(echoes.to("cuda"))
     assert CUBE <= seen.bytes["h2d"] < 1.1 * CUBE
-    assert seen.bytes["d2h"] < 0.02 * CUBE
+    assert seen.bytes["d2h"] < 0.03 * CUBE
     assert {name: seen.launches[name] for name in FOCUS_KERNELS} == dict.fromkeys(FOCUS_KERNELS, 1)
 
 

@@ -42,6 +42,7 @@ _NOT_READ = {
     (b"CPHD/",): "CPHD phase history: form a SICD from it first",
     (b"# Created by Oct", b"# name: "): "Octave's own text: in Octave, save it with save -v7 or save -hdf5",
     (b"Octave-1-",): "Octave's own binary: in Octave, save it with save -v7 or save -hdf5",
+    (b"GIF87a", b"GIF89a"): "a GIF picture: save it as PNG or TIFF",
     (b"CRSD",): "CRSD",
     (b"\0\0\0\x01\x3f", b"\0\0\0\x01\xc0", b"\0\0\0\x01\x32", b"\0\0\0\x01\x0b"): "CEOS",
     (b'PRODUCT="',): "Envisat N1",

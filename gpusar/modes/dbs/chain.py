@@ -15,6 +15,7 @@ from gpusar.modes.dbs import dwells, scan_setup
 from gpusar.modes.dbs.ground_mapping import Estimator, ground_map
 from gpusar.modes.dbs.options import DbsOptions
 from gpusar.modes.dbs.result import GroundMap
+from gpusar.stages.echoes.options import EchoOptions
 
 _PLAIN = Estimator("fft")
 _PATCH_PIXELS, _PATCH_CELLS = 240, 24
@@ -34,6 +35,7 @@ def dbs(
     pixel_size: float | None = None,
     extent: Any = None,
     window: str | None = None,
+    clean: bool | None = None,
 ) -> GroundMap:
     """One fan-shaped map of flat ground, from a scan (beams, pulses, samples) of short dwells.
 
@@ -42,6 +44,7 @@ def dbs(
     refine: True (the default) takes each beam's Doppler centroid from its clutter, where that fills the beam.
     pixel_size: m (default: the finer of the range resolution and half a sharpened cell).
     extent: m: the least and most x, then y, to map (default: all). window: over the chirp's band.
+    clean: True (the default) takes bias, interference and foreign pulses out of raw echoes, and warns if it did.
     An option left as None is taken from `echoes.options`.
     """
     expect_echoes("dbs", echoes)
@@ -54,11 +57,12 @@ def dbs(
         pixel_size=pixel_size,
         extent=extent,
         window=window,
+        clean=clean,
     )
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
     cube = as_complex("data", echoes.data)
     with working_on(cube), np.errstate(invalid="ignore", over="ignore"):  # bad samples are refused further on
-        scan, radar = scan_setup.checked(echoes, cube if cube.ndim == 3 else cube[:][None], options.window)
+        scan, radar = scan_setup.checked(echoes, cube if cube.ndim == 3 else cube[:][None], options)
         estimator, is_measured = scan_setup.estimator_for(scan, options), np.zeros(0, bool)
         if options.refine:
             with stage("centroid", cube):
@@ -83,5 +87,5 @@ def dbs(
             masked_beams=int((~scan.is_usable).sum()),
             masked_gates=int((scan.level == 0).sum()),
             radar=radar,
-            options=replace(options, pixel_size=step, order=estimator.order).named(*added_by(DbsOptions)),
+            options=replace(options, pixel_size=step, order=estimator.order).named(*added_by(DbsOptions, EchoOptions)),
         )

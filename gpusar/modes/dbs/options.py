@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 from gpusar.model import checks
 from gpusar.model.errors import Error
-from gpusar.model.options import Flag, OneOf, Options, Window, between
+from gpusar.model.options import Flag, OneOf, Window, between
+from gpusar.stages.echoes.options import EchoOptions
 
 SHARPENERS = ("burg", "fft", "relax", "apes")
 
@@ -19,7 +20,7 @@ def _extent(name: str, value: Any) -> list[float]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DbsOptions(Options):
+class DbsOptions(EchoOptions):
     method: Annotated[str, OneOf(SHARPENERS)] = "burg"
     order: Annotated[int | None, partial(checks.integer, low=1)] = None
     extension: Annotated[float, between(0, 4)] = 0.5

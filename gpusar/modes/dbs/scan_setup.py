@@ -10,6 +10,7 @@ from gpusar.backend.memory.budget import require_memory
 from gpusar.model import checks
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
+from gpusar.model.gaps import Gaps
 from gpusar.model.plans import MOSAIC_REACH
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.modes.dbs import dwells
@@ -19,12 +20,13 @@ from gpusar.modes.dbs.options import DbsOptions
 from gpusar.stages.echoes import blind_ranges
 from gpusar.stages.echoes.clock import read_clock
 from gpusar.stages.echoes.compression import Compressor
+from gpusar.stages.echoes.pulses import admitted_samples
 from gpusar.stages.imaging.imagers import SHORTEST_DWELL
 
 _WIDEST_BEAM_DEG = 45
 
 
-def checked(echoes: Echoes, cube: Any, window: str) -> tuple[Scan, Radar]:
+def checked(echoes: Echoes, cube: Any, options: DbsOptions) -> tuple[Scan, Radar]:
     (beams, count, samples), (angles, width) = cube.shape, require(echoes.radar, "beam_angles_deg", "beam_width_deg")
     if np.size(angles) != beams or count < SHORTEST_DWELL or samples < 2:
         raise Error(
@@ -35,15 +37,15 @@ def checked(echoes: Echoes, cube: Any, window: str) -> tuple[Scan, Radar]:
     radar, middles = _timed(echoes, beams, count)
     keys = "carrier_frequency", "velocity", "prf", "altitude", "near_range", "sample_rate"
     carrier, speed, prf, altitude, near, sample_rate = require(radar, *keys)
-    if echoes.valid is not None:
-        cube = blind_ranges.blanked(
-            cube, blind_ranges.require_some(blind_ranges.from_mask(echoes.valid), is_masked=True)
-        )
+    gaps = Gaps.none(count, samples) if echoes.valid is None else blind_ranges.from_mask(echoes.valid)
+    blind_ranges.require_some(gaps, is_masked=True)
     decibels = radar.pulse_gain_db
     gain = None if decibels is None else np.broadcast_to(10 ** (decibels.reshape(-1, count) / 20), (beams, count))
+    cube = admitted_samples(cube, radar, gaps.of, np.ones(1) if gain is None else gain, options, are_dwells=True)
+    cube = blind_ranges.blanked(cube, gaps)
     places = np.radians(angles), speed * (middles - (middles[0] + middles[-1]) / 2), math.radians(width)
     flight = SPEED_OF_LIGHT / carrier, speed, prf, altitude, near, SPEED_OF_LIGHT / (2 * sample_rate)
-    scan = Scan(cube, Compressor.matched(radar, samples, window), *places, *flight, gain)
+    scan = Scan(cube, Compressor.matched(radar, samples, options.window), *places, *flight, gain)
     _warn_of_masks(scan)
     return scan, radar
 

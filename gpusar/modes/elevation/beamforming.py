@@ -18,10 +18,11 @@ from gpusar.model.geometry import range_bandwidth
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.model.samples import Array
 from gpusar.modes.elevation.antenna import ElevationArray
+from gpusar.modes.elevation.options import ElevationOptions
 from gpusar.ops.capon import mvdr
 from gpusar.stages.echoes.blind_ranges import blanked
 from gpusar.stages.echoes.compression import Compressor
-from gpusar.stages.echoes.pulses import Recording
+from gpusar.stages.echoes.pulses import Recording, admitted
 from gpusar.stages.echoes.pulses import checked_cube as channel_cube
 
 _LONGEST_PHASE_STEERED = 0.33  # of c / bandwidth: more extra path than this loses half a decibel without a true delay
@@ -67,7 +68,7 @@ class Cube:
         """Of the live channels, with lost samples as zeros."""
         block = self.data[:, which]
         block = block if len(self.live) == len(block) else block[beside(block, self.live)]
-        return blanked(block, Gaps(self.gaps.edges, self.gaps.valid[which]))
+        return blanked(block, self.gaps.of(which))
 
     def aligned(self, compressed: Array, angle: np.ndarray) -> Array:
         """With each channel's envelope moved by its true delay for that gate's angle."""
@@ -92,7 +93,7 @@ def _combined(channels: Array, weights: Array) -> Array:
     return (channels * weights[:, None]).sum(axis=0)
 
 
-def checked_cube(echoes: Echoes, true_delays: bool | None) -> tuple[Cube, Recording]:
+def checked_cube(echoes: Echoes, options: ElevationOptions) -> tuple[Cube, Recording]:
     recording = channel_cube(echoes, "elevation", _MOST_CHANNELS)
     data = recording.data
     near_range, altitude = require(echoes.radar, "near_range", "altitude")
@@ -103,7 +104,10 @@ def checked_cube(echoes: Echoes, true_delays: bool | None) -> tuple[Cube, Record
     array = ElevationArray.of(echoes.radar, len(data))
     if np.abs(array.angle(near_range)) > np.radians(75):
         raise Error("the array faces away from the swath: boresight_deg is its normal's angle from nadir")
-    return Cube(data, np.arange(len(data)), recording.gaps, recording.radar, array, true_delays), recording
+    recording = admitted(recording, options)
+    return Cube(
+        recording.data, np.arange(len(data)), recording.gaps, recording.radar, array, options.true_delays
+    ), recording
 
 
 def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:

@@ -39,6 +39,7 @@ def elevation(
     window: str | None = None,
     pad: bool | None = None,
     min_confidence: float | None = None,
+    clean: bool | None = None,
 ) -> ShipScene:
     """The scene, and each ship's chip and height, from a cube (channels, pulses, samples) of elevation channels.
 
@@ -68,10 +69,11 @@ def elevation(
         relocate=relocate,
         window=window,
         pad=pad,
+        clean=clean,
         min_confidence=min_confidence,
     )
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
-    cube, recording = checked_cube(echoes, options.true_delays)
+    cube, recording = checked_cube(echoes, options)
 
     with working_on(cube.data):
         with stage("capon", cube.data):

@@ -1,4 +1,4 @@
-"""Echoes -> [Doppler centroid] -> [reconstruction of uneven pulses] -> chirp scaling -> image."""
+"""Echoes -> cleaning -> [Doppler centroid] -> [reconstruction of uneven pulses] -> chirp scaling -> image."""
 
 from dataclasses import replace
 
@@ -34,6 +34,7 @@ def focus(
     pad: bool | None = None,
     reconstruction: str | None = None,
     snr_db: float | None = None,
+    clean: bool | None = None,
 ) -> Image:
     """Focus stripmap echoes on the device that holds them.
 
@@ -42,27 +43,26 @@ def focus(
     reconstruction: of uneven pulses. BLU about the Doppler "centroid" (the default); "plain" or "paper" about zero
         Doppler; a NUDFT by "least_squares", or "direct"; or "none", which takes them as even.
     snr_db: what BLU assumes (default 30).
+    clean: True (the default) takes bias, interference and foreign pulses out of raw echoes, and warns if it did.
     An option left as None is taken from `echoes.options`. The Doppler centroid is estimated if the radar has none.
     """
     expect_echoes("focus", echoes)
-    return focus_scene(
-        echoes, FocusOptions.of(echoes.options, window=window, pad=pad, reconstruction=reconstruction, snr_db=snr_db)
-    )[0]
+    keywords = {"window": window, "pad": pad, "reconstruction": reconstruction, "snr_db": snr_db, "clean": clean}
+    return focus_scene(echoes, FocusOptions.of(echoes.options, **keywords))[0]
 
 
 def focus_scene(echoes: Echoes, options: FocusOptions) -> tuple[Image, Reconstruction | None]:
     """The image and, for uneven pulses, the means to reconstruct parts of them again."""
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
-    return focus_recording(pulses.checked(echoes), options)
+    return focus_recording(pulses.admitted(pulses.checked(echoes), options), options)
 
 
 def focus_recording(
     recording: pulses.Recording, options: FocusOptions, *, spotlit: bool = False
 ) -> tuple[Image, Reconstruction | None]:
     """If `spotlit`, the image also holds what never crossed the beam's centre."""
-    times = recording.clock.times if recording.clock else None
     with working_on(recording.data):
-        radar = with_effective_speed(recording.radar, times, recording.data.shape)
+        radar = with_effective_speed(recording.radar, recording.clock, recording.data.shape)
         even = pulses.evened(pulses.with_centroid(recording._replace(radar=radar), options), options)
         with stage("focus", even.data):
             swath = _swath(even, options, spotlit)

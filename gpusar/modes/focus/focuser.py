@@ -24,6 +24,7 @@ from gpusar.model.samples import Array
 from gpusar.modes.focus.phase_screens import plan_strip, registered
 from gpusar.modes.focus.swath import NARROWEST_STRIP, Chirp, Strip, Swath
 from gpusar.ops.chirp_scaling import chirp_scaling, chirp_scaling_each
+from gpusar.stages.echoes.clock import Clock
 from gpusar.stages.echoes.pulses import finite
 from gpusar.stages.imaging.windows import azimuth_weights, taper
 
@@ -151,12 +152,12 @@ def focus_patches(
     return chirp_scaling_each(data, plan, namespace(data).empty((len(data), *shape), data.dtype))
 
 
-def with_effective_speed(radar: Radar, times: np.ndarray | None, shape: tuple[int, ...]) -> Radar:
+def with_effective_speed(radar: Radar, clock: Clock | None, shape: tuple[int, ...]) -> Radar:
     """Given an orbit, `velocity` becomes that of the hyperbola in the middle of the scene."""
     if radar.orbit is None:
         return radar
     prf, near_range, sample_rate = require(radar, "prf", "near_range", "sample_rate")
-    state = OrbitState.of(radar, shape[0] / prf / 2 if times is None else float(times[len(times) // 2]))
+    state = OrbitState.of(radar, shape[0] / prf / 2 if clock is None else float(clock.times[len(clock.times) // 2]))
     return replace(
         radar, velocity=float(state.series(near_range + shape[1] * SPEED_OF_LIGHT / (4 * sample_rate)).speed)
     )

@@ -30,9 +30,9 @@ Canvas = Callable[
 def focus_in_blocks(echoes: Echoes, canvas: Canvas) -> tuple[Image, PulseStream]:
     """For `Stored` echoes. The image's data is what `canvas` gave."""
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
-    options, stream = FocusOptions.of(echoes.options), PulseStream.of(echoes)
+    stream = PulseStream.of(echoes, options := FocusOptions.of(echoes.options))
     with working_on(stream.data):
-        stream = replace(stream, radar=focuser.with_effective_speed(stream.radar, echoes.times, stream.data.shape))
+        stream = replace(stream, radar=focuser.with_effective_speed(stream.radar, stream.clock, stream.data.shape))
         stream = replace(stream, radar=pulses.centred_radar(stream.pieces, stream.radar, stream.clock, options))
         stream = replace(stream, radar=pulses.with_supported_band(stream.radar, stream.clock, options))
         shape, start = (len(stream.grid), stream.data.shape[1]), float(stream.grid[0])

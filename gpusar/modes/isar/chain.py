@@ -43,6 +43,7 @@ def isar(
     compensate: bool | None = None,
     window: str | None = None,
     pad: bool | None = None,
+    clean: bool | None = None,
 ) -> Target:
     """Image one moving target from its range profiles (pulses, gates). The radar needs no key.
 
@@ -52,11 +53,19 @@ def isar(
     compensate: True (the default) removes the target's common motion. The keystone is applied either way, if the radar
         has `carrier_frequency` and `sample_rate`.
     window, pad: for the image's FFT over pulses. The defaults are "none" and False; True doubles its rows.
+    clean: True (the default) takes bias, interference and foreign pulses out of raw echoes, and warns if it did.
     An option left as None is taken from `echoes.options`.
     """
     expect_echoes("isar", echoes)
     options = IsarOptions.of(
-        echoes.options, method=method, frames=frames, dwell=dwell, compensate=compensate, window=window, pad=pad
+        echoes.options,
+        method=method,
+        frames=frames,
+        dwell=dwell,
+        compensate=compensate,
+        window=window,
+        pad=pad,
+        clean=clean,
     )
     recording = pulses.checked(replace(echoes, radar=replace(echoes.radar, range_compressed=True)))
     with working_on(recording.data):

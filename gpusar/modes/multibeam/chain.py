@@ -20,6 +20,7 @@ from gpusar.modes.multibeam.options import MultibeamOptions
 from gpusar.modes.multibeam.result import BeamImages
 from gpusar.stages.echoes import blind_ranges, pulses
 from gpusar.stages.echoes.compression import Compressor
+from gpusar.stages.echoes.options import EchoOptions
 from gpusar.stages.imaging.imagers import range_doppler
 
 _LARGEST = 1e15  # amplitude, whose image still has a power in single precision
@@ -39,6 +40,7 @@ def multibeam(
     separation: float | None = None,
     window: str | None = None,
     pad: bool | None = None,
+    clean: bool | None = None,
 ) -> BeamImages:
     """One clean record and one ISAR image per beam, from a cube (channels, pulses, samples) in which they overlap.
 
@@ -47,6 +49,7 @@ def multibeam(
     compensate: True (the default) finds each beam's targets and removes the motion of each.
     separation: m; bright ranges that are nearer than this are one target (default 10).
     window: over the chirp's band and over the pulses (default "kaiser"). pad: True doubles the images' rows.
+    clean: True (the default) takes bias, interference and foreign pulses out of raw echoes, and warns if it did.
     An option left as None is taken from `echoes.options`.
     """
     expect_echoes("multibeam", echoes)
@@ -58,12 +61,13 @@ def multibeam(
         compensate=compensate,
         separation=separation,
         window=window,
+        clean=clean,
         pad=pad,
     )
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
     recording, delays = beam_records.checked(echoes)
     with working_on(recording.data):
-        return _separated_and_imaged(recording, delays, options)
+        return _separated_and_imaged(pulses.admitted(recording, options), delays, options)
 
 
 def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, options: MultibeamOptions) -> BeamImages:
@@ -108,7 +112,7 @@ def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, optio
         noise_gain_db=design.noise_gain_db,
         targets=beam_records.listed(found, figures, beams, images.shape[1], ranges, radar),
         radar=radar,
-        options=options.named(*added_by(MultibeamOptions)),
+        options=options.named(*added_by(MultibeamOptions, EchoOptions)),
     )
 
 

@@ -5,11 +5,12 @@ from typing import Annotated
 
 from gpusar import sectors
 from gpusar.model import checks
-from gpusar.model.options import Flag, OneOf, Options, Separation, Window
+from gpusar.model.options import Flag, OneOf, Separation, Window
+from gpusar.stages.echoes.options import EchoOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class MultibeamOptions(Options):
+class MultibeamOptions(EchoOptions):
     method: Annotated[str, OneOf(sectors.METHODS)] = "qcqp"
     xi: Annotated[float, checks.probability] = sectors.USUAL_XI
     covariance: Annotated[str, OneOf(("model", "sample"))] = "model"

@@ -51,6 +51,7 @@ def ships(
     min_confidence: float | None = None,
     coastline: Any = None,
     geoid: Any = None,
+    clean: bool | None = None,
 ) -> ShipScene:
     """Find the ships in raw echoes, an image or a picture, on the input's device. A product's results come to the host.
 
@@ -58,7 +59,7 @@ def ships(
     pfa: the CFAR's false-alarm rate per pixel (default 1e-9). It also sets how bright a listed object must be.
     clutter: the sea's model: "rayleigh" (the default), or "k", with heavy tails that are fitted to the scene.
     reject_land: True (the default) maps the water and searches that alone. False takes all for water.
-    window, pad, reconstruction, snr_db: as for `focus`. Given uneven pulses, each ship is reconstructed again.
+    window, pad, reconstruction, snr_db, clean: as for `focus`. Given uneven pulses, each ship is reconstructed again.
     separation: m; bright parts that are nearer than this are one ship (default 50).
     autofocus: what follows the Doppler rate: a "cubic" phase (the default), or as for `elevation`.
     paste: put the refocused chips into the image that is returned (default False).
@@ -84,6 +85,7 @@ def ships(
         min_confidence=min_confidence,
         coastline=coastline,
         geoid=geoid,
+        clean=clean,
     )
     of_focusing = {"window": window, "pad": pad, "reconstruction": reconstruction, "snr_db": snr_db}
     if isinstance(source, Product):
@@ -92,7 +94,7 @@ def ships(
         return search_product(source, options)
     if isinstance(source, Image):
         return search_scene(_as_focused(source, of_focusing), None, options, options.method)
-    image, raw = focusing.focus_scene(source, FocusOptions.of(source.options, **of_focusing))
+    image, raw = focusing.focus_scene(source, FocusOptions.of(source.options, **of_focusing, clean=clean))
     return search_scene(image, raw, options, options.method)
 
 

@@ -40,6 +40,7 @@ def vsar(
     imager: str | None = None,
     window: str | None = None,
     pad: bool | None = None,
+    clean: bool | None = None,
 ) -> ShipScene:
     """Each ship's speeds and true place, from a cube (channels, pulses, samples) of along-track channels.
 
@@ -62,11 +63,13 @@ def vsar(
         imager=imager,
         window=window,
         pad=pad,
+        clean=clean,
     )
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
     recording = pulses.checked_cube(replace(echoes, radar=replace(echoes.radar, orbit=None)), "vsar", _MOST_CHANNELS)
     spacing, blind_speed = blind_speeds.checked_array(recording)
 
+    recording = pulses.admitted(recording, options)
     with working_on(recording.data):
         image, cube = _registered_images(recording, spacing, options)
         with stage("velocity cube", cube):

@@ -17,6 +17,8 @@ from gpusar.model.geometry import Geometry, range_bandwidth
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.model.samples import Array
 
+NO_CENTROID = "the echoes show no Doppler centroid, so 0 Hz is used: set doppler_centroid"
+
 _LOOKS = 32  # Doppler sub-bands whose range profiles are compared
 _MOST_AMBIGUITIES = 40  # either side of zero
 _STEEPEST_SINE = 0.7
@@ -54,7 +56,7 @@ class CentroidEstimate:
         if not np.isfinite(self._pairs).all():
             return 0.0  # the focuser names the bad samples
         if (baseband := self._baseband()) is None:
-            warnings.warn("the echoes show no Doppler centroid, so 0 Hz is used: set doppler_centroid", stacklevel=5)
+            warnings.warn(NO_CENTROID, stacklevel=5)
             return 0.0
         prf, guess = Geometry.of(self._radar).prf, self._candidates[self._scores.argmax()]
 

@@ -54,18 +54,23 @@ def read_clock(times: np.ndarray, radar: Radar) -> tuple[Clock, Radar]:
     count, elapsed, stated = len(times), times - times[0], radar.prf
     interval = elapsed[-1] / (count - 1)
     refuse_gaps(times, _HOPELESS_GAP * np.median(np.diff(elapsed)))  # before it distorts the mean
-    is_even = bool(np.abs(elapsed / interval - np.arange(count)).max() <= _EVEN)
-    cycle = 1 if is_even else _cycle(np.diff(elapsed) / interval)
+    even = is_even(times)
+    cycle = 1 if even else _cycle(np.diff(elapsed) / interval)
     whole = (count - 1) // cycle * cycle or count - 1
     prf = whole / elapsed[whole]
     # A long gap lowers the mean rate, and has a message of its own.
-    rates = [prf] if is_even else [prf, 1 / np.median(np.diff(elapsed))]
-    if stated is not None and min(abs(stated / rate - 1) for rate in rates) > (1e-3 if is_even else 0.1):
+    rates = [prf] if even else [prf, 1 / np.median(np.diff(elapsed))]
+    if stated is not None and min(abs(stated / rate - 1) for rate in rates) > (1e-3 if even else 0.1):
         raise Error(f"prf = {stated:g} Hz disagrees with pulse_times, which give {prf:g} Hz")
     # Rounded times give a worse rate than a stated one that fits them.
-    if stated is not None and (not is_even or abs(stated / prf - 1) * (count - 1) < _EVEN):
+    if stated is not None and (not even or abs(stated / prf - 1) * (count - 1) < _EVEN):
         prf = stated
-    return Clock(times, prf, is_even, cycle), replace(radar, prf=prf)
+    return Clock(times, prf, even, cycle), replace(radar, prf=prf)
+
+
+def is_even(times: np.ndarray) -> bool:
+    steps = len(times) - 1
+    return bool(np.abs((times - times[0]) * (steps / (times[-1] - times[0])) - np.arange(steps + 1)).max() <= _EVEN)
 
 
 def refuse_gaps(times: np.ndarray, longest: float) -> None:

@@ -61,3 +61,10 @@ def _whole_gates(radar: Radar, samples: int) -> int:
             f"a pulse is longer than the {samples} samples recorded: check pulse_duration and the order of axes"
         )
     return gates
+
+
+def from_real(lines: np.ndarray) -> np.ndarray:
+    """Real samples, whose band lies round a quarter of their rate, become half as many complex ones."""
+    size = 4 * fast_size(-(-lines.shape[-1] // 4))
+    upper = fft(lines - lines.mean(axis=-1, keepdims=True), size)[..., : size // 2]
+    return ifft(np.fft.ifftshift(upper, axes=-1), overwrite=True)[..., : -(-lines.shape[-1] // 2)]

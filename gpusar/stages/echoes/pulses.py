@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import as_complex, beside, contiguous, power, to_host
+from gpusar.backend.arrays import as_complex, beside, contiguous, is_cuda, power, to_host
 from gpusar.backend.fourier import ifft
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.stopwatch import stage
+from gpusar.backend.storage.stored import Stored
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.gaps import Gaps
@@ -19,11 +20,16 @@ from gpusar.model.radar import SPEED_OF_LIGHT, Radar
 from gpusar.model.samples import Array
 from gpusar.ops.nudft import noise_gain_db, nudft
 from gpusar.stages.echoes import blind_ranges, correlation
-from gpusar.stages.echoes.centroid import CentroidEstimate
-from gpusar.stages.echoes.clock import Clock, read_clock, refuse_gaps
+from gpusar.stages.echoes.centroid import NO_CENTROID, CentroidEstimate
+from gpusar.stages.echoes.cleaning import foreign
+from gpusar.stages.echoes.cleaning.chain import cleaned
+from gpusar.stages.echoes.cleaning.runs import GapsOf
+from gpusar.stages.echoes.clock import Clock, is_even, read_clock, refuse_gaps
 from gpusar.stages.echoes.compression import Compressor
-from gpusar.stages.echoes.options import NUDFT_RECONSTRUCTIONS, PulseOptions
+from gpusar.stages.echoes.misreading import warn_if_misread
+from gpusar.stages.echoes.options import NUDFT_RECONSTRUCTIONS, EchoOptions, PulseOptions
 from gpusar.stages.echoes.reconstruction import Reconstruction
+from gpusar.stages.echoes.stamps import with_true_times
 
 NOT_FINITE = "data holds NaN or infinite samples, or values too large for single precision"
 
@@ -48,8 +54,11 @@ class Recording(NamedTuple):
 
     @property
     def gain(self) -> np.ndarray:
-        decibels = self.radar.pulse_gain_db
-        return np.ones(self.data.shape[-2]) if decibels is None else 10 ** (decibels / 20)
+        return linear_gain(self.radar, self.data.shape[-2])
+
+
+def linear_gain(radar: Radar, pulses: int) -> np.ndarray:
+    return np.ones(pulses) if radar.pulse_gain_db is None else 10 ** (radar.pulse_gain_db / 20)
 
 
 class Pulses(NamedTuple):
@@ -84,16 +93,42 @@ def checked_cube(echoes: Echoes, mode: str, most_channels: int) -> Recording:
     return _recording(echoes, data)
 
 
+def timed(echoes: Echoes, data: Array) -> tuple[Echoes, Clock | None, Radar]:
+    """With `data` as their samples, and with time stamps that were only rounded, or that skip lines, made even."""
+    echoes = echoes if data is echoes.data else replace(echoes, data=data)
+    if echoes.times is None:
+        return echoes, None, echoes.radar
+    echoes = echoes if is_even(echoes.times) else with_true_times(echoes)
+    return echoes, *read_clock(np.asarray(echoes.times), echoes.radar)
+
+
 def _recording(echoes: Echoes, data: Array) -> Recording:
-    clock, radar = (None, echoes.radar) if echoes.times is None else read_clock(echoes.times, echoes.radar)
-    for name, values in ("pulse_times", echoes.times), ("pulse_gain_db", radar.pulse_gain_db):
+    for name, values in ("pulse_times", echoes.times), ("pulse_gain_db", echoes.radar.pulse_gain_db):
         if values is not None and len(values) != data.shape[-2]:
             raise Error(f"{name} has {len(values)} values for {data.shape[-2]} pulses: check it and the order of axes")
+    echoes, clock, radar = timed(echoes, data)
+    data = echoes.data
     if echoes.valid is not None:
         gaps = blind_ranges.from_mask(echoes.valid)
     else:
         gaps = Gaps.none(*data.shape[-2:]) if clock is None else blind_ranges.from_timing(clock, radar, data.shape[-1])
     return Recording(data, radar, clock, blind_ranges.require_some(gaps, is_masked=echoes.valid is not None))
+
+
+def admitted(recording: Recording, options: EchoOptions) -> Recording:
+    data, radar, _, gaps = recording
+    return recording._replace(data=admitted_samples(data, radar, gaps.of, recording.gain, options))
+
+
+def admitted_samples(
+    data: Array, radar: Radar, gaps_of: GapsOf, gain: np.ndarray, options: EchoOptions, *, are_dwells: bool = False
+) -> Array:
+    """Cleaned, and checked against their description unless that would take them off a GPU."""
+    if options.clean:
+        data = cleaned(data, radar, gaps_of, gain, are_dwells=are_dwells)
+    if isinstance(data, Stored) or not is_cuda(data):
+        warn_if_misread(data, radar)
+    return data
 
 
 def finite(figure: Any, largest: float = 1e300) -> Any:
@@ -115,6 +150,7 @@ def centred_radar(
     if radar.doppler_centroid is not None:
         return radar
     guess, estimate = None, CentroidEstimate(radar)
+    pieces = _without_foreign_pulses(pieces) if radar.range_compressed or not options.clean else pieces
     if clock and not clock.is_even:
         with stage("centroid"):
             steepest = 1.4 * (radar.velocity or np.inf) * (radar.carrier_frequency or np.inf) / SPEED_OF_LIGHT
@@ -130,6 +166,15 @@ def centred_radar(
             estimate.add(even.data, even.gain)
         del piece, even
     return replace(radar, doppler_centroid=estimate.hertz())
+
+
+def _without_foreign_pulses(pieces: Callable[[], Iterable[Recording]]) -> Callable[[], Iterable[Recording]]:
+    def muted(piece: Recording) -> Recording:
+        if (gain := foreign.muted(piece.data, piece.gain, piece.gaps.of)).all():
+            return piece
+        return piece._replace(radar=replace(piece.radar, pulse_gain_db=20 * np.log10(gain.clip(1e-10))))
+
+    return lambda: map(muted, pieces())
 
 
 def _pulse_pairs(recording: Recording, most_gates: int) -> correlation.PulsePairs:
@@ -155,6 +200,7 @@ def with_background_centroid(recording: Recording, objects: list[slice] | None, 
     background = Recording(tapered * beside(data, free), replace(radar, range_compressed=True), recording.clock, gaps)
     is_faint = np.median(levels[free > 0] if free.any() else 0) < _CHIRP_RIPPLE * levels.max()
     if is_faint or correlation.coherence(background.data, recording.gain) < _CLUTTER_COHERENCE:
+        warnings.warn(NO_CENTROID, stacklevel=4)
         return recording._replace(radar=replace(radar, doppler_centroid=0.0))
     centroid = with_centroid(background, options).radar.doppler_centroid
     return recording._replace(radar=replace(radar, doppler_centroid=centroid))

@@ -13,7 +13,8 @@ from gpusar.model.gaps import Gaps
 from gpusar.model.radar import Radar
 from gpusar.model.samples import Array
 from gpusar.stages.echoes import blind_ranges, pulses
-from gpusar.stages.echoes.clock import Clock, read_clock
+from gpusar.stages.echoes.clock import Clock
+from gpusar.stages.echoes.options import EchoOptions
 
 _NEIGHBOURS = 24  # pulses beyond a run of even times that its reconstruction may use
 _SURVEYED, _LEAST_SURVEYED = 4096, 64  # pulses to a piece
@@ -29,10 +30,12 @@ class PulseStream:
     is_heard: np.ndarray = field(repr=False)  # (gates,): by any pulse of the segments so far
 
     @classmethod
-    def of(cls, echoes: Echoes) -> "PulseStream":
+    def of(cls, echoes: Echoes, options: EchoOptions) -> "PulseStream":
         pulses.require_one_channel(echoes.data.shape)
-        clock, radar = (None, echoes.radar) if echoes.times is None else read_clock(echoes.times, echoes.radar)
-        return cls(echoes.data, radar, clock, echoes.valid, np.zeros(echoes.data.shape[1], bool))
+        echoes, clock, radar = pulses.timed(echoes, echoes.data)
+        stream = cls(echoes.data, radar, clock, echoes.valid, np.zeros(echoes.data.shape[1], bool))
+        gain = pulses.linear_gain(radar, len(stream.data))
+        return replace(stream, data=pulses.admitted_samples(stream.data, radar, stream.gaps_of, gain, options))
 
     @property
     def is_even(self) -> bool:
@@ -50,15 +53,17 @@ class PulseStream:
         first, last = np.searchsorted(self.clock.times, self.grid[[even.start, even.stop - 1]]).tolist()
         return slice(max(first - _NEIGHBOURS, 0), min(last + _NEIGHBOURS, len(self.data)))
 
+    def gaps_of(self, recorded: slice) -> Gaps:
+        if self.valid is not None:
+            return blind_ranges.from_mask(self.valid[recorded])
+        if self.clock:
+            return blind_ranges.from_timing(self.clock, self.radar, self.data.shape[1], recorded)
+        return Gaps.none(recorded.stop - recorded.start, self.data.shape[1])
+
     def segment(self, even: slice, data: Array | None = None) -> pulses.Recording:
         """`data` is its recorded pulses, if they have been read."""
-        own, gates, decibels = self.recorded(even), self.data.shape[1], self.radar.pulse_gain_db
-        if self.valid is not None:
-            gaps = blind_ranges.from_mask(self.valid[own])
-        elif self.clock:
-            gaps = blind_ranges.from_timing(self.clock, self.radar, gates, own)
-        else:
-            gaps = Gaps.none(own.stop - own.start, gates)
+        own, decibels = self.recorded(even), self.radar.pulse_gain_db
+        gaps = self.gaps_of(own)
         self.is_heard[~gaps.blind] = True
         return pulses.Recording(
             self.data[own] if data is None else data,

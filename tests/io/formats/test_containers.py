@@ -156,3 +156,17 @@ def test_every_result_reads_back_whole_and_has_named_axes(tmp_path, mode):
         with xarray.open_dataset(tmp_path / "result.h5", engine="h5netcdf", group=group, phony_dims="sort") as dataset:
             assert {"image", "after"} & set(dataset)
             assert not [name for name in dataset.dims if "phony" in name]
+
+
+def test_sound_files_that_cannot_be_unpacked_are_not_called_damaged(tmp_path):
+    with h5py.File(tmp_path / "blosc.h5", "w") as file:
+        packed = file.create_dataset("raw", (8, 8), "c8", chunks=(8, 8), compression=32001, allow_unknown_filter=True)
+        packed.id.write_direct_chunk((0, 0), bytes(40))
+    np.savez(tmp_path / "plain.npz", raw=np.ones((8, 8), "c8"))
+    for name, field, value in ("locked.npz", 8, 1), ("deflate64.npz", 10, 9):
+        content = bytearray((tmp_path / "plain.npz").read_bytes())
+        content[content.rindex(b"PK\1\2") + field] = value
+        (tmp_path / name).write_bytes(content)
+    for name, cause in ("blosc.h5", "filter 32001"), ("locked.npz", "locked"), ("deflate64.npz", "not read: save"):
+        with pytest.raises(gpusar.Error, match=cause):
+            gpusar.read(tmp_path / name)

@@ -14,7 +14,7 @@ from gpusar.backend.memory.budget import limited_to
 from gpusar.cli.main import main
 from gpusar.model.geometry import Geometry
 from gpusar.modes.dbs.dwells import Scan
-from gpusar.modes.dbs.options import SHARPENERS
+from gpusar.modes.dbs.options import SHARPENERS, DbsOptions
 from gpusar.modes.dbs.scan_setup import checked
 from gpusar.modes.dbs.sharpening import doppler_power
 from gpusar.stages.echoes.compression import Compressor
@@ -43,7 +43,10 @@ def test_d3_wing_pairs(options, least, most):
 
 
 def test_d3_entropy_of_the_dwell():
-    dwells = [checked(echoes, echoes.data, "none")[0].steadied(slice(1))[0] for echoes in map(aircraft, range(10))]
+    dwells = [
+        checked(echoes, echoes.data, DbsOptions(window="none"))[0].steadied(slice(1))[0]
+        for echoes in map(aircraft, range(10))
+    ]
     plain, sharp = (
         np.mean([entropy(doppler_power(x, 512, 256, m, None, 64)[1:]) for x in dwells]) for m in ("fft", "burg")
     )

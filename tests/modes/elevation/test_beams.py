@@ -10,6 +10,7 @@ import gpusar
 from gpusar.metrics import point_response
 from gpusar.modes.elevation import angle_of_arrival
 from gpusar.modes.elevation.beamforming import checked_cube, form_beams
+from gpusar.modes.elevation.options import ElevationOptions
 from gpusar.ops.capon import mvdr
 from gpusar.stages.imaging import autofocus
 
@@ -46,7 +47,7 @@ def test_array_gain_20_degrees_off_boresight(device, spacing, true_delays):
     angle = np.radians(20)
     point = gpusar.sim.Structure(range=3000, height=2000 - 3000 * np.cos(np.arccos(2 / 3) + angle), point=True)
     echoes = gpusar.sim.stacked([point], shape=(32, 32, 896), spacing=spacing, offsets=[0], noise_db=None)
-    cube = checked_cube(echoes.to(device.name), true_delays)[0]
+    cube = checked_cube(echoes.to(device.name), ElevationOptions(true_delays=true_delays))[0]
     beam = device.get(form_beams(cube, np.full((1, len(cube.range)), angle), None))[0, 0, 16]
     single = device.get(cube.compress(cube.data[0, 16]))
     peaks = [np.abs(np.fft.ifft(np.fft.fftshift(np.fft.fft(x)), 16 * len(x))).max() for x in (beam, single)]
@@ -61,7 +62,7 @@ def test_array_gain_20_degrees_off_boresight(device, spacing, true_delays):
 
 
 def test_beams_formed_before_compression_equal_those_formed_after():
-    cube = checked_cube(replace(gpusar.sim.stacked([], shape=(32, 32, 1500))), False)[0]
+    cube = checked_cube(replace(gpusar.sim.stacked([], shape=(32, 32, 1500))), ElevationOptions(true_delays=False))[0]
     angles = cube.array.angle(cube.range, 80.0 * (np.arange(len(cube.range)) // 100 % 2))[None]
     expected = (cube.compress(cube.data) * cube.steering(angles[0]).conj()[:, None]).mean(axis=0)
     assert np.abs(form_beams(cube, angles, None)[0, 0] - expected).max() < 0.02 * np.abs(expected).max()

@@ -69,6 +69,8 @@ class Value(np.lib.mixins.NDArrayOperatorsMixin):
         return Value(writer, shape, dtype, lambda index: writer.let(dtype, template, *(p.at(index) for p in parts)))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, out: Any = None) -> "Value":
+        if ufunc is np.vecdot:
+            return (np.conj(operands[0]) * operands[1]).sum(axis=-1)
         if method != "__call__" or ufunc.__name__ not in _UFUNCS or (ufunc is np.invert and self.dtype != bool):
             raise TypeError(f"a fused function cannot use {ufunc.__name__}")
         *types, dtype = ufunc.resolve_dtypes((*map(_type_of, operands), None))

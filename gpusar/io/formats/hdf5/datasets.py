@@ -78,6 +78,13 @@ def readable(group: h5py.Group, name: str) -> h5py.Dataset:
         raise Error(f"{dataset.name} is empty")
     if dataset.is_virtual or dataset.external:
         raise Error(f"{dataset.name} keeps its values in another file")
+    packing = dataset.id.get_create_plist()
+    for code, *_, filter_name in map(packing.get_filter, range(packing.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            raise Error(
+                f"{dataset.name} is packed with {filter_name.decode(errors='replace') or f'filter {code}'}, which "
+                "this HDF5 lacks: name its plugin's folder in HDF5_PLUGIN_PATH, or save the file with gzip"
+            )
     if dataset.nbytes > _UNCHECKED + _BEST_PACKING * min(dataset.id.get_storage_size(), dataset.file.id.get_filesize()):
         raise Error(f"{dataset.name} claims {dataset.nbytes:,} bytes, which the file does not hold")
     return dataset

@@ -10,8 +10,12 @@ from helpers.runs import run
 from helpers.scenes import noise
 
 import gpusar
-from gpusar.job.misreading import warn_if_misread
 from gpusar.modes.table import demos
+from gpusar.stages.echoes import misreading
+
+
+def warn_if_misread(echoes):
+    misreading.warn_if_misread(echoes.data, echoes.radar)
 
 
 def as_real_pairs(echoes):
@@ -36,7 +40,7 @@ def coast():
 @pytest.mark.parametrize("remedy", FAULTS)
 def test_the_remedy_is_named(coast, remedy):
     with pytest.warns(UserWarning, match=remedy):
-        warn_if_misread(FAULTS[remedy](coast))
+        gpusar.focus(FAULTS[remedy](coast))
 
 
 @pytest.mark.parametrize("name", ["englishbay", "ubc", "stanley"])
@@ -44,8 +48,6 @@ def test_on_real_recordings(recording, name):
     with warnings.catch_warnings(action="error"):
         warn_if_misread(recording(name))
     for remedy, fault in FAULTS.items():
-        if (name, remedy) == ("ubc", "transposed"):
-            continue  # its middle lines hold too little detail
         with pytest.warns(UserWarning, match=remedy):
             warn_if_misread(fault(recording(name)))
 

@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gpusar.backend.storage.stored import Box, Stored
+from gpusar.backend.arrays import beside, to_host, working_on
+from gpusar.backend.memory.outputs import output
+from gpusar.backend.storage.stored import Box, Stored, in_memory
+from gpusar.model.echoes import Echoes
 from gpusar.model.radar import Radar
+from gpusar.model.samples import Array
 
 _EVEN = 0.01  # of an interval
 _MOST_MISSING = 0.2  # of the lines; or of the gaps between them, if only the stamps tell the rate
@@ -15,7 +19,12 @@ _LONGEST_CYCLE = 8  # intervals: what repeats so soon is taken for a stagger, th
 _FEWEST = 4 * _LONGEST_CYCLE
 
 
-def as_flown(data: Stored, radar: Radar, valid: np.ndarray | None, stamps: Any) -> tuple[Stored, Radar, Any, Any]:
+def with_true_times(echoes: Echoes) -> Echoes:
+    data, radar, valid, times = as_flown(echoes.data, echoes.radar, echoes.valid, echoes.times)
+    return echoes if times is echoes.times else replace(echoes, data=data, radar=radar, times=times, valid=valid)
+
+
+def as_flown(data: Array, radar: Radar, valid: Array | None, stamps: Any) -> tuple[Array, Radar, Any, Any]:
     """The same four, with even times and with zeros for missing lines. Any other timing comes back as it is."""
     found = _numbered(stamps, data.shape[-2], radar.prf)
     if found is None:
@@ -28,6 +37,13 @@ def as_flown(data: Stored, radar: Radar, valid: np.ndarray | None, stamps: Any) 
     )
     before = np.searchsorted(numbers, np.arange(len(times)), "right") - 1
 
+    if radar.pulse_gain_db is not None and len(radar.pulse_gain_db) == len(numbers):
+        radar = replace(radar, pulse_gain_db=radar.pulse_gain_db[before])
+    valid = None if valid is None else to_host(in_memory(valid))[before]
+    return _filled(data, numbers, (*data.shape[:-2], len(times), data.shape[-1])), radar, valid, times
+
+
+def _filled(data: Array, numbers: np.ndarray, shape: tuple[int, ...]) -> Array:
     def take(box: Box) -> np.ndarray:
         first, stop = np.searchsorted(numbers, [box[-2].start, box[-2].stop]).tolist()
         lines = np.zeros([side.stop - side.start for side in box], np.complex64)
@@ -35,10 +51,13 @@ def as_flown(data: Stored, radar: Radar, valid: np.ndarray | None, stamps: Any) 
             lines[..., numbers[first:stop] - box[-2].start, :] = data.read((*box[:-2], slice(first, stop), box[-1]))
         return lines
 
-    if radar.pulse_gain_db is not None and len(radar.pulse_gain_db) == len(numbers):
-        radar = replace(radar, pulse_gain_db=radar.pulse_gain_db[before])
-    filled = Stored((*data.shape[:-2], len(times), data.shape[-1]), take)
-    return filled, radar, None if valid is None else valid[before], times
+    if isinstance(data, Stored):
+        return Stored(shape, take, like=data.like)
+    with working_on(data):
+        filled = output(None, shape, data.dtype, data)
+        filled[...] = 0
+        filled[..., beside(data, numbers), :] = data
+    return filled
 
 
 def _numbered(stamps: Any, count: int, prf: float | None) -> tuple[np.ndarray, np.ndarray] | None:
