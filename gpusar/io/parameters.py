@@ -25,6 +25,7 @@ SET_BY_FOCUSING = (
     "prf",
     "near_range",
     "orbit",
+    "track",
     "reconstruction",
     "snr_db",
 )

@@ -126,7 +126,7 @@ def with_parameters(echoes: Echoes, keys: Mapping[str, Any]) -> Echoes:
         raise Error(NO_PIXELS)
     return replace(
         echoes,
-        radar=radar_from({**vars(echoes.radar), **keys}),
+        radar=radar_from(keys),
         times=keys.get("pulse_times", echoes.times),
         valid=mask(keys["valid"]) if keys.get("valid") is not None else echoes.valid,
         options={**echoes.options, **options_from(keys)},

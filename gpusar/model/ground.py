@@ -6,10 +6,10 @@ import numpy as np
 
 from gpusar.model.geometry import platform_speed
 from gpusar.model.image import Image, mean_step
-from gpusar.model.orbit import OrbitState, geodetic
+from gpusar.model.orbit import EARTH_RADIUS, OrbitState, geodetic
 from gpusar.model.radar import require
 
-_EARTH_RADIUS, _EARTH_GM = 6.371e6, 3.986e14
+_EARTH_GM = 3.986e14
 _ORBITAL_SPEEDS = 6600.0, 7600.0  # m/s, effective, of low orbits
 _STEEPEST = 0.2  # the sine of the incidence: at nadir a pixel has no end
 
@@ -62,8 +62,8 @@ def pixel_size(image: Image, closest: Any) -> np.ndarray:
         (velocity,), height = require(radar, "velocity"), radar.altitude or _orbit_height(image)
         # The effective speed is the geometric mean of the platform's and the footprint's.
         speed = velocity**2 / platform_speed(radar) * np.ones_like(closest)
-        speed /= np.sqrt(1 + height / _EARTH_RADIUS * (radar.orbit is None))
-        cosine = ((2 * _EARTH_RADIUS + height) * height - closest**2) / (2 * _EARTH_RADIUS * closest)
+        speed /= np.sqrt(1 + height / EARTH_RADIUS * (radar.orbit is None))
+        cosine = ((2 * EARTH_RADIUS + height) * height - closest**2) / (2 * EARTH_RADIUS * closest)
         sine = np.sqrt(1 - cosine.clip(0, 1) ** 2)
     if radar.incidence_deg:
         sine = np.sin(np.radians(radar.incidence_deg)) * np.ones_like(closest)
@@ -73,5 +73,5 @@ def pixel_size(image: Image, closest: Any) -> np.ndarray:
 def _orbit_height(image: Image) -> float:
     """Of the circular orbit that has this effective speed; 0 if it has none, or none that sees these ranges."""
     (velocity,) = require(image.radar, "velocity")
-    height = np.sqrt(_EARTH_GM * _EARTH_RADIUS) / velocity - _EARTH_RADIUS
+    height = np.sqrt(_EARTH_GM * EARTH_RADIUS) / velocity - EARTH_RADIUS
     return float(height * (_ORBITAL_SPEEDS[0] < velocity < _ORBITAL_SPEEDS[1] and 1.03 < image.range[0] / height < 2))

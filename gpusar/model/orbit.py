@@ -11,6 +11,8 @@ import numpy as np
 from gpusar.model.errors import Error
 from gpusar.model.radar import Radar, require
 
+EARTH_RADIUS = 6.371e6  # m, the mean
+
 _WGS84_AXES = np.array([6_378_137.0, 6_378_137.0, 6_356_752.314])
 _FITTED_SPAN = 30.0  # s each way
 _VELOCITY_WEIGHT = 30.0  # s: a velocity's error counts as much as a position's that is this many times larger
@@ -55,6 +57,13 @@ def geodetic(position: np.ndarray) -> np.ndarray:
     reduced = np.arctan2(z * major, out * minor)
     latitude = np.arctan2(z + spread / minor * np.sin(reduced) ** 3, out - spread / major * np.cos(reduced) ** 3)
     return np.degrees([latitude, np.arctan2(y, x)])
+
+
+def ellipsoid_radius(towards: np.ndarray, height: Any) -> np.ndarray:
+    """(..., 1) m in these directions (..., 3), of WGS 84 raised by `height`."""
+    return np.linalg.norm(towards, axis=-1, keepdims=True) / np.linalg.norm(
+        towards / (_WGS84_AXES + height), axis=-1, keepdims=True
+    )
 
 
 def _fitted_motion(vectors: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -155,6 +164,4 @@ class OrbitState:
     def _ground_radius(self, towards: np.ndarray) -> Any:
         if self.altitude is not None:
             return np.linalg.norm(self.motion[0], axis=-1, keepdims=True) - self.altitude
-        return np.linalg.norm(towards, axis=-1, keepdims=True) / np.linalg.norm(
-            towards / (_WGS84_AXES + self.height), axis=-1, keepdims=True
-        )
+        return ellipsoid_radius(towards, self.height)

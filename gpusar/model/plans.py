@@ -8,6 +8,7 @@ import numpy as np
 
 NUDFT_TAPS = 8  # of a single-precision plan, which the kernels unroll
 GATHER_TAPS = 8
+WARP_RUN, WARP_REACH = 16, 5  # gates that share a shift, and the gates each way that are interpolated
 MOSAIC_REACH = 0.6  # beam widths each side of a beam's centre
 FIT_TERMS = 8
 FIT_FIRST_STEPS, FIT_ROUNDS, FIT_STEPS = 4, 3, 2  # Gauss-Newton steps for a new term; then rounds over all, of so many
@@ -195,12 +196,15 @@ class SpwvdPlan:
 
 @dataclass(frozen=True)
 class CompressPlan:
-    """Mix, FFT, filter, delay, inverse FFT, screen."""
+    """Mix, FFT, filter, delay, inverse FFT, warp, screen."""
 
     mix: np.ndarray  # (beams, channels) complex
     response: np.ndarray  # (bins,) complex
     delays: np.ndarray | None = None  # (pulses,) samples
     screen: tuple[np.ndarray, np.ndarray] | None = None  # (pulses, terms) times (terms, gates) gives cycles
+    # Each run of gates is taken from so many gates farther on, per cycle that its screen has over the middle gate's.
+    # That may not change by a whole gate within 16 pulses.
+    warp: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ LIMITS = {
 _ARRAY_LIMITS = {
     "pulse_gain_db": (-200, 200, "dB"),
     "beam_angles_deg": (-180, 180, "degrees"),
+    "channel_positions": (-1e4, 1e4, "m"),
     "subpulse_delays": (-0.1, 0.1, "s"),
 }
 
@@ -72,13 +73,22 @@ class Radar:
     subpulse_delays: np.ndarray | None = field(default=None, repr=False)  # (beams,) s, or (intervals, beams)
     # (vectors, 7): time on the pulses' clock, then position and velocity from the Earth's centre, turning with it.
     orbit: np.ndarray | None = field(default=None, repr=False)
+    # (rows, 4): time on the same clock, then x along the mean flight, y towards the scene and z over flat ground.
+    track: np.ndarray | None = field(default=None, repr=False)
+    channel_positions: np.ndarray | None = field(default=None, repr=False)  # (channels,) m, for `channel_spacing`
+    _states_compression: bool | None = field(default=None, repr=False)  # so that a copy remembers it
 
     def __new__(cls, *values: Any, **keys: Any) -> Radar:
         # Parameters usually arrive as **dict, where a misspelt key is the user's error and not a programming one.
-        checks.known_keys(keys, RADAR_KEYS)
-        return super().__new__(cls)
+        checks.known_keys((key for key in keys if key != "_states_compression"), RADAR_KEYS)
+        radar = super().__new__(cls)
+        object.__setattr__(radar, "_was_named", keys.get("range_compressed") is not None)
+        return radar
 
     def __post_init__(self) -> None:
+        was_named = vars(self).pop("_was_named")
+        if self._states_compression is None:
+            object.__setattr__(self, "_states_compression", was_named)
         for name, value in self._given().items():
             object.__setattr__(self, name, _checked(name, value))
         self._check_pulse()
@@ -109,6 +119,8 @@ class Radar:
             raise Error(f"chirp_rate and pulse_duration sweep {band:g} Hz, over sample_rate = {self.sample_rate:g} Hz")
 
     def _check_platform(self) -> None:
+        if self.track is not None and self.orbit is not None:
+            raise Error("track and orbit both say where the radar was: give one")
         if self.velocity and self.near_range:
             if self.velocity > 3e3 and self.near_range < 2e4:
                 raise Error(f"near_range = {self.near_range:g} m is impossible at orbital velocity: is it in km?")
@@ -123,7 +135,7 @@ class Radar:
                 )
 
 
-RADAR_KEYS = tuple(entry.name for entry in fields(Radar))
+RADAR_KEYS = tuple(entry.name for entry in fields(Radar) if entry.name[0] != "_")
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -135,6 +147,8 @@ def _checked(name: str, value: Any) -> Any:
         return checks.choice(name, value, ("left", "right"))
     if name == "orbit":
         return _checked_orbit(value)
+    if name == "track":
+        return _checked_log(name, value, "t, x, y, z")
     values = _checked_rows(name, value) if name == "subpulse_delays" else checks.vector(name, _listed(value))
     for extreme in values.min(initial=0), values.max(initial=0):
         checks.number(name, extreme, *_ARRAY_LIMITS[name])
@@ -155,28 +169,51 @@ def _checked_rows(name: str, value: Any) -> np.ndarray:
     return rows
 
 
-def _checked_orbit(value: Any) -> np.ndarray:
+def _checked_log(name: str, value: Any, columns: str) -> np.ndarray:
     try:
-        vectors = np.array(value, np.float64)
+        rows = np.array(value, np.float64)
     except (TypeError, ValueError):
-        vectors = np.empty(0)
-    if vectors.ndim != 2 or len(vectors) < 2 or vectors.shape[1] != 7 or not np.isfinite(vectors).all():
-        raise Error("orbit must be two or more rows of finite numbers: t, x, y, z, vx, vy, vz")
+        rows = np.empty(0)
+    if rows.ndim != 2 or len(rows) < 2 or rows.shape[1] != len(columns.split()) or not np.isfinite(rows).all():
+        raise Error(f"{name} must be two or more rows of finite numbers: {columns}")
+    if (np.diff(rows[:, 0]) <= 0).any():
+        raise Error(f"the times of {name} must increase")
+    rows.flags.writeable = False
+    return rows
+
+
+def _checked_orbit(value: Any) -> np.ndarray:
+    vectors = _checked_log("orbit", value, "t, x, y, z, vx, vy, vz")
     steps = np.diff(vectors, axis=0)
-    if (steps[:, 0] <= 0).any():
-        raise Error("the times of orbit must increase")
     if np.linalg.norm(vectors[:, 1:4], axis=1).min() < 1e6:
         raise Error("the positions of orbit must be in m from the Earth's centre")
     mean = (vectors[1:, 4:] + vectors[:-1, 4:]) / 2
     if (np.linalg.norm(steps[:, 1:4] / steps[:, :1] - mean, axis=1) >= 0.02 * np.linalg.norm(mean, axis=1)).any():
         raise Error("the velocities of orbit do not fit its positions: both must be in SI units, and in one frame")
-    vectors.flags.writeable = False
     return vectors
 
 
 def given(radar: Radar) -> dict[str, Any]:
     """The keys that have a value."""
     return radar._given()
+
+
+def is_stated_raw(radar: Radar) -> bool:
+    """Whether `range_compressed` is false because somebody said so."""
+    return bool(radar._states_compression) and not radar.range_compressed
+
+
+def channel_places(radar: Radar, channels: int) -> np.ndarray:
+    """(channels,) m along the array, from the first."""
+    if (positions := radar.channel_positions) is None:
+        return require(radar, "channel_spacing")[0] * np.arange(channels)
+    if len(positions) != channels:
+        raise Error(f"channel_positions has {len(positions)} values for {channels} channels: check the order of axes")
+    if np.diff(np.sort(positions)).min() < LIMITS["channel_spacing"][0]:
+        raise Error("channel_positions puts two channels in one place: they are in m")
+    if radar.channel_spacing is not None and not np.allclose(np.diff(positions), radar.channel_spacing, 0.01):
+        raise Error("channel_positions and channel_spacing disagree: give one")
+    return positions - positions[0]
 
 
 def require(radar: Radar, *names: str) -> tuple[float, ...]:
@@ -190,4 +227,11 @@ def lacking(radar: Radar, has_times: bool, *more: str) -> list[str]:
     """Which are missing of the keys that describe any pulses, and of `more`."""
     chirp = () if radar.range_compressed else ("chirp_rate", "pulse_duration")
     needed = "carrier_frequency", "sample_rate", *chirp, *(() if has_times else ("prf",)), "near_range", *more
-    return [name for name in needed if getattr(radar, name) is None]
+    is_logged = radar.track is not None or radar.orbit is not None
+    stand_ins = {"velocity": is_logged, "altitude": is_logged, "channel_spacing": radar.channel_positions is not None}
+    needs_side = "velocity" in more and radar.orbit is not None and radar.velocity is None
+    return [
+        name
+        for name in (*needed, *["look_side"] * needs_side)
+        if getattr(radar, name) is None and not stand_ins.get(name)
+    ]

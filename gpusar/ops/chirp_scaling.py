@@ -20,11 +20,19 @@ def chirp_scaling(raw: Array, plan: ChirpScalingPlan, shape: tuple[int, int], *,
     return (fast.chirp_scaling if fast else portable)(raw, plan, shape)
 
 
+def chirp_scaling_into(raw: Array, plan: ChirpScalingPlan, image: Array) -> None:
+    """The same into `image`, which may be a run of columns too."""
+    if not is_cuda(raw) and (fast := kernels("chirp_scaling", raw, suitable=raw.dtype == np.complex64)):
+        fast.chirp_scaling(raw, plan, image.shape, image)
+    else:
+        image[...] = chirp_scaling(raw, plan, image.shape)
+
+
 def chirp_scaling_each(raws: Array, plan: ChirpScalingPlan, images: Array) -> Array:
     """Fill `images` from a batch (records, pulses, samples), which leads the plan's tables too."""
-    if not is_cuda(raws) and (fast := kernels("chirp_scaling", raws, suitable=raws.dtype == np.complex64)):
+    if not is_cuda(raws):
         for image, raw, *tables in zip(images, raws, *vars(plan).values(), strict=True):
-            fast.chirp_scaling(raw, ChirpScalingPlan(*map(np.ascontiguousarray, tables)), image.shape, image)
+            chirp_scaling_into(raw, ChirpScalingPlan(*map(np.ascontiguousarray, tables)), image)
     else:
         images[...] = chirp_scaling(raws, plan, images.shape[1:])
     return images

@@ -5,6 +5,7 @@ import numpy as np
 from gpusar.backend.arrays import beside, phasor
 from gpusar.backend.forms import kernels
 from gpusar.backend.fourier import fft, ifft
+from gpusar.backend.warping import warped
 from gpusar.model.plans import CompressPlan
 from gpusar.model.samples import Array
 
@@ -23,6 +24,10 @@ def portable(cube: Array, plan: CompressPlan, out: Array) -> None:
     if plan.delays is not None:
         frequency = beside(cube, np.fft.fftfreq(len(plan.response)))
         spectrum *= phasor(-beside(cube, plan.delays[:, None]) * frequency, cube.dtype)
-    out[...] = ifft(spectrum, overwrite=True)[..., : out.shape[2]]
-    if plan.screen is not None:
-        out *= phasor(beside(cube, plan.screen[0]) @ beside(cube, plan.screen[1]), cube.dtype)
+    lines = ifft(spectrum, overwrite=True)
+    if plan.screen is None:
+        out[...] = lines[..., : out.shape[2]]
+        return
+    screen = beside(cube, plan.screen[0]), beside(cube, plan.screen[1])
+    lines = warped(lines, screen, plan.warp) if plan.warp else lines[..., : out.shape[2]]
+    out[...] = lines * phasor(screen[0] @ screen[1], cube.dtype)

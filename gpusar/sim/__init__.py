@@ -3,6 +3,7 @@
 from gpusar.sim._along_track import Mover, along_track
 from gpusar.sim._coast import coast
 from gpusar.sim._elevation import Structure, stacked
+from gpusar.sim._flight import flight
 from gpusar.sim._hull import Vessel
 from gpusar.sim._points import points
 from gpusar.sim._restagger import restagger
@@ -19,6 +20,7 @@ __all__ = [
     "Vessel",
     "along_track",
     "coast",
+    "flight",
     "points",
     "profiles",
     "restagger",

@@ -11,7 +11,7 @@ from gpusar.backend.cpu.target import LANES
 from gpusar.backend.cpu.tiles import scatter
 from gpusar.backend.cpu.vector import Pointer
 from gpusar.backend.threads import share_out
-from gpusar.model.plans import CompressPlan
+from gpusar.model.plans import WARP_REACH, WARP_RUN, CompressPlan
 
 _COLUMNS = 128  # per sweep over a block of pulses
 _LEAST_SHARE = 1 << 17  # samples that are worth a thread
@@ -34,13 +34,14 @@ def compress(cube: np.ndarray, plan: CompressPlan, out: np.ndarray) -> None:
         np.ascontiguousarray(rows.reshape(blocks, LANES, -1).swapaxes(1, 2)),
         np.ascontiguousarray(by_gate.T - middle, np.float32),
         np.ones(LANES, np.complex64).view(np.float32),
+        np.float32(plan.warp),
     )
     source = lanes.frozen(cube[0].view(np.float32)), cube.strides[0] // 4
 
     def work(start: int, stop: int) -> None:
         tiles = aligned((beams, ROW * (_COLUMNS + 1)))
-        lines = aligned((beams, ROW * ((across.room + _COLUMNS) | 1)))
-        tiles[:] = 0
+        lines = aligned((beams + 1, ROW * ((across.room + _COLUMNS) | 1)))
+        tiles[:] = lines[-1] = 0
         _blocks(*source, *tables, across.tables, tiles, lines, out.view(np.float32), start, stop)
 
     share_out(work, blocks, least=_LEAST_SHARE // (LANES * size * beams))
@@ -78,6 +79,39 @@ def _screen(line: Pointer, by_pulse: Pointer, by_gate: np.ndarray) -> None:
         lanes.put(line, gate, lanes.multiply(lanes.get(line, gate), lanes.phasor(cycles - v.rint(cycles))))
 
 
+@routine
+def _warp(
+    line: Pointer, size: int, factors: Pointer, by_gate: np.ndarray, warp: float, weights: Pointer, target: Pointer
+) -> None:
+    """The lanes share the first one's taps, and one more at each end."""
+    gates, taps = len(by_gate), 2 * WARP_REACH + 2
+    for first in range(0, gates, WARP_RUN):
+        shift, middle = v.splat(0.0), min(first + WARP_RUN // 2, gates - 1)
+        for term in range(by_gate.shape[1]):
+            shift = shift + v.load(factors, LANES * term) * v.splat(warp * by_gate[middle, term])
+        whole = np.int64(np.floor(v.lane(shift, 0)))
+        part = shift - v.splat(np.float32(whole))
+        nearest = v.rint(part)
+        for tap in range(taps):
+            apart, turns = v.splat(np.float32(tap - WARP_REACH)) - part, v.splat(np.float32(tap - WARP_REACH)) - nearest
+            sign = 1.0 - 2.0 * v.absolute(turns - 2.0 * v.rint(turns * 0.5))
+            sinc = sign * lanes.phasor((nearest - part) * 0.5)[1] / ((turns + (nearest - part)) * np.pi)
+            sinc = v.where_greater(v.absolute(apart), v.splat(1e-4), sinc, v.splat(1.0))
+            window = 1.0 - apart * apart * (1 / WARP_REACH**2)
+            v.store(weights, LANES * tap, v.where_greater(window, v.splat(0.0), sinc * window, v.splat(0.0)))
+        for gate in range(first, min(first + WARP_RUN, gates)):
+            even = odd = lanes.zero(line)
+            row = gate + whole - WARP_REACH
+            if 0 <= row <= size - taps:
+                for tap in range(0, taps, 2):
+                    even = lanes.add_scaled(even, lanes.get(line, row + tap), v.load(weights, LANES * tap))
+                    odd = lanes.add_scaled(odd, lanes.get(line, row + tap + 1), v.load(weights, LANES * (tap + 1)))
+            else:
+                for tap in range(taps):
+                    even = lanes.add_scaled(even, lanes.get(line, (row + tap) % size), v.load(weights, LANES * tap))
+            lanes.put(target, gate, lanes.add(even, odd))
+
+
 @kernel
 def _blocks(
     first_channel: np.ndarray,
@@ -88,6 +122,7 @@ def _blocks(
     by_pulse: np.ndarray,
     by_gate: np.ndarray,
     ones: np.ndarray,
+    warp: float,
     across: fft.Tables,
     tiles: np.ndarray,
     lines: np.ndarray,
@@ -116,6 +151,11 @@ def _blocks(
             fft.forward(line, across)
             _filter(line, response, frequency, own)
             fft.inverse(line, across)
+            if warp:
+                _warp(
+                    line, len(response) // 2, v.advance(own, 2 * LANES), by_gate, warp, tile, line_of(lines, len(mix))
+                )
+                line = line_of(lines, len(mix))
             if by_gate.shape[1]:
                 _screen(line, v.advance(own, LANES), by_gate)
             for first in range(0, gates, _COLUMNS):

@@ -7,6 +7,7 @@ from gpusar.backend.cuda.fft import ifft_rows
 from gpusar.backend.cuda.loader import upload
 from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
+from gpusar.backend.warping import warped
 from gpusar.model.plans import CompressPlan
 from gpusar.model.samples import Array
 
@@ -17,7 +18,15 @@ def compress(cube: Array, plan: CompressPlan, out: Array) -> None:
         cube = (upload(plan.mix, np.complex64) @ cube.reshape(len(cube), -1)).reshape(-1, *cube.shape[1:])
     spectrum = fft(cube, size, overwrite=is_mixed)
     _filter(spectrum, (plan.response / size).astype(np.complex64), plan.delays)
-    _screened(ifft_rows(spectrum), out.shape[2], plan.screen, into=out)
+    if plan.warp:
+        _warped(ifft_rows(spectrum), plan.screen, float(plan.warp), into=out)
+    else:
+        _screened(ifft_rows(spectrum), out.shape[2], plan.screen, into=out)
+
+
+@fused()
+def _warped(compressed: Array, screen: tuple[Array, Array], warp: float) -> Array:
+    return warped(compressed, screen, warp) * phasor(screen[0] @ screen[1])
 
 
 @fused()

@@ -37,6 +37,7 @@ class Scan:
     near: float
     gate: float  # m
     gain: np.ndarray | None = None  # (beams, pulses), still to be applied
+    offsets: np.ndarray | None = None  # (beams, pulses, 3) m ahead of `platform`'s even course, aside and up
 
     @cached_property
     def range(self) -> np.ndarray:
@@ -78,6 +79,12 @@ class Scan:
             np.stack([self.hertz_per_sine * self.level, rate, rate * self.level**2]),
         )
         walk = self.speed * sine * time * self.level[gates // 2 :].mean() / self.gate
+        if self.offsets is not None:
+            ahead, aside, up = self.offsets[beams, kept].reshape(-1, 3).T
+            nearer, steep = ahead * sine + aside * np.sqrt(1 - sine**2), np.minimum(self.altitude / self.range, 1)
+            screen[0][:, 0] -= nearer / self.speed
+            screen = np.column_stack([screen[0], up]), np.vstack([screen[1], 2 * steep / self.wavelength])
+            walk += (nearer * self.level[gates // 2 :].mean() - up * steep[gates // 2 :].mean()) / self.gate
         response = self.compressor.response
         response = np.ones(fast_size(gates + np.abs(walk).max() + 8)) if response is None else response
         out = output(None, (1, len(time), gates), np.complex64, cube)

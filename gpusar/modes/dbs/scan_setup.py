@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from gpusar.modes.dbs.dwells import Scan
 from gpusar.modes.dbs.ground_mapping import Estimator, footprint, map_memory
 from gpusar.modes.dbs.options import DbsOptions
 from gpusar.stages.echoes import blind_ranges
-from gpusar.stages.echoes.clock import read_clock
+from gpusar.stages.echoes.clock import Clock, read_clock
 from gpusar.stages.echoes.compression import Compressor
+from gpusar.stages.echoes.motion import chain as motion
 from gpusar.stages.echoes.pulses import admitted_samples
 from gpusar.stages.imaging.imagers import SHORTEST_DWELL
 
@@ -35,6 +37,7 @@ def checked(echoes: Echoes, cube: Any, options: DbsOptions) -> tuple[Scan, Radar
         )
     checks.number("beam_width_deg", width, high=_WIDEST_BEAM_DEG, low=0, unit="degrees")
     radar, middles = _timed(echoes, beams, count)
+    radar, offsets = _flown(radar, middles, count, samples)
     keys = "carrier_frequency", "velocity", "prf", "altitude", "near_range", "sample_rate"
     carrier, speed, prf, altitude, near, sample_rate = require(radar, *keys)
     gaps = Gaps.none(count, samples) if echoes.valid is None else blind_ranges.from_mask(echoes.valid)
@@ -43,9 +46,13 @@ def checked(echoes: Echoes, cube: Any, options: DbsOptions) -> tuple[Scan, Radar
     gain = None if decibels is None else np.broadcast_to(10 ** (decibels.reshape(-1, count) / 20), (beams, count))
     cube = admitted_samples(cube, radar, gaps.of, np.ones(1) if gain is None else gain, options, are_dwells=True)
     cube = blind_ranges.blanked(cube, gaps)
-    places = np.radians(angles), speed * (middles - (middles[0] + middles[-1]) / 2), math.radians(width)
+    platform = speed * (middles - (middles[0] + middles[-1]) / 2)
+    if offsets is not None:
+        platform += offsets[..., 0].mean(axis=1)
+        offsets[..., 0] -= offsets[..., 0].mean(axis=1, keepdims=True)
+    places = np.radians(angles), platform, math.radians(width)
     flight = SPEED_OF_LIGHT / carrier, speed, prf, altitude, near, SPEED_OF_LIGHT / (2 * sample_rate)
-    scan = Scan(cube, Compressor.matched(radar, samples, options.window), *places, *flight, gain)
+    scan = Scan(cube, Compressor.matched(radar, samples, options.window), *places, *flight, gain, offsets)
     _warn_of_masks(scan)
     return scan, radar
 
@@ -58,8 +65,21 @@ def _timed(echoes: Echoes, beams: int, count: int) -> tuple[Radar, np.ndarray]:
         if np.abs(np.diff(times) * clock.prf - 1).max() > 0.01:
             raise Error("dbs needs pulse_times that are even within each dwell, at one PRF")
     if times is None or len(times) < beams:
-        return radar, np.arange(beams) * count / require(radar, "prf")[0]
+        first = 0 if times is None else times[0, 0]
+        return radar, first + (np.arange(beams) * count + (count - 1) / 2) / require(radar, "prf")[0]
     return radar, times.mean(axis=1)
+
+
+def _flown(radar: Radar, middles: np.ndarray, count: int, samples: int) -> tuple[Radar, np.ndarray | None]:
+    """The radar on its line, with `altitude`, and the offsets from that (beams, pulses, 3)."""
+    (prf,) = require(radar, "prf")
+    times = (middles[:, None] + (np.arange(count) - (count - 1) / 2) / prf).ravel()
+    radar, flight = motion.line_of(radar, Clock(times, prf, False, len(times)), (len(times), samples))
+    if flight is None:
+        if radar.orbit is not None:
+            warnings.warn("dbs takes a satellite's orbit as a straight line over flat ground", stacklevel=4)
+        return radar, None
+    return replace(radar, altitude=flight.height), flight.offsets.reshape(-1, count, 3).copy()
 
 
 def _warn_of_masks(scan: Scan) -> None:
@@ -70,7 +90,11 @@ def _warn_of_masks(scan: Scan) -> None:
     if gates > len(scan.range) - 2:
         raise Error(f"the farthest gate, at {scan.range[-1]:g} m, is not beyond altitude = {scan.altitude:g} m")
     band = 2 * MOSAIC_REACH * scan.width * scan.hertz_per_sine * scan.level[-1] * np.cos(scan.angles).max()
+    # Only the motion along the beam is compensated. That across it moves the beam's footprint, and scales it.
+    aside = 0 if scan.offsets is None else np.abs(scan.offsets[..., 1].mean(axis=1) * np.sin(scan.angles)).max()
+    cell = scan.range.mean() * scan.prf / (scan.hertz_per_sine * scan.cube.shape[1])
     for is_true, problem in (
+        (aside > cell, f"the flight strays so far aside that parts of the map are {aside:.0f} m out of place"),
         (beams, f"{beams} beams {near_track}, and are masked: beam_angles_deg are from broadside"),
         (gates, f"{gates} gates are nearer than the altitude, hold no ground, and are masked"),
         (band > scan.prf, f"a beam's Doppler spans {band:.0f} Hz, more than the PRF, so its edges fold in"),

@@ -1,6 +1,7 @@
-"""Echoes -> cleaning -> [Doppler centroid] -> [reconstruction of uneven pulses] -> chirp scaling -> image."""
+"""Echoes -> cleaning -> [Doppler centroid] -> [motion compensation] -> [reconstruction] -> chirp scaling -> image."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from gpusar.model.gaps import Gaps
 from gpusar.model.image import Image
 from gpusar.model.radar import Radar, lacking, require
 from gpusar.model.samples import Array
-from gpusar.modes.focus.focuser import focus_pulses, focus_registered, known, lay_out, with_effective_speed
+from gpusar.modes.focus.focuser import focus_pulses, focus_registered, known, lay_out
 from gpusar.modes.focus.options import FocusOptions
 from gpusar.modes.focus.swath import Swath
 from gpusar.stages.echoes import pulses
 from gpusar.stages.echoes.blind_ranges import blind_share
 from gpusar.stages.echoes.clock import Clock
+from gpusar.stages.echoes.motion import chain as motion
 from gpusar.stages.echoes.reconstruction import Reconstruction
 
 
@@ -54,40 +56,51 @@ def focus(
 def focus_scene(echoes: Echoes, options: FocusOptions) -> tuple[Image, Reconstruction | None]:
     """The image and, for uneven pulses, the means to reconstruct parts of them again."""
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
-    return focus_recording(pulses.admitted(pulses.checked(echoes), options), options)
+    return focus_recording(motion.on_its_line(pulses.admitted(pulses.checked(echoes), options)), options)
 
 
 def focus_recording(
     recording: pulses.Recording, options: FocusOptions, *, spotlit: bool = False
 ) -> tuple[Image, Reconstruction | None]:
-    """If `spotlit`, the image also holds what never crossed the beam's centre."""
+    """For one that is on its line. If `spotlit`, the image also holds what never crossed the beam's centre."""
     with working_on(recording.data):
-        radar = with_effective_speed(recording.radar, recording.clock, recording.data.shape)
-        even = pulses.evened(pulses.with_centroid(recording._replace(radar=radar), options), options)
+        recording = motion.centred(recording, partial(pulses.with_centroid, options=options))
+        straight = motion.straightened(recording, options.window, circular=not options.pad)
+        even = pulses.evened(straight, options)
         with stage("focus", even.data):
-            swath = _swath(even, options, spotlit)
+            swath = _swath(even, options, spotlit, straight.is_weighted)
             data = focus_pulses(even.data, swath, even.gain, options.window)
-    return image_of(data, swath, even.start, even.radar, recording.clock, recording.gaps, options), even.reconstruction
+    image = image_of(
+        data, swath, even.start, as_recorded(even.radar, recording.radar), recording.clock, recording.gaps, options
+    )
+    return image, None if recording.flight else even.reconstruction
 
 
 def focus_channels(recording: pulses.Recording, options: FocusOptions, baselines: np.ndarray) -> tuple[Image, Array]:
     """For a cube of along-track channels, with its centroid known: the first one's image, and all, registered."""
-    cube = recording.data
-    even = pulses.evened(recording._replace(data=cube[0]), options)
-    swath, gain, start, radar = _swath(even, options, spotlit=True), even.gain, even.start, even.radar
-    if not (recording.is_even and recording.gaps.valid.all()):
+    straight = motion.straightened(recording, options.window, circular=not options.pad)
+    cube = straight.data
+    even = pulses.evened(straight._replace(data=cube[0]), options)
+    swath, gain, start = _swath(even, options, True, straight.is_weighted), even.gain, even.start
+    radar = as_recorded(even.radar, recording.radar)
+    if not (straight.is_even and straight.gaps.valid.all()):
         cube = empty_like(cube, (len(cube), *even.data.shape))
         cube[0] = even.data
         for channel in range(1, len(cube)):
-            cube[channel] = pulses.evened(recording._replace(data=recording.data[channel]), options).data
-    del even
+            cube[channel] = pulses.evened(straight._replace(data=straight.data[channel]), options).data
+    del even, straight
     with stage("focus", cube):
         images = focus_registered(cube, swath, gain, options.window, baselines)
     return image_of(counted(images[0].copy()), swath, start, radar, recording.clock, recording.gaps, options), images
 
 
-def _swath(even: pulses.Pulses, options: FocusOptions, spotlit: bool) -> Swath:
-    swath = lay_out(even.data.shape, even.radar, even.start, options.window, options.pad)
+def as_recorded(used: Radar, recorded: Radar) -> Radar:
+    """The stages on the way may have narrowed the band. All else that they changed was for their own use."""
+    return recorded if used is recorded else replace(recorded, doppler_bandwidth=used.doppler_bandwidth)
+
+
+def _swath(even: pulses.Pulses, options: FocusOptions, spotlit: bool, is_weighted: bool) -> Swath:
+    swath = lay_out(even.data.shape, even.radar, even.start, options.window, options.pad, is_weighted=is_weighted)
     return known(replace(swath, spotlit=spotlit))
 
 

@@ -23,17 +23,18 @@ from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
 from gpusar.model.samples import Array
 from gpusar.modes.focus.phase_screens import plan_strip, registered
 from gpusar.modes.focus.swath import NARROWEST_STRIP, Chirp, Strip, Swath
-from gpusar.ops.chirp_scaling import chirp_scaling, chirp_scaling_each
-from gpusar.stages.echoes.clock import Clock
+from gpusar.ops.chirp_scaling import chirp_scaling, chirp_scaling_each, chirp_scaling_into
+from gpusar.stages.echoes.compression import passband
 from gpusar.stages.echoes.pulses import finite
 from gpusar.stages.imaging.windows import azimuth_weights, taper
 
 LARGEST_SQUINT_DEG = 45
 _SPREAD_SAMPLES = 256  # the length of the chirp that compressed pulses are given
 _LARGEST_COUPLING = 0.3  # of 1 / chirp rate
+_WIDE_STRIP = 192  # gates: so many strips cost less than giving compressed pulses a chirp
 _RAMP = 16  # pulses
 _TABLES, _TILES = 64, 40  # samples' worth: per Doppler bin, and per range bin and CPU thread
-_KEPT_PLANS = 4
+_KEPT_PLANS = 8
 _SMALL_BATCH = 256e6  # bytes of scratch that any GPU can spare
 
 
@@ -43,16 +44,14 @@ def focus_pulses(data: Array, swath: Swath, pulse_gain: np.ndarray, window: str,
     data, swath = _with_usable_chirp(data, swath)
     strips, rows, gains = swath.strips, swath.rows[1], np.asarray(pulse_gain, float).tobytes()
 
-    def focused(number: int) -> Array:
-        own, plan = strips[number], _plan(swath, number, window, gains)
-        shape = rows, own.gates.stop - own.gates.start
-        return chirp_scaling(data[:, own.samples], plan, shape, overwrite=overwrite and len(strips) == 1)
-
     if len(strips) == 1:
-        return _checked(counted(focused(0)))
+        plan = _plan(swath, 0, window, gains)
+        return _checked(
+            counted(chirp_scaling(data[:, strips[0].samples], plan, (rows, swath.gates), overwrite=overwrite))
+        )
     image = output(None, (rows, swath.gates), data.dtype, data)
     for number, strip in enumerate(strips):
-        image[:, strip.gates] = focused(number)
+        chirp_scaling_into(data[:, strip.samples], _plan(swath, number, window, gains), image[:, strip.gates])
     return _checked(image)
 
 
@@ -74,7 +73,7 @@ def memory(swath: Swath, data: Array, *, overwrite: bool = False) -> float:
     if is_cuda(data):  # two steps of the chain, and the work space of the largest transform
         chain = dopplers * (widest + padded) + max(dopplers * padded, copy) + image * (len(strips) > 1)
     elif len(strips) > 1:
-        chain = (dopplers + rows) * widest + image
+        chain = dopplers * widest + image
     else:
         in_place = overwrite and pulses == dopplers
         chain = dopplers * widest * (not in_place) + image * (
@@ -152,18 +151,9 @@ def focus_patches(
     return chirp_scaling_each(data, plan, namespace(data).empty((len(data), *shape), data.dtype))
 
 
-def with_effective_speed(radar: Radar, clock: Clock | None, shape: tuple[int, ...]) -> Radar:
-    """Given an orbit, `velocity` becomes that of the hyperbola in the middle of the scene."""
-    if radar.orbit is None:
-        return radar
-    prf, near_range, sample_rate = require(radar, "prf", "near_range", "sample_rate")
-    state = OrbitState.of(radar, shape[0] / prf / 2 if clock is None else float(clock.times[len(clock.times) // 2]))
-    return replace(
-        radar, velocity=float(state.series(near_range + shape[1] * SPEED_OF_LIGHT / (4 * sample_rate)).speed)
-    )
-
-
-def lay_out(shape: tuple[int, int], radar: Radar, start: float, window: str, pad: bool) -> Swath:
+def lay_out(
+    shape: tuple[int, int], radar: Radar, start: float, window: str, pad: bool, *, is_weighted: bool = False
+) -> Swath:
     """For even pulses, of which the first leaves at `start` (s)."""
     geometry, bandwidth = Geometry.of(radar), range_bandwidth(radar)
     if (squint := math.degrees(math.asin(abs(geometry.sine(geometry.centroid))))) > LARGEST_SQUINT_DEG:
@@ -174,12 +164,13 @@ def lay_out(shape: tuple[int, int], radar: Radar, start: float, window: str, pad
     sample_rate, near_range = require(radar, "sample_rate", "near_range")
     if radar.range_compressed:
         chirp = Chirp(-(sample_rate**2) / _SPREAD_SAMPLES, bandwidth, sample_rate, near_range, bandwidth)
+        chirp = replace(chirp, passband=sample_rate, is_weighted=True) if is_weighted else chirp
     else:
         rate, duration = require(radar, "chirp_rate", "pulse_duration")
-        # Without a window the spectrum's Fresnel skirts are kept, since cutting them widens the response.
-        passband = min(bandwidth + 6 * math.sqrt(abs(rate)), sample_rate) if window == "none" else bandwidth
-        chirp = Chirp(rate, bandwidth, sample_rate, near_range - duration * SPEED_OF_LIGHT / 4, passband)
+        chirp = Chirp(rate, bandwidth, sample_rate, near_range - duration * SPEED_OF_LIGHT / 4, passband(radar, window))
     swath = Swath(geometry, chirp, radar.range_compressed, near_range, shape[0], shape[1], shape[1], pad)
+    if radar.range_compressed and known(swath).unscaled_strips <= max(shape[1] // _WIDE_STRIP, 1):
+        swath = replace(swath, chirp=replace(chirp, rate=math.inf))
     first, count = known(swath).rows
     return known(on_orbit(swath, radar, start + (first + count / 2) / geometry.prf))
 
@@ -199,7 +190,7 @@ def on_orbit(swath: Swath, radar: Radar, time: float) -> Swath:
 def _spread(swath: Swath) -> Swath:
     """The scaling needs a chirp to work on, and coupling shortens a rising one. It only lengthens a falling one."""
     chirp = swath.chirp
-    if (
+    if not swath.scales or (
         not swath.is_compressed
         and swath.coupling(swath.lit_band(), swath.range[-1]).max() * chirp.rate <= _LARGEST_COUPLING
     ):

@@ -17,7 +17,7 @@ from gpusar.model.radar import require
 from gpusar.model.samples import Array
 from gpusar.modes.focus import blocks, focuser
 from gpusar.modes.focus.blocks import Blocks
-from gpusar.modes.focus.chain import image_of, missing_keys
+from gpusar.modes.focus.chain import as_recorded, image_of, missing_keys
 from gpusar.modes.focus.options import FocusOptions
 from gpusar.stages.echoes import blind_ranges, pulses
 from gpusar.stages.echoes.streaming import PulseStream
@@ -32,16 +32,17 @@ def focus_in_blocks(echoes: Echoes, canvas: Canvas) -> tuple[Image, PulseStream]
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
     stream = PulseStream.of(echoes, options := FocusOptions.of(echoes.options))
     with working_on(stream.data):
-        stream = replace(stream, radar=focuser.with_effective_speed(stream.radar, stream.clock, stream.data.shape))
-        stream = replace(stream, radar=pulses.centred_radar(stream.pieces, stream.radar, stream.clock, options))
+        clock, (stream, radar) = stream.clock, stream.prepared(options, options.window, circular=not options.pad)
         stream = replace(stream, radar=pulses.with_supported_band(stream.radar, stream.clock, options))
         shape, start = (len(stream.grid), stream.data.shape[1]), float(stream.grid[0])
-        swath = focuser.lay_out(shape, stream.radar, start, options.window, options.pad)
+        swath = focuser.lay_out(
+            shape, stream.radar, start, options.window, options.pad, is_weighted=stream.is_straightened
+        )
         cut = blocks.cut(swath, lambda trial: _require_room(stream, trial, options))
         pixels = canvas((swath.rows[1], swath.gates))
         pipeline.run_blocks(_steps(stream, cut, options, pixels), len(cut), _shape(stream, cut), cut.rows, stream.data)
     blind_ranges.require_some(stream.gaps, is_masked=stream.valid is not None)
-    return image_of(pixels, swath, start, stream.radar, stream.clock, stream.gaps, options), stream
+    return image_of(pixels, swath, start, as_recorded(stream.radar, radar), clock, stream.gaps, options), stream
 
 
 def _require_room(stream: PulseStream, cut: Blocks, options: FocusOptions) -> None:

@@ -32,7 +32,8 @@ def plan_strip(
     phases[2, 0] += doppler * first_row / swath.geometry.prf
     if swath.orbit:
         _add_curvature(phases, swath, strip, doppler)
-    range_gain = np.broadcast_to(taper(window, frequency / swath.chirp.passband), (*doppler.shape[:-1], len(frequency)))
+    weights = taper("none" if swath.chirp.is_weighted else window, frequency / swath.chirp.passband)
+    range_gain = np.broadcast_to(weights, (*doppler.shape[:-1], len(frequency)))
     return ChirpScalingPlan(pulse_gain, doppler_gain, range_gain, np.moveaxis(phases, (0, 1), (-3, -2)))
 
 
@@ -78,7 +79,7 @@ def _add_curvature(phases: np.ndarray, swath: Swath, strip: Strip, doppler: np.n
 def _phases(swath: Swath, strip: Strip, doppler: np.ndarray) -> np.ndarray:
     geometry, chirp = swath.geometry, swath.chirp
     sine, cosine = geometry.sine(doppler), geometry.cosine(doppler)
-    stretch = geometry.cosine(geometry.centroid) / cosine
+    stretch = geometry.cosine(geometry.centroid) / cosine if swath.scales else np.ones_like(cosine)
     first_range = swath.range[0] + strip.gates.start * swath.range_step
     middle = (strip.gates.stop - strip.gates.start - 1) / 2
     reference = first_range + middle * swath.range_step
@@ -94,9 +95,9 @@ def _phases(swath: Swath, strip: Strip, doppler: np.ndarray) -> np.ndarray:
     # Terms 3 and 4 of sqrt((carrier + f)^2 - (carrier sine)^2), at the frequency that a bin had before the scaling.
     relative_bin = chirp.sample_rate * geometry.wavelength / (SPEED_OF_LIGHT * strip.fft_size * stretch)
     cubic = reference / geometry.wavelength * sine**2 / cosine**5 * relative_bin**3
-    phases[1, 0] = (1 - np.sign(rate)) / 8  # the constants of both stationary-phase integrals
+    phases[1, 0] = (1 - np.sign(rate) * swath.scales) / 8  # the constants of both stationary-phase integrals
     phases[1, 1] = (centre - middle) / strip.fft_size
-    phases[1, 2] = 1 / (2 * rate * stretch * strip.fft_size**2)
+    phases[1, 2] = (1 / rate if swath.scales else inverse_rate) / (2 * stretch * strip.fft_size**2)
     phases[1, 3] = cubic
     phases[1, 4] = -cubic * (4 + sine**2) / (4 * cosine**2) * relative_bin
 

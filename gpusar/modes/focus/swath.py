@@ -24,11 +24,12 @@ _GUARD = 16  # samples, for the tails of a filter beyond its stationary-phase su
 
 @dataclass(frozen=True)
 class Chirp:
-    rate: float
+    rate: float  # infinite for compressed pulses that need no scaling
     bandwidth: float
     sample_rate: float
     start: float  # m: the range whose echo is centred on sample 0
     passband: float  # Hz: the filter is zero outside it
+    is_weighted: bool = False  # already, so that the filter needs no window
 
 
 @dataclass(frozen=True)
@@ -164,20 +165,38 @@ class Swath:
         height, width = np.maximum((last - first).max(axis=1), shape)
         return first.T, (fast_size(height), fast_size(width))
 
+    @property
+    def scales(self) -> bool:
+        return math.isfinite(self.chirp.rate)
+
+    @cached_property
+    def _scaling(self) -> float:
+        """How much more a point migrates than one that is a gate nearer."""
+        geometry = self.geometry
+        return float(np.abs(geometry.cosine(geometry.centroid) / geometry.cosine(self.lit_band()) - 1).max())
+
+    @property
+    def unscaled_strips(self) -> float:
+        """How many it would take for all the ranges of each to share one migration."""
+        return self._scaling * self.gates / (2 * _MIGRATION_ERROR)
+
     @cached_property
     def strips(self) -> list[Strip]:
         """Chirp scaling is exact at one range. Most swaths need one strip; wide, squinted airborne ones need more."""
-        geometry, chirp, doppler = self.geometry, self.chirp, self.lit_band()
+        chirp, doppler = self.chirp, self.lit_band()
         half_swath = self.gates * self.range_step / 2
         phase_error = np.pi * (chirp.bandwidth / 2) ** 2 * self.coupling(doppler, half_swath).max()
-        scaling = np.abs(geometry.cosine(geometry.centroid) / geometry.cosine(doppler) - 1).max()
-        shift = abs(chirp.rate) * scaling * self.gates / (2 * chirp.sample_rate * chirp.bandwidth)
-        needs = [phase_error / _COUPLING_ERROR, shift / _BAND_SHIFT]
+        shift = (
+            abs(chirp.rate) * self._scaling * self.gates / (2 * chirp.sample_rate * chirp.bandwidth)
+            if self.scales
+            else 0
+        )
+        needs = [phase_error / _COUPLING_ERROR, shift / _BAND_SHIFT, self.unscaled_strips * (not self.scales)]
         if self.orbit:
             migration = self.off_hyperbola(doppler, np.array([[0], [self.gates]]))[1]
             needs.append(np.abs(migration[1] - migration[0]).max() / (2 * _MIGRATION_ERROR * self.range_step))
         count = math.ceil(min(max(needs), self.gates / NARROWEST_STRIP))
-        if count <= 1 and not self.pad and self.samples == self.gates:
+        if count <= 1 and not self.pad and self.samples == self.gates and not self.is_compressed:
             return [Strip(slice(0, self.gates), slice(0, self.samples), self.samples)]
         edges = [0, *(self.gates * strip // count for strip in range(1, count)), self.gates]
         return [self._strip(start, stop) for start, stop in pairwise(edges)]

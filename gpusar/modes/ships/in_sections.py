@@ -148,7 +148,12 @@ def _raw(stream: PulseStream | None, scene: Scene) -> Raw:
 
     def reconstruction() -> Reconstruction | None:
         options, geometry = FocusOptions.of(scene.image.options), scene.geometry
-        if stream is None or stream.is_even or options.reconstruction not in BLU_RECONSTRUCTIONS:
+        if (
+            stream is None
+            or stream.is_even
+            or stream.is_straightened
+            or options.reconstruction not in BLU_RECONSTRUCTIONS
+        ):
             return None
         times = scene.image.azimuth[[0, -1], None] + geometry.delay(geometry.centroid, scene.image.range[[0, -1]])
         start, stop = np.searchsorted(stream.grid, [times.min(), times.max()]).tolist()

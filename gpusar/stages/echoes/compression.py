@@ -29,9 +29,7 @@ class Compressor:
         weights = taper(window, frequency / range_bandwidth(radar)) if window else 1
         if radar.range_compressed:
             return cls(samples, np.asarray(weights, np.complex64) if window else None)
-        rate, duration = require(radar, "chirp_rate", "pulse_duration")
-        cycles = frequency**2 / (2 * rate) + frequency * duration / 2 - np.sign(rate) / 8
-        return cls(_whole_gates(radar, samples), (phasor(cycles) * weights).astype(np.complex64))
+        return cls(_whole_gates(radar, samples), (_dechirping(radar, frequency) * weights).astype(np.complex64))
 
     @classmethod
     def matched(cls, radar: Radar, samples: int, window: str) -> "Compressor":
@@ -52,6 +50,24 @@ class Compressor:
         spectrum = fft(raw, len(self.response))
         spectrum *= beside(raw, self.response / len(self.response))
         return ifft(spectrum, overwrite=True, scaled=False)[..., : self.gates]
+
+
+def _dechirping(radar: Radar, frequency: np.ndarray) -> np.ndarray:
+    rate, duration = require(radar, "chirp_rate", "pulse_duration")
+    return phasor(frequency**2 / (2 * rate) + frequency * duration / 2 - np.sign(rate) / 8)
+
+
+def passband(radar: Radar, window: str) -> float:
+    """Hz. Without a window a chirp's Fresnel skirts are kept, since cutting them widens the response."""
+    skirts = 0 if radar.range_compressed or window != "none" else 6 * math.sqrt(abs(require(radar, "chirp_rate")[0]))
+    return min(range_bandwidth(radar) + skirts, require(radar, "sample_rate")[0])
+
+
+def weighted_response(radar: Radar, size: int, window: str) -> np.ndarray:
+    """(size,): all that the focuser would do in range."""
+    frequency = np.fft.fftfreq(size, 1 / require(radar, "sample_rate")[0])
+    weights = taper(window, frequency / passband(radar, window))
+    return (weights if radar.range_compressed else weights * _dechirping(radar, frequency)).astype(np.complex64)
 
 
 def _whole_gates(radar: Radar, samples: int) -> int:

@@ -54,7 +54,8 @@ def _readings(data: Array, rate: float) -> Iterator[tuple[float, str]]:
     real = _gains(from_real(lines[::2].copy().view(np.float32).astype(np.complex64)), 4 * rate, -4 * rate)
     yield max(real), "they are real samples, and not pairs of I and Q (set real_samples=true)"
     turned = np.hstack([take((*channel, slice(_LONGEST // 4), columns)) for columns in runs(data.shape[-1])])
-    yield next(_gains(turned.T, rate)), "their axes are transposed (set axes the other way round: axes=[range,pulse])"
+    right, wrong = _gains(turned.T, rate, -rate)  # a ship's own edges in azimuth count under either sign
+    yield right - max(wrong, 0), "their axes are transposed (set axes the other way round: axes=[range,pulse])"
 
 
 def _gains(lines: np.ndarray, *rates: float) -> Iterator[float]:

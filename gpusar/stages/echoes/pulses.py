@@ -27,6 +27,7 @@ from gpusar.stages.echoes.cleaning.runs import GapsOf
 from gpusar.stages.echoes.clock import Clock, is_even, read_clock, refuse_gaps
 from gpusar.stages.echoes.compression import Compressor
 from gpusar.stages.echoes.misreading import warn_if_misread
+from gpusar.stages.echoes.motion.flight import Flight
 from gpusar.stages.echoes.options import NUDFT_RECONSTRUCTIONS, EchoOptions, PulseOptions
 from gpusar.stages.echoes.reconstruction import Reconstruction
 from gpusar.stages.echoes.stamps import with_true_times
@@ -47,6 +48,8 @@ class Recording(NamedTuple):
     radar: Radar
     clock: Clock | None  # None without pulse times
     gaps: Gaps
+    flight: Flight | None = None  # that is still to be compensated
+    is_weighted: bool = False  # in range
 
     @property
     def is_even(self) -> bool:
@@ -116,7 +119,7 @@ def _recording(echoes: Echoes, data: Array) -> Recording:
 
 
 def admitted(recording: Recording, options: EchoOptions) -> Recording:
-    data, radar, _, gaps = recording
+    data, radar, gaps = recording.data, recording.radar, recording.gaps
     return recording._replace(data=admitted_samples(data, radar, gaps.of, recording.gain, options))
 
 
@@ -208,7 +211,7 @@ def with_background_centroid(recording: Recording, objects: list[slice] | None, 
 
 def evened(recording: Recording, options: PulseOptions) -> Pulses:
     """Uneven pulses are reconstructed. Where they are even, or `reconstruction` is "none", lost samples are zero."""
-    (data, radar, clock, gaps), gain = recording, recording.gain
+    (data, radar, clock, gaps, *_), gain = recording, recording.gain
     if clock is None or clock.is_even or options.reconstruction == "none":
         return Pulses(blind_ranges.blanked(data, gaps), radar, gain, float(clock.grid[0]) if clock else 0.0, None)
     require_memory("reconstructing the pulses", copies_to_even(options) * data.nbytes, data)
@@ -228,7 +231,7 @@ def copies_to_even(options: PulseOptions) -> float:
 
 def reconstruction_of(recording: Recording, options: PulseOptions) -> tuple[Reconstruction, float]:
     """For uneven pulses, with their Doppler centroid."""
-    (data, radar, clock, gaps), centroid = recording, recording.radar.doppler_centroid
+    (data, radar, clock, gaps, *_), centroid = recording, recording.radar.doppler_centroid
     assert clock
     if radar.antenna_length and radar.velocity and centroid is not None:
         support = radar.antenna_length / platform_speed(radar)

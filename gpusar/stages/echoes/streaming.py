@@ -14,7 +14,8 @@ from gpusar.model.radar import Radar
 from gpusar.model.samples import Array
 from gpusar.stages.echoes import blind_ranges, pulses
 from gpusar.stages.echoes.clock import Clock
-from gpusar.stages.echoes.options import EchoOptions
+from gpusar.stages.echoes.motion import chain as motion
+from gpusar.stages.echoes.options import EchoOptions, PulseOptions
 
 _NEIGHBOURS = 24  # pulses beyond a run of even times that its reconstruction may use
 _SURVEYED, _LEAST_SURVEYED = 4096, 64  # pulses to a piece
@@ -28,6 +29,7 @@ class PulseStream:
     clock: Clock | None
     valid: Array | None
     is_heard: np.ndarray = field(repr=False)  # (gates,): by any pulse of the segments so far
+    is_straightened: bool = False  # then it is compressed and weighted, and its lost samples are zeros
 
     @classmethod
     def of(cls, echoes: Echoes, options: EchoOptions) -> "PulseStream":
@@ -54,17 +56,35 @@ class PulseStream:
         return slice(max(first - _NEIGHBOURS, 0), min(last + _NEIGHBOURS, len(self.data)))
 
     def gaps_of(self, recorded: slice) -> Gaps:
+        gaps = Gaps.none(recorded.stop - recorded.start, self.data.shape[1])
+        if self.is_straightened:
+            return gaps
         if self.valid is not None:
-            return blind_ranges.from_mask(self.valid[recorded])
-        if self.clock:
-            return blind_ranges.from_timing(self.clock, self.radar, self.data.shape[1], recorded)
-        return Gaps.none(recorded.stop - recorded.start, self.data.shape[1])
+            gaps = blind_ranges.from_mask(self.valid[recorded])
+        elif self.clock:
+            gaps = blind_ranges.from_timing(self.clock, self.radar, self.data.shape[1], recorded)
+        self.is_heard[~gaps.blind] = True
+        return gaps
+
+    def prepared(self, options: PulseOptions, window: str, *, circular: bool) -> tuple["PulseStream", Radar]:
+        """On its line, with its centroid known and its motion compensated; and its radar as it was recorded."""
+
+        def holding(own: pulses.Recording) -> PulseStream:
+            return replace(self, data=own.data, radar=own.radar, clock=own.clock, is_straightened=own.is_weighted)
+
+        def with_centroid(own: pulses.Recording) -> pulses.Recording:
+            return own._replace(radar=pulses.centred_radar(holding(own).pieces, own.radar, own.clock, options))
+
+        whole = pulses.Recording(
+            self.data, self.radar, self.clock, self.gaps_of(slice(0, min(len(self.data), _SURVEYED)))
+        )
+        whole = motion.centred(motion.on_its_line(whole), with_centroid, self.gaps_of)
+        return holding(motion.straightened(whole, window, circular=circular, gaps_of=self.gaps_of)), whole.radar
 
     def segment(self, even: slice, data: Array | None = None) -> pulses.Recording:
         """`data` is its recorded pulses, if they have been read."""
         own, decibels = self.recorded(even), self.radar.pulse_gain_db
         gaps = self.gaps_of(own)
-        self.is_heard[~gaps.blind] = True
         return pulses.Recording(
             self.data[own] if data is None else data,
             replace(self.radar, pulse_gain_db=None if decibels is None else decibels[own]),

@@ -70,7 +70,7 @@ CHANGES = {
 def test_blocks_join_into_the_whole_image(tmp_path, cuts, name):
     echoes = CHANGES[name](scene())
     whole = gpusar.focus(echoes)
-    size = {"compressed": 3, "least squares": 2, "BLU": 1.2}.get(name, 0.7) * echoes.data.nbytes
+    size = {"least squares": 2, "BLU": 1.2}.get(name, 0.7) * echoes.data.nbytes
     image = run("focus", echoes, tmp_path, *budget(size))
     assert len(cuts[0]) >= 3
     if name == "estimated centroid":  # in pieces it comes out a little apart, which can move the first row

@@ -25,6 +25,7 @@ _UNITS = {
     "spectrum_velocities": "m/s",
     "leakage_db": "dB",
     "noise_gain_db": "dB",
+    "cross_range": "m",
     "x": "m",
     "y": "m",
     "patch_x": "m",
@@ -42,7 +43,7 @@ def write_arrays(
     for name, array in stored.items():
         if not isinstance(array, h5py.Dataset):  # which was filled in its place
             stored[name] = group.create_dataset(name, data=np.ascontiguousarray(to_host(as_array(name, array))))
-        if name in _UNITS:
+        if name in _UNITS and group.name != "/parameters" * (name == "track"):
             stored[name].attrs["units"] = _UNITS[name]
     for dataset, labels in ((stored[name], labels) for name, labels in (axes or {}).items() if name in stored):
         for dimension, label, size in zip(dataset.dims, labels, dataset.shape, strict=True):

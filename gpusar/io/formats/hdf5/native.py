@@ -32,7 +32,7 @@ from gpusar.model import options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.image import Formation, Image
-from gpusar.model.radar import given
+from gpusar.model.radar import given, is_stated_raw
 from gpusar.model.results import Finished, Layout, Result
 from gpusar.model.ships import SHIP_FIGURES, Beams, Chip, Detection, Rejected, Ship, ShipScene
 from gpusar.modes.table import MODES
@@ -49,6 +49,7 @@ _CHIP_AXES = {
     "outline": ("corner", "coordinate"),
 }
 _SCENE_ARRAYS = "composed", "channel_gains", "water", "charted_land"
+_STATED_RAW = "is_stated_raw"  # without it, range_compressed = false is only the default
 _LEFT_OUT = "image_left_out"  # a group with the attributes of the pixels that it stands for
 _BEAMS = {
     "angle": "beam_angle",
@@ -123,6 +124,8 @@ def _write_echoes(file: h5py.File, echoes: Echoes) -> None:
     ):
         dimension.label = label
     _write_parameters(file, echoes)
+    if is_stated_raw(echoes.radar):
+        file.attrs[_STATED_RAW] = True
     write_arrays(file.create_group("truth", track_order=True), echoes.truth)
 
 
@@ -170,6 +173,8 @@ def _read_flat(file: h5py.File, flat: Layout, **stored: Any) -> Any:
         attributes(member(file, "image")),
         (f.name for f in fields(cast(Any, flat.kind)) if f.name not in stored),
     )
+    optional = {entry.name for entry in fields(cast(Any, flat.kind)) if entry.default is None}
+    wanted = (name for name in wanted if name not in optional or name in numbers or name in file)
     return flat.kind(
         **stored, **{name: numbers[name] if name in numbers else read_array(file, name) for name in wanted}
     )
@@ -279,7 +284,10 @@ def _read_formation(file: h5py.File) -> Formation | None:
 
 
 def _read_parameters(file: h5py.File) -> dict[str, Any]:
-    return attributes(member(file, "parameters")) | read_arrays(file, "parameters")
+    keys = attributes(member(file, "parameters")) | read_arrays(file, "parameters")
+    if keys.get("range_compressed") is False and _STATED_RAW not in file.attrs:
+        del keys["range_compressed"]
+    return keys
 
 
 def _read_ships(file: h5py.File, image: Image) -> ShipScene:

@@ -21,9 +21,9 @@ def measure(data: Array, gaps_of: GapsOf) -> np.ndarray:
         for run in runs_of(data):
             gaps = gaps_of(run)
             overlaps = np.diff(gaps.edges[:, None].clip(edges[:-1], edges[1:]), axis=0)
-            own = to_host(_sums(blanked(data[:, run], gaps)[..., : edges[-1]]))
-            sums += own.sum(axis=2, dtype=complex)
-            counts = counts + (own[1].real > 0).any(axis=2) @ (gaps.valid @ overlaps)  # a missing line has none
+            totals, is_there = _totals(_sums(blanked(data[:, run], gaps)[..., : edges[-1]]))
+            sums += to_host(totals)
+            counts = counts + to_host(is_there) @ (gaps.valid @ overlaps)
         means, strength = np.where(counts, sums / counts, 0)
         heard = np.count_nonzero(counts, axis=1)
         bias = (means * counts).sum(axis=1) / np.sum(counts, axis=1)
@@ -37,6 +37,12 @@ def _sums(data: Array) -> Array:
     """(2, records, pulses, stretches): of the samples, and of their power."""
     stretches = data.reshape(data.shape[0], data.shape[1], _STRETCHES, -1)
     return np.stack([stretches.sum(axis=3), np.vecdot(stretches, stretches)])
+
+
+@fused()
+def _totals(sums: Array) -> tuple[Array, Array]:
+    """Over the pulses; and which of those are more than zeros."""
+    return sums.sum(axis=2, dtype=complex), (sums[1].real > 0).any(axis=2)
 
 
 @fused(rows=2)
