@@ -101,6 +101,8 @@ def flight(
     )
     require_memory("the simulation", 64 * len(places) * pulses * gates)
     rng, times = np.random.default_rng(checks.integer("seed", seed, 0)), (np.arange(pulses) - pulses // 2) / prf
+    middle = near + SPEED_OF_LIGHT / (4 * sample_rate) * (gates - 1)
+    gates += 0 if radar.range_compressed else round(require(radar, "pulse_duration")[0] * sample_rate)
     ranges, band = near + SPEED_OF_LIGHT / (2 * sample_rate) * np.arange(gates), _bandwidth(radar) / sample_rate
 
     def offsets(at: np.ndarray) -> np.ndarray:
@@ -123,7 +125,7 @@ def flight(
     if noise_db is not None:
         data += speckle(rng, data.shape) * amplitude_of("noise_db", noise_db)
 
-    logged, ground = np.linspace(times[0], times[-1], 60 + int(20 * np.ptp(times))), rig.in_the_beam(ranges.mean())
+    logged, ground = np.linspace(times[0], times[-1], 60 + int(20 * np.ptp(times))), rig.in_the_beam(middle)
     passing = np.linalg.norm(rig.at(*ground, 0) - rig.at(rig.speed * np.array([-1e-3, 1e-3]), 0, rig.altitude), axis=1)
     radar = replace(radar, doppler_centroid=float(-np.diff(passing)[0] / 1e-3 / rig.wavelength))
 
@@ -191,6 +193,12 @@ def _clutter(rig: _Rig, motion: tuple, ranges: np.ndarray, band: float, rng: np.
             heard = ifft(heard) * phasor(-2 * farther / rig.wavelength)
         else:
             heard = ifft(heard)
+        if rig.crab:  # the beam's Doppler changes within a band too
+            sines = (
+                rig.in_the_beam(seen - middle * gate)[0] / (seen - middle * gate)
+                - rig.in_the_beam(own[middle])[0] / own[middle]
+            )
+            heard *= phasor(2 * rig.speed / rig.wavelength * np.outer(times, sines))
         sea[..., first : first + width] += heard
     return sea[..., 2 * _TAILS :][..., : len(ranges)]
 
@@ -209,4 +217,4 @@ def _received(data: np.ndarray, radar: Radar, errors: list[np.ndarray]) -> np.nd
     if length:
         chirp = phasor(rate / 2 * (np.arange(length) / sample_rate - duration / 2) ** 2)
         response = response * fft(chirp, size) * np.float32((abs(rate) * duration / sample_rate / length) ** 0.5)
-    return np.ascontiguousarray(ifft(fft(data, size) * response)[..., : data.shape[2] + length])
+    return np.ascontiguousarray(ifft(fft(data, size) * response)[..., : data.shape[2]])

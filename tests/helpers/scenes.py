@@ -91,3 +91,15 @@ LAYOUTS = {
 def line_array(channels, degrees):
     """Steering vectors at half a wavelength."""
     return np.exp(1j * np.pi * np.outer(np.arange(channels), np.sin(np.radians(degrees))))
+
+
+def peak_db(pixels):
+    """Between the samples too. Each band is first moved to the middle."""
+    from scipy.signal import resample
+
+    row = abs(pixels).max(axis=1).argmax()
+    patch = pixels[max(row - 32, 0) : row + 32]
+    for _ in range(2):
+        turn = np.angle(np.vdot(patch[:-1], patch[1:]))
+        patch = resample(patch * np.exp(-1j * turn * np.arange(len(patch)))[:, None], 8 * len(patch)).T
+    return 20 * np.log10(abs(patch).max())

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, is_cuda, namespace, power, to_host
+from gpusar.backend.arrays import beside, power, to_host
 from gpusar.backend.fusion import fused
-from gpusar.backend.memory.budget import fits, require_memory
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
+from gpusar.modes.elevation import snapshots
 from gpusar.modes.elevation.beamforming import Cube
+from gpusar.modes.elevation.calibration import calibrated
 from gpusar.ops.capon import capon
 from gpusar.ops.peaks import median
-from gpusar.stages.echoes.compression import Compressor
 from gpusar.stages.echoes.pulses import NOT_FINITE
 
 _SNAPSHOTS = 192
@@ -26,11 +26,14 @@ _MARGIN = 16  # gates on each side of an object
 _STRONGEST_GATES = 8
 _SAME_BEAM = 0.3  # of the beam's width, which loses 1.3 dB
 _MOST_LAYERS = 3
+_RAGGED = 3  # gates
+_DARKENED = 0.15  # of the level in the beam on the sea
 
 
 class Survey(NamedTuple):
     spectrum: np.ndarray  # (offsets, gates) power
     offsets: np.ndarray  # in sine, from the direction of the ground at each gate
+    gains: np.ndarray | None = None  # (live channels,), that calibration divided out
 
     @property
     def has_clutter(self) -> bool:
@@ -47,57 +50,31 @@ class Source:
     layer: int
 
 
-def _memory(cube: Cube, at_once: int) -> float:
-    """Bytes that `survey` takes if it compresses so many channels together."""
-    (channels, pulses, samples), is_delayed = cube.data.shape, cube.needs_delays(cube.array.angle(cube.range))
-    kept = channels * len(cube.range) / samples
-    copies = max(
-        kept + channels * cube.copies_pulses + 2.5 * min(at_once, channels),
-        (5.2 if is_cuda(cube.data) else 6.2) * kept * is_delayed,
-    )
-    return 8 * copies * -(-pulses // _stride(pulses)) * samples
-
-
-def _at_once(cube: Cube) -> int:
-    """Channels that are compressed together: more on a GPU with room, to save launches."""
-    return 16 if is_cuda(cube.data) and fits(_memory(cube, 16), cube.data) else 4
-
-
-def _stride(pulses: int) -> int:
-    return max(round(pulses / _SNAPSHOTS), 1)
-
-
-def survey(cube: Cube) -> tuple[Cube, Survey]:
-    """From pulses spread over the record. The cube comes back without its dead channels."""
-    xp, (channels, pulses, samples) = namespace(cube.data), cube.data.shape
-    compress = Compressor.of(cube.radar, samples, "hann")  # so that an object's sidelobes do not pass for more of it
-    at_once = _at_once(cube)
-    require_memory("the Capon spectrum", _memory(cube, at_once), cube.data)
-    raw = cube.pulses(slice(None, None, _stride(pulses)))
-    snapshots = xp.empty((channels, raw.shape[1], compress.gates), np.complex64)
+def survey(cube: Cube, calibrate: bool = True) -> tuple[Cube, Survey]:
+    """From pulses spread over the record. The cube comes back calibrated, and without its dead channels."""
+    some, gains = slice(0, None, max(round(cube.data.shape[1] / _SNAPSHOTS), 1)), None
+    heard = snapshots.compressed(cube, some)
     with np.errstate(invalid="ignore", over="ignore"):
-        for first in range(0, channels, at_once):
-            snapshots[first : first + at_once] = compress(raw[first : first + at_once])
-        del raw
-        live = _live_channels(to_host(_levels(snapshots)))
-    if len(live) < channels:
+        live = _live_channels(levels := to_host(_levels(heard)))
+    if len(live) < len(cube.data):
         cube = replace(cube, live=live, array=replace(cube.array, positions=cube.array.positions[live]))
-        snapshots = snapshots[beside(snapshots, live)]
-
-    # Turned towards the ground, all gates share one set of steering vectors, near field or not.
-    array, ground = cube.array, cube.array.angle(cube.range)
-    snapshots = cube.aligned(snapshots, ground) if cube.needs_delays(ground) else snapshots
-    snapshots *= beside(snapshots, cube.steering(ground).conj()[:, None])
+        heard = heard[beside(heard, live)]
+    heard = snapshots.turned(cube, heard)
+    if calibrate and (found := calibrated(cube, heard, levels[live].mean(axis=0, dtype=float), some.step)):
+        del heard
+        cube, gains = found
+        heard = snapshots.turned_to_the_sea(cube, some)
+    array = cube.array
     step, reach = array.beam_width / _STEPS_PER_BEAM, min(array.wavelength / (2 * array.spacing), _WIDEST_VIEW)
     step = min(step, _WIDEST_SEARCH / 4)
     offsets = step * np.arange(-(count := max(round(reach / step), 2)), count + 1)
     steering = np.exp(2j * np.pi / array.wavelength * np.outer(array.positions, offsets))
-    return cube, Survey(to_host(capon(snapshots, steering)), offsets)
+    return cube, Survey(to_host(capon(heard, steering)), offsets, gains)
 
 
 @fused()
-def _levels(snapshots: Array) -> Array:
-    return power(snapshots).mean(axis=1)
+def _levels(heard: Array) -> Array:
+    return power(heard).mean(axis=1)
 
 
 def _live_channels(levels: np.ndarray) -> np.ndarray:
@@ -132,7 +109,7 @@ def find_sources(cube: Cube, seen: Survey) -> list[Source]:
     """Strongest first. Clutter keeps its offset from gate to gate, and interference its angle: neither stands out."""
     from scipy import ndimage
 
-    (spectrum, offsets), array = seen, cube.array
+    (spectrum, offsets, _), array = seen, cube.array
     ground, step = np.sin(array.angle(cube.range)), offsets[1] - offsets[0]
     near = np.flatnonzero(np.abs(offsets[1:-1]) <= _WIDEST_SEARCH) + 1
     ground_rows = np.rint((ground - ground.min()) / step).astype(int)
@@ -141,6 +118,8 @@ def find_sources(cube: Cube, seen: Survey) -> list[Source]:
     strong = spectrum[rows, gates] > _STANDS_OUT * median(spectrum[near])[rows - near[0]]
     rows, gates = rows[strong], gates[strong]
     strong = spectrum[rows, gates] > _STANDS_OUT * _along_fixed_angles(spectrum, ground_rows, rows + ground_rows[gates])
+    if cube.responses is not None:  # a channel that was moved in range lacks what lay beyond the window
+        strong &= np.minimum(gates, spectrum.shape[1] - 1 - gates) >= _RAGGED
     rows, gates = rows[strong], gates[strong]
     offset, strength = refined_peaks(spectrum, offsets, rows, gates)
     heights = array.height(cube.range[gates], np.arcsin(np.clip(ground[gates] + offset, -1, 1)))
@@ -155,7 +134,7 @@ def find_sources(cube: Cube, seen: Survey) -> list[Source]:
         best = best[strength[best] > strength[best[-1]] / 30]
         span = slice(max(gates[members].min() - _MARGIN, 0), gates[members].max() + _MARGIN + 1)
         found.append((strength[best].sum(), span, float(np.median(heights[best]))))
-    return _in_layers(cube, [entry[1:] for entry in sorted(found, key=lambda entry: -entry[0])])
+    return _in_layers(cube, seen, [entry[1:] for entry in sorted(found, key=lambda entry: -entry[0])])
 
 
 def _along_fixed_angles(spectrum: np.ndarray, ground_rows: np.ndarray, angles: np.ndarray) -> np.ndarray:
@@ -169,8 +148,10 @@ def _along_fixed_angles(spectrum: np.ndarray, ground_rows: np.ndarray, angles: n
     return np.take_along_axis(ordered, (count - [0, 1]) // 2, axis=1).mean(axis=1)[which]
 
 
-def _in_layers(cube: Cube, found: list[tuple[slice, float]]) -> list[Source]:
-    sources: list[Source] = []
+def _in_layers(cube: Cube, seen: Survey, found: list[tuple[slice, float]]) -> list[Source]:
+    """The first layer is left to the sea where a beam on the source would leave a dark stripe in it."""
+    sources, levels = list[Source](), median(seen.spectrum)
+    to_the_sea = 2j * np.pi / cube.array.wavelength * cube.array.positions
     for gates, height in found:
         distance = cube.range[gates].mean()
         sine = np.sin(cube.array.angle(distance, height))
@@ -179,6 +160,8 @@ def _in_layers(cube: Cube, found: list[tuple[slice, float]]) -> list[Source]:
         taken = {
             other.layer for other, gap in zip(sharing, apart, strict=True) if gap > _SAME_BEAM * cube.array.beam_width
         }
-        if free := set(range(_MOST_LAYERS)) - taken:
+        gain = abs(np.exp(to_the_sea * (sine - np.sin(cube.array.angle(distance)))).mean()) ** 2
+        is_dark = bool(gain + levels.min() / levels[len(levels) // 2] < _DARKENED)
+        if free := set(range(is_dark, _MOST_LAYERS + is_dark)) - taken:
             sources.append(Source(gates, height, min(free)))
     return sources

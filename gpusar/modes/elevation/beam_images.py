@@ -16,6 +16,7 @@ from gpusar.modes.elevation.steering import SteeredBeams
 from gpusar.modes.focus.chain import focus_recording
 from gpusar.stages.echoes import pulses
 from gpusar.stages.echoes.blind_ranges import blind_share
+from gpusar.stages.echoes.motion import chain as motion
 
 _CELL = 8  # pixels each way
 _CLEARLY = 1.05
@@ -37,9 +38,10 @@ def focus_beams(
 ) -> BeamScene:
     """`recording` is that of the cube."""
     blind, first = blind_share(recording.gaps, recording.radar), beams.sums[0]
-    radar = replace(recording.radar, range_compressed=True, orbit=None)
+    radar = replace(recording.radar, range_compressed=True)
     recording = recording._replace(data=first, radar=radar, gaps=Gaps.none(*first.shape))
-    recording = pulses.with_background_centroid(recording, [source.gates for source in sources], options)
+    objects = [source.gates for source in sources]
+    recording = motion.centred(recording, lambda own: pulses.with_background_centroid(own, objects, options))
     # The image keeps the options, and `ships` means something else by `method`.
     options = replace(options, stated={name: value for name, value in options.stated.items() if name != "method"})
 
@@ -67,12 +69,14 @@ def merge_layers(images: list[Array]) -> tuple[Array, np.ndarray]:
     cells = to_host(xp.stack([xp.pad(power(image), padding).reshape(shape).mean(axis=(1, 3)) for image in images]))
     cells = uniform_filter(cells.astype(float), (1, 3, 3))
     cells[0] = np.maximum(_CLEARLY * cells[0], _OVER_BACKGROUND * np.median(cells[0]))
-    return choose_layers(images, cells.argmax(axis=0)), cells.argmax(axis=0)
+    return choose_layers(images, cells.argmax(axis=0), keeps_sea=True), cells.argmax(axis=0)
 
 
-def choose_layers(images: list[Array], choice: np.ndarray) -> Array:
+def choose_layers(images: list[Array], choice: np.ndarray, *, keeps_sea: bool = False) -> Array:
+    """With `keeps_sea`, only brighter pixels are taken. A dark patch would make the sea round it look like an object."""
     merged = images[0]
     for layer, image in enumerate(images[1:], 1):
         chosen = beside(image, choice == layer).repeat(_CELL, axis=0).repeat(_CELL, axis=1)
-        merged = namespace(image).where(chosen[: len(image), : image.shape[1]], image, merged)
+        chosen = chosen[: len(image), : image.shape[1]]
+        merged = namespace(image).where(chosen & (abs(image) > abs(merged)) if keeps_sea else chosen, image, merged)
     return merged

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, is_cuda, phasor
+from gpusar.backend.arrays import beside, fast_size, is_cuda, phasor
+from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import available, require_memory
 from gpusar.backend.memory.outputs import output
@@ -20,8 +21,10 @@ from gpusar.model.samples import Array
 from gpusar.modes.elevation.antenna import ElevationArray
 from gpusar.modes.elevation.options import ElevationOptions
 from gpusar.ops.capon import mvdr
+from gpusar.stages.balancing import BANDS, Profile
 from gpusar.stages.echoes.blind_ranges import blanked
 from gpusar.stages.echoes.compression import Compressor
+from gpusar.stages.echoes.motion.chain import on_its_line
 from gpusar.stages.echoes.pulses import Recording, admitted
 from gpusar.stages.echoes.pulses import checked_cube as channel_cube
 
@@ -41,6 +44,8 @@ class Cube:
     radar: Radar
     array: ElevationArray  # of the live channels
     true_delays: bool | None  # None: where the array is long enough to need them
+    factors: np.ndarray | None = None  # (live channels, pulses), that calibrate them and take the roll out
+    responses: Profile | None = None  # over range frequency, that are still to be divided out
 
     @cached_property
     def compress(self) -> Compressor:
@@ -54,7 +59,12 @@ class Cube:
     @property
     def copies_pulses(self) -> bool:
         """Whether `pulses` gives more than a view."""
-        return isinstance(self.data, Stored) or len(self.live) < len(self.data) or not self.gaps.valid.all()
+        return (
+            self.factors is not None
+            or isinstance(self.data, Stored)
+            or len(self.live) < len(self.data)
+            or not self.gaps.valid.all()
+        )
 
     def steering(self, angle: np.ndarray) -> np.ndarray:
         """(channels, gates), for one angle per gate."""
@@ -65,10 +75,18 @@ class Cube:
         return bool(longest > _LONGEST_PHASE_STEERED) if self.true_delays is None else self.true_delays
 
     def pulses(self, which: slice) -> Array:
-        """Of the live channels, with lost samples as zeros."""
+        """Of the live channels, calibrated, and with lost samples as zeros."""
         block = self.data[:, which]
         block = block if len(self.live) == len(block) else block[beside(block, self.live)]
-        return blanked(block, self.gaps.of(which))
+        block = blanked(block, self.gaps.of(which))
+        if self.factors is None:
+            return block
+        block = block * beside(block, self.factors[:, which, None], np.complex64)
+        if self.responses is None:
+            return block
+        spectra = fft(block, size := fast_size(block.shape[2] + BANDS), overwrite=True)
+        spectra *= beside(block, 1 / self.responses.at(size)[:, None], np.complex64)
+        return ifft(spectra, overwrite=True)[..., : block.shape[2]]
 
     def aligned(self, compressed: Array, angle: np.ndarray) -> Array:
         """With each channel's envelope moved by its true delay for that gate's angle."""
@@ -94,14 +112,15 @@ def _combined(channels: Array, weights: Array) -> Array:
 
 
 def checked_cube(echoes: Echoes, options: ElevationOptions) -> tuple[Cube, Recording]:
-    recording = channel_cube(echoes, "elevation", _MOST_CHANNELS)
-    data = recording.data
-    near_range, altitude = require(echoes.radar, "near_range", "altitude")
+    recording = on_its_line(channel_cube(echoes, "elevation", _MOST_CHANNELS))
+    data, (near_range, prf) = recording.data, require(recording.radar, "near_range", "prf")
+    middle = float(recording.clock.times.mean()) if recording.clock else data.shape[1] / prf / 2
+    array = ElevationArray.of(recording.radar, len(data), middle)
+    altitude = array.altitude
     if near_range <= altitude:
         raise Error(
             f"near_range = {near_range:g} m is not beyond altitude = {altitude:g} m, so the first gates hold no ground"
         )
-    array = ElevationArray.of(echoes.radar, len(data))
     if np.abs(array.angle(near_range)) > np.radians(75):
         raise Error("the array faces away from the swath: boresight_deg is its normal's angle from nadir")
     recording = admitted(recording, options)
@@ -160,7 +179,7 @@ def _beam_space(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _copies_in_beam_space(cube: Cube, beams: int) -> float:
-    return 1 + cube.copies_pulses + 2.5 * beams / len(cube.live)
+    return 1 + cube.copies_pulses + 2.2 * (cube.responses is not None) + 2.5 * beams / len(cube.live)
 
 
 def _copies_by_channel(cube: Cube, is_delayed: bool) -> float:

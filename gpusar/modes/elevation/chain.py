@@ -1,4 +1,4 @@
-"""Cube -> Capon per gate -> a beam per gate -> NUDFT -> focus -> ships with local PGA -> heights."""
+"""Cube -> calibration -> Capon per gate -> a beam per gate -> NUDFT -> focus -> ships with local PGA -> heights."""
 
 from dataclasses import replace
 from typing import Any
@@ -40,6 +40,7 @@ def elevation(
     pad: bool | None = None,
     min_confidence: float | None = None,
     clean: bool | None = None,
+    calibrate: bool | None = None,
 ) -> ShipScene:
     """The scene, and each ship's chip and height, from a cube (channels, pulses, samples) of elevation channels.
 
@@ -48,6 +49,7 @@ def elevation(
     true_delays: steer with delays as well as phases. Default: where the array is long enough to need it.
     reconstruction: of uneven pulses. Default: "least_squares", a NUDFT; "direct" is its plain form.
     autofocus: "local" (the default) is PGA per ship; "global" one phase for all; "rate" only the Doppler rate; "none".
+    calibrate: True (the default) measures heights from the sea, on which the channels are calibrated, if it shows.
     imager: how frames are drawn, as `method` of `ships`.
     The others are as for `ships`, but `separation` defaults to 20 m, `reject_land` to False and `paste` to True.
     Returns `.image`, `.ships`, `.ghosts` and `.beams`. Radial speeds rest on an assumed position, and say so.
@@ -70,6 +72,7 @@ def elevation(
         window=window,
         pad=pad,
         clean=clean,
+        calibrate=calibrate,
         min_confidence=min_confidence,
     )
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
@@ -77,16 +80,17 @@ def elevation(
 
     with working_on(cube.data):
         with stage("capon", cube.data):
-            cube, seen = angle_of_arrival.survey(cube)
+            cube, seen = angle_of_arrival.survey(cube, options.calibrate)
             sources = angle_of_arrival.find_sources(cube, seen)
         with stage("beamform", cube.data):
             beams = steering.steer(cube, sources, options)
         focused = beam_images.focus_beams(beams, recording, sources, options)
         scene = search_scene(focused.image, None, options, options.imager, assumes_position=True)
         ships = heights.with_heights(scene.ships, focused, steering.height_sources(sources, seen, options), cube.array)
-    return replace(
-        scene, ships=ships, options={**scene.options, **_used(options, cube, beams)}, beams=_looked(cube, seen, beams)
-    )
+    gains = np.ones(len(cube.data), complex)
+    gains[cube.live] = 1 if seen.gains is None else seen.gains
+    used, looked = {**scene.options, **_used(options, cube, beams)}, _looked(cube, seen, beams)
+    return replace(scene, ships=ships, options=used, beams=looked, channel_gains=None if seen.gains is None else gains)
 
 
 def _used(options: ElevationOptions, cube: Cube, beams: SteeredBeams) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from gpusar.model.options import AutoFlag, Imager, OneOf, between
+from gpusar.model.options import AutoFlag, Flag, Imager, OneOf, between
 from gpusar.modes.ships.options import SearchOptions
 
 
@@ -11,6 +11,7 @@ from gpusar.modes.ships.options import SearchOptions
 class ElevationOptions(SearchOptions):
     method: Annotated[str, OneOf(("capon", "score", "mvdr"))] = "capon"
     loading: Annotated[float, between(0, 1e6)] = 1.0
+    calibrate: Flag = True
     true_delays: AutoFlag = None
     imager: Imager = "fit"
     reconstruction: str = "least_squares"

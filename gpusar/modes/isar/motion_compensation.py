@@ -6,13 +6,15 @@ would follow one part of a swinging target and blur the rest.
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, phasor, to_host
+from gpusar.backend.arrays import beside, phasor, power, to_host
+from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
 from gpusar.backend.tables import kept_table
 from gpusar.model.plans import PgaForm
 from gpusar.model.samples import Array
 from gpusar.modes.isar import range_alignment
+from gpusar.modes.isar.steadying import steadied
 from gpusar.ops.descent import descend
 from gpusar.ops.pga import pga
 from gpusar.ops.rate_search import rate_search
@@ -23,6 +25,7 @@ _GATES = 48  # the strongest, which decide the phase
 _ROUGH_PASSES, _FINE_PASSES = 5, 16
 _CLEARLY = 0.04  # in entropy
 _WALK_DEGREES = 1, 3, 8
+_RAGGED = 1.0  # gates from the smoothest curve, on average
 _POLISH_STEPS = 0.4, 0.2, 0.1  # gates
 _SUB_BINS = 0, 0.25, 0.5, -0.25
 _HALF_BINS = 0, 0.5  # an entropy that is their mean cannot take a shift by part of a bin for a change of focus
@@ -40,13 +43,37 @@ def compensate(records: Array, half_waves: float | None) -> Array:
     """
     require_memory("compensating the motion", len(records) * memory(*records.shape[1:]), records)
     # The band's centre is 0 for compressed pulses, and 1/2 for the plain inverse FFT of stepped frequencies.
-    records, centres = _aligned(records, np.tile([0.0, 0.5], (len(records), 1)))
-    records = _centred(_focused(records))
+    aligned, centres, is_noisy = _aligned(records, np.tile([0.0, 0.5], (len(records), 1)))
+    aligned = _centred(_focused(aligned))
+    if is_noisy.any():
+        bands = _band_centres(records)
+        trial = _centred(_focused(steadied(records, half_waves, bands)))
+        is_better = is_noisy & (
+            to_host(_peakedness(fft(trial))).sum(axis=1) > to_host(_peakedness(fft(aligned))).sum(axis=1)
+        )
+        aligned, centres = _chosen(is_better, trial, aligned), np.where(is_better, bands, centres)
+    records = aligned
     if half_waves is None:
         return records
     trial = _centred(_focused(_aligned(range_alignment.keystone(records, half_waves, centres), centres[:, None])[0]))
     ramps = kept_table(records, _ramps, _HALF_BINS, *records.shape[::2])
     return _sharper(trial, _entropies(trial, ramps), records, _entropies(records, ramps))
+
+
+def _band_centres(records: Array) -> np.ndarray:
+    """Neighbouring gates are in phase if the band lies round 0, and against each other if round 1/2."""
+    return 0.5 * (to_host(range_alignment.pulse_pairs(records.swapaxes(1, 2))).real.sum(axis=1) < 0)
+
+
+@fused(rows=2)
+def _peakedness(images: Array) -> Array:
+    """(records, gates). Unlike the entropy, it is not swamped by the noise."""
+    return (power(images).astype(np.float64) ** 2).sum(axis=2)
+
+
+@fused()
+def _chosen(is_first: Array, first: Array, second: Array) -> Array:
+    return np.where(is_first[:, None, None], first, second)
 
 
 def sharpest(records: Array) -> Array:
@@ -72,8 +99,8 @@ def _sharper(trial: Array, trial_entropies: Array, records: Array, entropies: Ar
     return np.where((trial_entropies.sum(axis=1) < entropies.sum(axis=1))[:, None, None], trial, records)
 
 
-def _aligned(records: Array, centres: np.ndarray) -> tuple[Array, np.ndarray]:
-    """With the band's centre that served best, of those in `centres` (records, bands)."""
+def _aligned(records: Array, centres: np.ndarray) -> tuple[Array, np.ndarray, np.ndarray]:
+    """With the best band's centre of those in `centres` (records, bands), and whether the walk is ragged."""
     (count, gates, pulses), each, spectra = (
         records.shape,
         np.arange(len(records)),
@@ -81,6 +108,7 @@ def _aligned(records: Array, centres: np.ndarray) -> tuple[Array, np.ndarray]:
     )
     measured = range_alignment.measure_walks(spectra, centres)
     walks = np.concatenate([range_alignment.smoothed(measured, _WALK_DEGREES), measured[:, :, None]], axis=2)
+    is_ragged = np.abs(measured - walks[:, :, len(_WALK_DEGREES) - 1]).mean(axis=2).min(axis=1) > _RAGGED
     centres = np.column_stack([centres[:, 0], centres.repeat(walks.shape[2], axis=1)])
     walks = np.concatenate([np.zeros((count, 1, pulses)), walks.reshape(count, -1, pulses)], axis=1)
     moved = shift(spectra, walks, centres).reshape(-1, gates, pulses)
@@ -93,7 +121,7 @@ def _aligned(records: Array, centres: np.ndarray) -> tuple[Array, np.ndarray]:
         index, records = beside(records, moving), records.copy()
         phases = phases[beside(records, (each * entropies.shape[1] + simplest)[moving])]
         records[index] = _polished(spectra[index], walks[moving], centres[moving], phases, least[moving])
-    return records, centres
+    return records, centres, is_ragged
 
 
 def _polished(spectra: Array, walks: Array, centres: np.ndarray, phases: Array, least: Array) -> Array:

@@ -37,12 +37,18 @@ def _target_section(target: Target) -> str:
         f"pulse {pulse}" + (f", t = {pulse / prf:.3f} s" if prf else "") for pulse in target.frame_pulses.tolist()
     ]
     doppler, ranges = target.doppler[rows], target.range[columns]
-    return f"""<section><article class="target" style="--ratio:1">
+    ratio, scale_note = 1.0, "Metres would need the target's rate of turn, which its echoes do not tell."
+    if target.cross_range is not None:
+        across = target.cross_range[rows]
+        ratio = float(np.ptp(ranges) / np.ptp(across))
+        rate = f" at {math.degrees(target.turn_rate):.2f} degrees per second" if target.turn_rate else ""
+        scale_note = f"The target turns{rate}, so that is {np.ptp(across):.1f} m across. Both ways are to one scale."
+    return f"""<section><article class="target" style="--ratio:{ratio:.4f}">
 <figure><div class="chip"><img src="{pictures.chip(image[rows, columns], image.max(), _RANGE_DB)}" alt="Image"></div>
 <figcaption>Range-Doppler
 <small>entropy {target.entropy_after:.2f}, from {target.entropy_before:.2f}</small></figcaption>
 </figure>{film(frames, labels, target.options["method"], _RANGE_DB, "the target")}</article>
 <p class="note">Left to right: range, {ranges[0]:,.1f} to {ranges[-1]:,.1f}
 {"m" if target.radar.sample_rate else "gates"}.
-Top to bottom: Doppler, {doppler[0]:+.3g} to {doppler[-1]:+.3g} {"Hz" if prf else "cycles per pulse"}. Metres would need
-the target's rate of turn. {_RANGE_DB} dB from black to white.</p></section>"""
+Top to bottom: Doppler, {doppler[0]:+.3g} to {doppler[-1]:+.3g} {"Hz" if prf else "cycles per pulse"}. {scale_note}
+{_RANGE_DB} dB from black to white.</p></section>"""

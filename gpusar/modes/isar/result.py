@@ -28,6 +28,9 @@ class Target(Finished):
     entropy_after: float
     radar: Radar
     options: Mapping[str, Any]
+    # Both are None unless the target turned evenly, and far enough to tell. Which way it turned cannot be told.
+    cross_range: np.ndarray | None = field(default=None, repr=False)  # m, of the image's rows
+    turn_rate: float | None = None  # rad/s; it also needs `prf`
 
 
 def _units(target: Target) -> dict[str, str]:
@@ -38,10 +41,10 @@ def _units(target: Target) -> dict[str, str]:
 LAYOUT = Layout(
     "target",
     Target,
-    {"image": ("doppler", "range"), "frames": ("frame_pulses", "frame_doppler", "range")},
+    {"image": ("doppler", "range"), "frames": ("frame_pulses", "frame_doppler", "range"), "cross_range": ("doppler",)},
     units=_units,
 )
 
 
 def summary(target: Target) -> dict[str, Any]:
-    return {"entropy_before": target.entropy_before}
+    return {"entropy_before": target.entropy_before, "turn_rate": target.turn_rate}

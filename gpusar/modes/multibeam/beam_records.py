@@ -1,23 +1,24 @@
 """One record per beam and firing order: checking the cube for them, and what to make of the targets in each."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpusar import sectors
-from gpusar.backend.arrays import beside, power
-from gpusar.backend.fusion import fused
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
-from gpusar.model.radar import SPEED_OF_LIGHT, Radar, require
+from gpusar.model.radar import SPEED_OF_LIGHT, Radar, channel_places, require
 from gpusar.model.samples import Array
-from gpusar.modes.multibeam import courses
+from gpusar.modes.multibeam import courses, leakage
 from gpusar.modes.multibeam.options import MultibeamOptions
 from gpusar.modes.multibeam.result import Sighting
 from gpusar.modes.multibeam.target_imaging import Figures
 from gpusar.stages.echoes import pulses
+from gpusar.stages.echoes.compression import Compressor
+from gpusar.stages.echoes.motion.flight import warn_if_logged
 from gpusar.stages.imaging.imagers import SHORTEST_DWELL
 
 _MOST_CHANNELS = 256
-_MOST_LEAKAGE = 1e-2  # that is discounted when targets are sought
 
 
 def checked(echoes: Echoes) -> tuple[pulses.Recording, np.ndarray]:
@@ -32,6 +33,12 @@ def checked(echoes: Echoes) -> tuple[pulses.Recording, np.ndarray]:
             f"the {count} pulses do not split evenly into one interval of at least {SHORTEST_DWELL} "
             f"for each of the {len(delays)} firing orders in subpulse_delays"
         )
+    if recording.radar.channel_positions is not None:
+        gaps = np.diff(channel_places(recording.radar, len(recording.data)))
+        if gaps.min() <= 0 or np.ptp(gaps) > 0.01 * gaps.mean():
+            raise Error("multibeam needs channel_positions that rise evenly")
+        recording = recording._replace(radar=replace(recording.radar, channel_spacing=float(gaps.mean())))
+    warn_if_logged("multibeam", recording.radar)
     if not recording.is_even:
         raise Error("multibeam needs even pulse_times")
     return recording, delays
@@ -43,22 +50,18 @@ def memory(cube: Array, beams: int, intervals: int, gates: int, pad: bool) -> fl
 
 
 def find_courses(
-    records: Array, scale: float, design: sectors.Design, options: MultibeamOptions, sample_rate: float
+    records: Array, scale: float, design: sectors.Design, options: MultibeamOptions, radar: Radar, compress: Compressor
 ) -> courses.Courses:
-    """Of all targets. What the other beams are expected to leak into a record is no target."""
-    beams, gap = len(design.leakage), max(round(2 * options.separation / SPEED_OF_LIGHT * sample_rate), 8)
-    shares = beside(records, np.where(np.eye(beams), 1, -np.minimum(4 * design.leakage, _MOST_LEAKAGE)), np.float32)
-    found = []
+    """Of all targets."""
+    (sample_rate,), beams, found = require(radar, "sample_rate"), len(design.leakage), []
+    gap = max(round(2 * options.separation / SPEED_OF_LIGHT * sample_rate), 8)
+    spread = leakage.sidelobes(radar, compress, max(gap // 3, 4))
     for first in range(0, len(records) * options.compensate, beams):
-        strengths = shares @ _strength(records[first : first + beams], 1 / scale).reshape(beams, -1)
-        own = courses.find(strengths.reshape(beams, *records.shape[1:]), gap)
+        own = courses.find(
+            *leakage.own_strength(records[first : first + beams], 1 / scale, design.leakage, spread), gap
+        )
         found.append(own._replace(record=own.record + first))
     return courses.joined(found)
-
-
-@fused()
-def _strength(records: Array, gain: float) -> Array:
-    return power(records * gain)
 
 
 def listed(

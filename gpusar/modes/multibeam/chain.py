@@ -98,7 +98,7 @@ def _separated_and_imaged(recording: pulses.Recording, delays: np.ndarray, optio
     to_image = partial(range_doppler, window=options.window, pad=options.pad)
     images = output(None, (len(records), records.shape[1] * (1 + options.pad), compress.gates), np.complex64, records)
     with stage("compensate", cube):
-        found = beam_records.find_courses(records, scale, design, options, sample_rate)
+        found = beam_records.find_courses(records, scale, design, options, radar, compress)
         figures = target_imaging.image_targets(records, found, scale, carrier / sample_rate, to_image, images)
         plain = compress(cube[len(cube) // 2]).reshape(intervals, -1, compress.gates) * gain[:, 0]
     return BeamImages(

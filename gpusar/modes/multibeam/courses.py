@@ -1,6 +1,7 @@
 """Finding the targets in records of range profiles (records, pulses, gates), and how each walks through the gates."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -34,11 +35,10 @@ def joined(parts: list[Courses]) -> Courses:
     return Courses(*map(np.concatenate, zip(none, *parts, strict=True)))
 
 
-def find(strength: Array, gap: int) -> Courses:
+def find(strength: Array, noise: np.ndarray, gap: int) -> Courses:
     """From the power, which is used up. Bright gates within `gap` of each other are one target."""
     (count, pulses, gates), found = strength.shape, []
-    noise = np.sort(to_host(_mean_profiles(strength)))[:, gates // 8].clip(0)
-    _lower(strength, noise)
+    _lower(strength, noise.astype(np.float32))
     records, brightest, gate = np.arange(count), np.zeros(count), np.arange(gates)
     for rank in range(_MOST_TARGETS):
         walks = _main_walks(strength, records)
@@ -55,6 +55,8 @@ def find(strength: Array, gap: int) -> Courses:
             break
         found.append(new)
         clear(strength, new)
+    else:
+        warnings.warn(f"a beam holds {_MOST_TARGETS} targets or more, and only so many are imaged", stacklevel=1)
     return joined(found)
 
 
@@ -78,11 +80,6 @@ def walked(walk: Array, pulses: int) -> Array:
 
 
 @fused()
-def _mean_profiles(strength: Array) -> Array:
-    return strength.mean(axis=1)
-
-
-@fused()
 def _lower(strength: Array, noise: Array) -> None:
     strength -= noise[:, None, None]
 
@@ -99,16 +96,21 @@ def _followed(excess: Array, records: Array, walks: Array) -> Array:
 
 def _main_walks(excess: Array, records: np.ndarray) -> np.ndarray:
     """Of the strongest target in each of these, from the shift between profiles ever more pulses apart."""
-    (_, pulses, gates), walk = excess.shape, np.zeros(len(records))
+    _, pulses, gates = excess.shape
     lags, size = sorted({int(lag) for lag in np.geomspace(2, max(pulses // 2, 2), 5)}), fast_size(2 * gates)
     crossed = [to_host(_matches(rfft(excess[record], size), *lags)) for record in records.tolist()]
-    for earlier, lag, match in zip([0, *lags], lags, np.fft.irfft(np.stack(crossed, axis=1), size), strict=False):
-        reach = math.ceil(lag / earlier) if earlier else gates // 2
-        first = np.rint(walk * lag).astype(int)[:, None] - reach
-        top = first + np.take_along_axis(match, (first + np.arange(2 * reach + 1)) % size, 1).argmax(1, keepdims=True)
-        left, _, right = three = np.take_along_axis(match, (top + np.arange(-1, 2)) % size, axis=1).T.astype(float)
-        walk = (top[:, 0] + np.clip(vertex(left, three.max(axis=0), right), -0.5, 0.5)) / lag
-    return walk
+    matches = np.fft.irfft(np.stack(crossed, axis=1), size)
+    # All the lags vote at once, since a regular hull also matches itself a few scatterers on.
+    shifts = np.arange(-2 * gates, 2 * gates + 1) / 2
+    places = np.outer(np.divide(lags, lags[-1]), shifts)[:, None]
+    below, part = np.floor(places).astype(int), places % 1
+    votes = sum(
+        np.take_along_axis(matches, (below + side) % size, 2) * share for side, share in enumerate([1 - part, part])
+    )
+    first = np.rint(shifts[np.sum(votes, axis=0).argmax(axis=1)]).astype(int)[:, None] - 1
+    top = first + np.take_along_axis(matches[-1], (first + np.arange(3)) % size, 1).argmax(1, keepdims=True)
+    left, _, right = three = np.take_along_axis(matches[-1], (top + np.arange(-1, 2)) % size, axis=1).T.astype(float)
+    return (top[:, 0] + np.clip(vertex(left, three.max(axis=0), right), -0.5, 0.5)) / lags[-1]
 
 
 @fused()

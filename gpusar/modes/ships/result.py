@@ -21,6 +21,16 @@ _OF_SIZES = {
 }
 
 
+def channel_errors(scene: ShipScene) -> dict[str, Any]:
+    """Of the modes that calibrate an array, if they did."""
+    if (gains := scene.channel_gains) is None:
+        return {}
+    return {
+        "channel_gain_db": (20 * np.log10(abs(gains))).tolist(),
+        "channel_phase_deg": np.angle(gains, True).tolist(),
+    }
+
+
 def summary(scene: ShipScene) -> dict[str, Any]:
     return image_summary(scene.image) | {
         "ships": list(map(figures, scene.ships)),

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.model.errors import Error
-from gpusar.model.radar import SPEED_OF_LIGHT, require
+from gpusar.model.geometry import Geometry
+from gpusar.model.radar import require
+from gpusar.modes.vsar.antenna import Line
 from gpusar.modes.vsar.calibration import Clutter
 from gpusar.modes.vsar.options import VsarOptions
 from gpusar.stages.echoes import pulses
@@ -16,22 +18,21 @@ _LEAST_PRF, _CLEAN_PRF = 1.1, 2.0  # times the Doppler from the beam's centre to
 _STILL = 0.25  # velocity cells: clutter that reaches less far is in the first plane alone
 
 
-def checked_array(recording: pulses.Recording) -> tuple[float, float]:
-    """The spacing, and the first blind speed."""
+def checked_array(recording: pulses.Recording) -> Line:
     radar, (channels, count, _) = recording.radar, recording.data.shape
-    spacing, speed, prf, carrier = require(radar, "channel_spacing", "velocity", "prf", "carrier_frequency")
-    if (lag := math.ceil((channels - 1) * spacing / (2 * speed) * prf)) > count / 2:
+    line, (speed, prf) = Line.of(radar, channels), require(radar, "velocity", "prf")
+    if (lag := math.ceil(np.ptp(line.baselines) / (2 * speed) * prf)) > count / 2:
         raise Error(
             f"the last channel leads the first by {lag} of the {count} pulses, so they share too little: "
             "check channel_spacing, in m, and the order of axes"
         )
-    null = 2 * speed / radar.antenna_length if radar.antenna_length else 0
+    null = Geometry.of(radar).first_null or 0
     if prf < _CLEAN_PRF * null:
         problem = f"prf = {prf:g} Hz is too low for the beam, whose Doppler spans {2 * null:.0f} Hz between its nulls"
         if prf < _LEAST_PRF * null:
             raise Error(f"{problem}: the channels cannot be registered")
         warnings.warn(f"{problem}: folded clutter will not cancel", stacklevel=3)
-    return spacing, SPEED_OF_LIGHT / carrier * speed / spacing
+    return line
 
 
 class BlindZone(NamedTuple):
@@ -41,8 +42,6 @@ class BlindZone(NamedTuple):
 
 
 def blind_zone(sea: Clutter, options: VsarOptions, planes: int, blind_speed: float) -> BlindZone:
-    if sea.is_present and planes == 2:
-        warnings.warn("two channels cannot both cancel clutter and measure speed: expect wrong speeds", stacklevel=3)
     cancel = sea.is_present if options.cancel is None else options.cancel
     measured = sea.reach * blind_speed * (sea.reach > _STILL / planes)
     blind = measured if options.blind is None else options.blind

@@ -1,6 +1,7 @@
 """What the clutter in registered images (channels, rows, columns) tells: the channels' errors, and its own speeds."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.maps import highest
 from gpusar.modes.ships.detection.scene import Scene
+from gpusar.modes.vsar.antenna import Line
+from gpusar.modes.vsar.balance import Faults, balance
 
 _PIXELS = 60_000
 _BYTES = 28  # for each of those in each channel
@@ -20,6 +23,7 @@ _LEAST_COHERENCE = 0.15  # between neighbouring channels
 _WIDTHS = 3.5  # of the clutter's speeds, that are blind
 _MEAN_OVER_SPREAD = 0.15  # how far the mean speed of a patch of sea is typically from 0
 _LEAST_SLOPE_ERROR = 3e-4  # cycles per channel
+_HARMLESS_SLOPE = 0.1  # velocity cells
 _EMPTY, _SIDELOBES = 1e-6, 0.05  # of the brightest pixel; of all the energy
 _SILENT = 1e-2  # of the median channel's power
 
@@ -32,14 +36,20 @@ class Clutter:
     is_present: bool
     mean: float = 0.0
     spread: float = 0.0  # rms
+    ragged: int = 0  # gates at each edge, in which it does not cancel
 
     @property
     def reach(self) -> float:
         return abs(self.mean) + _WIDTHS * self.spread
 
 
-def measure_clutter(scene: Scene, images: Array, calibrate: bool) -> Clutter:
+def measure_clutter(scene: Scene, images: Array, line: Line, calibrate: bool) -> Clutter:
+    """To `calibrate`, the images are first balanced in place. What then remains is a gain and a phase for each."""
+    faults = balance(scene, images, _whole_gates(scene)) if calibrate else Faults(False, 0)
+    geometry = scene.geometry
     has_speckle, (covariance, directions) = scene.has_speckle, _covariances(images, _whole_gates(scene))
+    # cycles per channel, if all the squint came from a crab
+    of_squint = line.spacing * abs(geometry.sine(geometry.centroid)) / geometry.wavelength
     channels, levels = len(images), covariance.diagonal().real
     if has_speckle and (silent := np.flatnonzero(levels < _SILENT * np.median(levels))).size:
         raise Error(f"channel {silent[0]} is silent, and the velocity transform needs every channel")
@@ -49,6 +59,11 @@ def measure_clutter(scene: Scene, images: Array, calibrate: bool) -> Clutter:
     # A ship's sidelobes are coherent too, but they light few of the pixels.
     widespread = np.abs(directions.diagonal(-1)).mean() / (directions.diagonal().real.mean() + 1e-30)
     if widespread < max(_LEAST_COHERENCE, 8 / math.sqrt(images.size / channels)):
+        if calibrate and of_squint > _HARMLESS_SLOPE / channels:
+            warnings.warn(
+                "no clutter shows whether the squint comes from a crab, which would shift all radial speeds",
+                stacklevel=3,
+            )
         return Clutter(ones, False)
     coherence = covariance / np.sqrt(np.outer(levels, levels))
     near, far = (float(np.abs(coherence.diagonal(-min(lag, channels - 1))).mean()) for lag in (1, 2))
@@ -57,7 +72,7 @@ def measure_clutter(scene: Scene, images: Array, calibrate: bool) -> Clutter:
     spread = math.sqrt(max(math.log(near / max(far, 1e-9)), 0) / (6 * np.pi**2))
     steps = coherence.diagonal(-1)
     phase = np.append(0, np.cumsum(np.angle(steps / steps.sum()) + np.angle(steps.sum()))) / (2 * np.pi)
-    place = np.arange(channels) - (channels - 1) / 2
+    place = (line.baselines - line.baselines.mean()) / line.spacing
     slope = float(place @ phase / (place @ place))
     if not calibrate:
         return Clutter(ones, True, slope, spread)
@@ -65,9 +80,10 @@ def measure_clutter(scene: Scene, images: Array, calibrate: bool) -> Clutter:
     # A slope is either the channels' or the sea's mean speed. It is shared out by how large each is likely to be.
     uneven = phase - phase.mean() - slope * place
     from_channels = uneven @ uneven / max(channels - 2, 1) / (place @ place) + _LEAST_SLOPE_ERROR**2
+    from_channels += faults.has_crab + of_squint**2
     own = slope * from_channels / (from_channels + (_MEAN_OVER_SPREAD * spread) ** 2)
     gains = np.sqrt(levels / levels.mean()) * np.exp(2j * np.pi * (uneven + own * place))
-    return Clutter(gains, True, slope - own, spread)
+    return Clutter(gains, True, slope - own, spread, faults.ragged)
 
 
 def _whole_gates(scene: Scene) -> int:

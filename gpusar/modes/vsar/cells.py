@@ -23,6 +23,7 @@ class CellScene(Scene):
     """A *cell* is a block of pixels with enough independent looks to tell a plane's residue of clutter from speckle."""
 
     separation: float  # m: bright parts that are nearer than this are one ship
+    ragged: int = 0  # gates at each edge, that are not searched
 
     @classmethod
     def of(cls, image: Image, separation: float) -> "CellScene":
@@ -49,7 +50,8 @@ class CellScene(Scene):
         """`recorded_share` at the centre of every cell."""
         sizes = zip(self.image.data.shape, self.cell, strict=True)
         rows, columns = ((np.arange(math.ceil(pixels / size)) + 0.5) * size for pixels, size in sizes)
-        return self.recorded_share(rows[:, None], columns)
+        from_the_edge = np.minimum(columns, len(self.image.range) - columns) - self.cell[1] / 2
+        return self.recorded_share(rows[:, None], columns) * ((from_the_edge >= self.ragged) | (not self.ragged))
 
     @cached_property
     def sidelobe_response(self) -> tuple[list[int], list[int], np.ndarray]:

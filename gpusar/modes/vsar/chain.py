@@ -1,8 +1,7 @@
 """Cube -> registered focusing -> calibration -> velocity cube -> CFAR per plane -> speeds -> true places."""
 
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from gpusar.backend.arrays import working_on
 from gpusar.backend.stopwatch import stage
@@ -15,11 +14,13 @@ from gpusar.model.ships import ShipScene
 from gpusar.modes.focus.chain import focus_channels
 from gpusar.modes.focus.options import FocusOptions
 from gpusar.modes.vsar import blind_speeds, velocity_cube
+from gpusar.modes.vsar.antenna import Line
 from gpusar.modes.vsar.calibration import measure_clutter
 from gpusar.modes.vsar.cells import CellScene
 from gpusar.modes.vsar.options import VsarOptions
 from gpusar.modes.vsar.relocation import relocated_ships
 from gpusar.stages.echoes import pulses
+from gpusar.stages.echoes.motion import chain as motion
 
 _MOST_CHANNELS = 64
 
@@ -46,7 +47,7 @@ def vsar(
 
     cancel: subtract the channels' mean, which holds all that is still. Default: if there is clutter.
     blind: m/s; radial speeds this near to a blind speed are not searched. Default: from the clutter's own speeds.
-    calibrate: True (the default) takes each channel's gain and phase from the clutter, if there is any.
+    calibrate: True (the default) takes each channel's gain, phase and delay, and any crab, from the clutter.
     imager: how frames are drawn, as `method` of `ships`.
     The others are as for `ships`, but `separation` defaults to 20 m.
     Returns `.image` (of channel 0), `.composed`, `.ships`, `.ghosts` and `.channel_gains`.
@@ -66,27 +67,28 @@ def vsar(
         clean=clean,
     )
     require(echoes.radar, *missing_keys(echoes.radar, echoes.times is not None))
-    recording = pulses.checked_cube(replace(echoes, radar=replace(echoes.radar, orbit=None)), "vsar", _MOST_CHANNELS)
-    spacing, blind_speed = blind_speeds.checked_array(recording)
-
+    recording = motion.on_its_line(pulses.checked_cube(echoes, "vsar", _MOST_CHANNELS))
+    line = blind_speeds.checked_array(recording)
     recording = pulses.admitted(recording, options)
     with working_on(recording.data):
-        image, cube = _registered_images(recording, spacing, options)
+        image, cube = _registered_images(recording, line, options)
         with stage("velocity cube", cube):
             scene = CellScene.of(image, options.separation)
-            sea = measure_clutter(scene, cube, options.calibrate)
-            cube = velocity_cube.to_planes(cube, sea.gains)
-            zone = blind_speeds.blind_zone(sea, options, len(cube), blind_speed)
+            sea = measure_clutter(scene, cube, line, options.calibrate)
+            scene = replace(scene, ragged=sea.ragged) if sea.ragged else scene
+            cube = velocity_cube.to_planes(cube, sea.gains, sea.ragged)
+            zone = blind_speeds.blind_zone(sea, options, len(cube), line.blind_speed)
         with stage("detect", cube):
-            movers = velocity_cube.search(scene, cube, zone.searched, spacing, options.pfa, options.clutter)
+            movers = velocity_cube.search(scene, cube, zone.searched, line, options.pfa, options.clutter)
         with stage("refocus", cube):
-            ships, ghosts, composed = relocated_ships(scene, cube, movers, spacing, zone, options.imager)
+            ships, ghosts, composed = relocated_ships(scene, cube, movers, line, zone, options.imager)
     used = replace(options, cancel=zone.cancel, blind=zone.half_width).named(*added_by(VsarOptions, FocusOptions))
     return ShipScene(image, ships, ghosts, used, composed=composed, channel_gains=sea.gains)
 
 
-def _registered_images(recording: pulses.Recording, spacing: float, options: VsarOptions) -> tuple[Image, Array]:
+def _registered_images(recording: pulses.Recording, line: Line, options: VsarOptions) -> tuple[Image, Array]:
     """The first channel's image, and those of all. They share the first one's Doppler centroid."""
     with stage("centroid", recording.data):
-        first = pulses.with_background_centroid(recording._replace(data=recording.data[0]), None, options)
-    return focus_channels(recording._replace(radar=first.radar), options, spacing * np.arange(len(recording.data)))
+        estimate = partial(pulses.with_background_centroid, objects=None, options=options)
+        first = motion.centred(recording._replace(data=recording.data[0]), estimate)
+    return focus_channels(recording._replace(radar=first.radar), options, line.baselines)

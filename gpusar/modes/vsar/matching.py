@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, phasor
+from gpusar.backend.arrays import beside, fast_size, phasor, power
 from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.modes.ships.refocusing.chips import Chips, range_centres, range_frequencies
+from gpusar.modes.vsar.antenna import Line
 from gpusar.ops.channel_sum import channel_sum
 
 LEAST_NORM = 1e-2  # of a steering vector's, that cancellation is taken to leave
@@ -38,17 +39,19 @@ class Matcher(NamedTuple):
     cosine: float
     spacing: float
     cancels: float  # 1 if the channels' mean is taken off, else 0
+    places: Array | None  # (channels,) in spacings, if they are uneven
 
     @classmethod
-    def of(cls, scene: Scene, chips: Chips, spacing: float, cancels: bool) -> "Matcher":
+    def of(cls, scene: Scene, chips: Chips, line: Line, cancels: bool) -> "Matcher":
         geometry, closest = scene.geometry, scene.position(0, chips.boxes[:, 2] + chips.boxes[:, 3] / 2)[1]
         size, carrier = fast_size(chips.frames.gates + 2), 2 / geometry.wavelength
         doppler, centres = beside(chips.spectra, chips.doppler), beside(chips.spectra, range_centres(scene, chips))
         squint = geometry.sine(geometry.centroid), geometry.cosine(geometry.centroid)
-        numbers = map(float, (geometry.wavelength, geometry.velocity, *squint, spacing, cancels))
+        numbers = map(float, (geometry.wavelength, geometry.velocity, *squint, line.unit, cancels))
         spectra, places = range_spectra(chips.spectra, size, float(cancels)), [closest, 0 * closest + geometry.centroid]
         wavenumber = _wavenumbers(centres, size, carrier, float(scene.spacing[1]))
-        return cls._make([spectra, doppler, wavenumber, *beside(doppler, places), *numbers])
+        uneven = None if line.is_even else beside(doppler, line.baselines / line.unit)
+        return cls._make([spectra, doppler, wavenumber, *beside(doppler, places), *numbers, uneven])
 
     @property
     def blind_speed(self) -> float:
@@ -88,10 +91,22 @@ class Matcher(NamedTuple):
     def summed(self, step: Array) -> tuple[Array, Array, Array]:
         """The channels added in phase; the squared norm of those weights; and the mean of the steering vector."""
         channels = self.spectra.shape[0]
-        total = channel_sum(self.spectra, step) if step.ndim == 4 else channel_sum(self.spectra, step[None])[0]
-        turn = (step - np.rint(step)).astype(np.float32) * np.float32(np.pi) + np.float32(1e-6)
-        alike = np.sin(channels * turn) / (channels * np.sin(turn))
-        return total, channels * np.maximum(1 - self.cancels * alike**2, np.float32(LEAST_NORM)), alike
+        if self.places is not None:
+            steering = phasor(self.places[(slice(None), *[None] * step.ndim)] * step)
+            total = ((self.spectra[:, None] if step.ndim == 4 else self.spectra) * steering.conj()).sum(axis=0)
+            alike = power(mean := steering.mean(axis=0))
+        else:
+            total = channel_sum(self.spectra, step) if step.ndim == 4 else channel_sum(self.spectra, step[None])[0]
+            turn = (step - np.rint(step)).astype(np.float32) * np.float32(np.pi) + np.float32(1e-6)
+            mean = np.sin(channels * turn) / (channels * np.sin(turn))
+            alike = mean**2
+        return total, channels * np.maximum(1 - self.cancels * alike, np.float32(LEAST_NORM)), mean
+
+    def in_the_mean(self, step: Array, mean: Array) -> Array:
+        """A ship's share of the channels' mean. For even channels `summed` leaves out the phase of that."""
+        return (
+            mean if self.places is not None else mean * phasor((step - np.rint(step)) * (self.spectra.shape[0] - 1) / 2)
+        )
 
     def beam(self, speeds: Speeds) -> Array:
         """Refocused spectra, for `in_gates`. Their noise is the same whatever the speeds."""

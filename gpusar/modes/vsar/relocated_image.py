@@ -58,10 +58,7 @@ def _parts(matcher: Matcher, speeds: Speeds, weights: Array) -> Array:
     focus, step = matcher.filters(speeds)
     total, norm, alike = matcher.summed(step)
     ship, weights = total / norm, weights[..., None]
-    trace, sharp = (
-        ship * alike * phasor((step - np.rint(step)) * (matcher.spectra.shape[0] - 1) / 2),
-        ship * phasor(focus),
-    )
+    trace, sharp = ship * matcher.in_the_mean(step, alike), ship * phasor(focus)
     return np.stack([ship, sharp, -trace * weights, sharp * weights])
 
 

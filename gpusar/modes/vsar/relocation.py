@@ -1,11 +1,12 @@
 """From the movers found in a velocity cube to the list of ships, each with its speeds and its true place."""
 
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import contiguous, phasor, to_host
+from gpusar.backend.arrays import beside, contiguous, phasor, power, to_host
 from gpusar.backend.fusion import fused
 from gpusar.backend.tables import kept_table
 from gpusar.model.samples import Array
@@ -15,10 +16,12 @@ from gpusar.modes.ships.cutouts import Cutouts
 from gpusar.modes.ships.detection.competition import beaten
 from gpusar.modes.ships.detection.lobes import Lobes
 from gpusar.modes.ships.detection.rectangles import Table
+from gpusar.modes.ships.detection.scene import FASTEST_SHIP
 from gpusar.modes.ships.refocusing.chips import Chips, cut_chips, oversampled
 from gpusar.modes.ships.refocusing.refocus import Measures, Refocused
 from gpusar.modes.ships.refocusing.ship_list import list_ships
 from gpusar.modes.vsar import relocated_image, velocity_estimation
+from gpusar.modes.vsar.antenna import Line
 from gpusar.modes.vsar.blind_speeds import BlindZone
 from gpusar.modes.vsar.cells import CellScene
 from gpusar.modes.vsar.matching import Matcher, Speeds, in_gates
@@ -31,7 +34,10 @@ _NEAR_BLIND = 0.75  # velocity cells beyond the blind zone
 _SAME_RADIAL, _SAME_ALONG = 0.3, 4.0  # velocity cells; m/s
 _SAME_PLACE = 2.5  # times the separation
 _SOURCE_DB = (0.25, 0.4), (20, 0)  # how much brighter a ghost's source is, by the ghost's Doppler in PRFs
+_OWN_BEAM = 1.5  # in favour of a ship, whose smear raises its own background
 _TRACK_POINTS = 9
+_ALIKE = 0.8  # of a ship's amplitude, that is in the channels' mean
+_LEAST_ERROR = 0.005  # velocity cells
 
 
 class _Figures(NamedTuple):
@@ -50,26 +56,29 @@ class _Figures(NamedTuple):
     time: Array  # abeam
     distance: Array
     centroid: Array  # Hz, as measured
+    level: Array  # of the chip's background, in the ship's own beam
 
     def only(self, chosen: Array) -> "_Figures":
         return _Figures(*(column[chosen] for column in self))
 
 
 def relocated_ships(
-    scene: CellScene, cube: Array, movers: Movers, spacing: float, zone: BlindZone, imager: str
+    scene: CellScene, cube: Array, movers: Movers, line: Line, zone: BlindZone, imager: str
 ) -> tuple[list[Ship], list[Detection], Array]:
     """The ships, the azimuth ghosts and the composed image."""
     if not movers.candidates:
         return [], [], cube[0].copy()
     planes, back = cut_chips(scene, _cutouts(scene, movers), cube), kept_table(cube, _to_channels, len(cube))
     chips = replace(planes, spectra=(back @ planes.spectra.reshape(len(cube), -1)).reshape(planes.spectra.shape))
-    matcher = Matcher.of(scene, chips, spacing, zone.cancel and len(cube) > 2)  # two less their mean tell no speed
-    spectrum, frequency = velocity_estimation.velocity_spectrum(matcher, chips, np.array(movers.planes))
-    matcher, speeds = velocity_estimation.measure_speeds(scene, matcher, chips, frequency)
-    carrier, cell = chips.carrier(scene.geometry.prf), matcher.blind_speed / len(cube)
+    matcher, cell = Matcher.of(scene, chips, line, zone.cancel), line.blind_speed / len(cube)
+    shown = Matcher.of(scene, chips, line, False) if zone.cancel and len(cube) == 2 else matcher
+    spectrum, frequency = velocity_estimation.velocity_spectrum(shown, chips, line, np.array(movers.planes))
+    matcher, speeds, error = velocity_estimation.measure_speeds(scene, matcher, chips, spectrum, frequency, cell)
+    carrier = chips.carrier(scene.geometry.prf)
     sharp, figures = _refocused(scene, matcher, chips, speeds, carrier)
 
-    is_bright = sharp.measures.contrast >= movers.least_contrast
+    # Near a blind speed a beam gathers more of the clutter's residue than any plane shows.
+    is_bright = np.minimum(sharp.measures.contrast, _OWN_BEAM * figures.peak / figures.level) >= movers.least_contrast
     is_ghost = is_bright & _are_ghosts(scene, figures, np.array(movers.sources))
     ghosts = records.detections(scene.image, figures.row[is_ghost], figures.column[is_ghost])
     listed, (time, closest) = (
@@ -84,13 +93,24 @@ def relocated_ships(
     if not (chosen := np.flatnonzero(listed)).size:
         return [], ghosts, composed
 
+    if not line.is_even:
+        steering = np.exp(-2j * np.pi * np.outer(np.fft.fftfreq(len(cube)), line.baselines / line.spacing)) / len(cube)
+        steered = beside(cube, steering, np.complex64) @ chips.spectra.reshape(len(cube), -1)
+        planes = replace(planes, spectra=steered.reshape(chips.spectra.shape))
     cubes, spectrum = relocated_image.velocity_cubes(matcher, planes, speeds, carrier), to_host(spectrum)
-    axes = {
-        name: (np.arange(size) - size // 2) / size * matcher.blind_speed
-        for name, size in (("cube_velocities", len(cube)), ("spectrum_velocities", spectrum.shape[1]))
+    sizes = {
+        "cube_velocities": (len(cube), line.blind_speed),
+        "spectrum_velocities": (spectrum.shape[1], matcher.blind_speed),
     }
+    axes = {name: (np.arange(size) - size // 2) / size * span for name, (size, span) in sizes.items()}
     chips, sharp, figures = replace(chips, spectra=sharp.spectra).only(chosen), sharp.only(chosen), figures.only(chosen)
-    motions = _motions(figures, matcher.blind_speed, zone.half_width + _NEAR_BLIND * cell)
+    errors = (
+        _radial_errors(line, figures.radial, sharp.measures.contrast, zone.cancel)
+        if error is None
+        else to_host(error)[chosen]
+    )
+    motions = _motions(scene, figures, line, zone.half_width + _NEAR_BLIND * cell) | {"radial_velocity_error": errors}
+    _warn_if_unfocused(scene, figures)
 
     def with_cube(ship: Ship, index: int, height: int, track: np.ndarray) -> Ship:
         (rows, columns), first = ship.chip.after.shape, cubes.shape[2] // 2 - OVERSAMPLING * (height // 2)
@@ -159,8 +179,15 @@ def _measured(
     )
     place = velocity_estimation.abeam(matcher, speeds, time + row / prf, closest + column * step)
     figures = first, np.minimum(first, second), peak, row, column, *speeds, matcher.relative(speeds)[1], blur
-    table = np.stack([*figures, matcher.anchor, *place, centroid])
+    table = np.stack([*figures, matcher.anchor, *place, centroid, _level(after, peak)])
     return before, np.where((second < first)[:, None, None], after, before), table
+
+
+def _level(images: Array, peak: Array) -> Array:
+    """The mean power of speckle that has their geometric mean, which a ship hardly raises. A formula."""
+    strength, least = power(images), 1e-9 * peak[:, None, None] + np.float32(1e-30)
+    logs = np.log(np.maximum(strength, least)) * (strength > least)
+    return np.exp(logs.sum(axis=(1, 2)) / ((strength > least).sum(axis=(1, 2)) + 1) + np.euler_gamma)
 
 
 def _are_ghosts(scene: CellScene, figures: _Figures, sources: np.ndarray) -> np.ndarray:
@@ -184,15 +211,40 @@ def _distinct(scene: CellScene, figures: _Figures, is_chosen: np.ndarray, cell: 
     return is_chosen & ~beaten(brighter, fainter, len(is_chosen))
 
 
-def _motions(figures: _Figures, blind_speed: float, near: float) -> Table:
+def _motions(scene: CellScene, figures: _Figures, line: Line, near: float) -> Table:
+    steering = np.exp(2j * np.pi * np.outer(figures.radial / line.blind_speed, line.baselines / line.spacing))
+    if line.is_even:
+        is_near = abs((figures.radial + line.blind_speed / 2) % line.blind_speed - line.blind_speed / 2) < near
+    else:
+        is_near = (abs(figures.radial) < near) | (abs(steering.mean(axis=1)) > _ALIKE)
     return {
         "radial_velocity": figures.radial,
-        "along_track_velocity": figures.along,
+        "along_track_velocity": figures.along * scene.geometry.velocity / scene.geometry.platform_speed,
         "relocated_azimuth": figures.time,
         "relocated_range": figures.distance,
         "assumed_position": np.zeros(len(figures.radial), bool),
-        "near_blind_speed": abs((figures.radial + blind_speed / 2) % blind_speed - blind_speed / 2) < near,
+        "near_blind_speed": is_near,
     }
+
+
+def _radial_errors(line: Line, radial: np.ndarray, contrast: np.ndarray, cancels: bool) -> np.ndarray:
+    """m/s: Cramer and Rao's bound for the brightest point, with a floor for what calibration leaves."""
+    places = line.baselines / line.spacing
+    steering = np.exp(2j * np.pi * np.outer(radial / line.blind_speed, places))
+    own, slope = (values - cancels * values.mean(axis=1, keepdims=True) for values in (steering, steering * places))
+    norm = np.vecdot(own, own).real + 1e-9
+    leverage = np.vecdot(slope, slope).real / norm - abs(np.vecdot(own, slope) / norm) ** 2
+    cycles = np.hypot(1 / (2 * np.pi * np.sqrt(2 * contrast * leverage.clip(1e-4))), _LEAST_ERROR / len(places))
+    return line.blind_speed * cycles
+
+
+def _warn_if_unfocused(scene: CellScene, figures: _Figures) -> None:
+    if count := int((abs(figures.along) > min(FASTEST_SHIP, scene.geometry.velocity / 2)).sum()):
+        warnings.warn(
+            f"the search for the along-track speed ran to its limit for {count} of the ships, so their speeds and "
+            "places are wrong: check velocity, and give a track if the flight sways",
+            stacklevel=4,
+        )
 
 
 def _tracks(scene: CellScene, figures: _Figures) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""The transform across registered channels, and the search of its planes. Plane k holds k / channels cycles."""
+"""The transform across registered channels, and the search of its planes. Plane k holds k / channels cycles.
+
+Uneven channels take the same transform. Its first plane still holds all that is still, but a ship fills several others.
+"""
 
 import math
 from collections.abc import Iterable
@@ -13,6 +16,7 @@ from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import FASTEST_SHIP
 from gpusar.modes.ships.detection.sensor import LONGEST_SHIP
 from gpusar.modes.ships.ghosts import replicas
+from gpusar.modes.vsar.antenna import Line
 from gpusar.modes.vsar.cells import CellScene
 from gpusar.modes.vsar.cfar_maps import CellMaps, detect
 from gpusar.modes.vsar.clustering import Candidate, group
@@ -39,15 +43,19 @@ def transform(channels: int) -> np.ndarray:
     return np.fft.fft(np.eye(channels)) / channels
 
 
-def to_planes(images: Array, gains: np.ndarray) -> Array:
-    """In place, with the channels' gains divided out."""
+def to_planes(images: Array, gains: np.ndarray, ragged: int) -> Array:
+    """In place, with the channels' gains divided out. What does not cancel in the `ragged` gates is faded out."""
     matrix = beside(images, transform(len(images)) / gains, np.complex64)
     for rows in pieces(images, 24 * len(images) * images.shape[2], axis=1):
         images[:, rows] = (matrix @ images[:, rows].reshape(len(images), -1)).reshape(len(images), -1, images.shape[2])
+    if ragged:
+        ramp = np.arange(1, ragged + 1, dtype=np.float32) / (ragged + 1)
+        for gates, weights in (slice(ragged), ramp), (slice(-ragged, None), ramp[::-1]):
+            images[1:, :, gates] = images[1:, :, gates] * beside(images, weights)
     return images
 
 
-def search(scene: CellScene, cube: Array, searched: np.ndarray, spacing: float, pfa: float, clutter: str) -> Movers:
+def search(scene: CellScene, cube: Array, searched: np.ndarray, line: Line, pfa: float, clutter: str) -> Movers:
     """`searched` (planes,) tells which are outside the blind zone. The others still show what leaks from them."""
     maps = detect(scene, cube, pfa, clutter)
     excess = np.maximum(maps.mean - maps.background, 0) * maps.hit
@@ -70,7 +78,7 @@ def search(scene: CellScene, cube: Array, searched: np.ndarray, spacing: float, 
     centres, peaks = np.reshape([c.centre for c in candidates], (-1, 2)).T, np.array([c.peak for c in candidates])
     copies = replicas(scene, (edges * np.repeat(scene.cell, 2)).T, centres, peaks, np.array([0, scene.cell[1]]))
     sources = [
-        math.inf if is_replica else _source(scene, one, plane, excess, spacing) / one.strongest_cell
+        math.inf if is_replica else _source(scene, one, plane, excess, line) / one.strongest_cell
         for (one, plane), is_replica in zip(objects, copies, strict=True)
     ]
     least = maps.least_contrast[[plane for _, plane in objects]]
@@ -144,11 +152,11 @@ def _union(one: slice, other: slice) -> slice:
     return slice(min(one.start, other.start), max(one.stop, other.stop))
 
 
-def _source(scene: CellScene, found: Candidate, plane: int, excess: np.ndarray, spacing: float) -> float:
+def _source(scene: CellScene, found: Candidate, plane: int, excess: np.ndarray, line: Line) -> float:
     """Doppler that the PRF folds is drawn one ambiguity away, and registration gives it the wrong speed."""
     geometry, closest = scene.geometry, scene.position(0, found.centre[1])[1]
     rows = geometry.prf**2 / -geometry.doppler_rate(geometry.centroid, closest) / scene.cell[0]
-    shift, planes = geometry.prf * spacing / (2 * geometry.velocity) * len(excess), np.arange(len(excess))
+    shift, planes = geometry.prf * line.spacing / (2 * geometry.velocity) * len(excess), np.arange(len(excess))
     migration = closest * np.ptp(1 / geometry.cosine(geometry.centroid + geometry.prf * np.array([-1, 0, 1])))
     reach = _GHOST_CELLS + math.ceil(scene.blur(FASTEST_SHIP, closest) * geometry.prf**2 / 2 / scene.cell[0])
     across = 1 + math.ceil(migration / scene.spacing[1] / scene.cell[1])
@@ -157,6 +165,6 @@ def _source(scene: CellScene, found: Candidate, plane: int, excess: np.ndarray, 
     for side in -1, 1:
         first, last = (round(edge + side * rows) for edge in (found.rows.start - reach, found.rows.stop + reach))
         # The source's own plane is off by what its along-track speed adds at the band's edge.
-        near = _apart(planes, plane + side * shift, len(excess)) <= 1 + 0.04 * shift
+        near = _apart(planes, plane + side * shift, len(excess)) <= (1 + 0.04 * shift if line.is_even else np.inf)
         brightest = excess[near, max(first, 0) : max(last, 0), columns].max(initial=brightest)
     return float(brightest)

@@ -9,6 +9,8 @@ from gpusar.backend.tables import kept_table
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import FASTEST_SHIP, Scene
 from gpusar.modes.ships.refocusing.chips import Chips, signed
+from gpusar.modes.vsar import two_channels
+from gpusar.modes.vsar.antenna import Line
 from gpusar.modes.vsar.matching import LEAST_NORM, Matcher, Speeds, in_gates
 from gpusar.ops.peaks import vertex
 from gpusar.ops.rate_search import rate_search
@@ -19,17 +21,19 @@ SPECTRUM_POINTS = 1024
 
 _BRIGHT_PART, _OVER_SEA = 0.05, 6.0
 _NEAR_PLANES = 1.5
+_PRIOR = 0.5  # of the beam's band: wide, so that it chooses a peak and does not move it
 _FIRST_STEP = 0.15  # of a velocity cell
 
 
-def velocity_spectrum(matcher: Matcher, chips: Chips, planes: np.ndarray) -> tuple[Array, Array]:
+def velocity_spectrum(matcher: Matcher, chips: Chips, line: Line, planes: np.ndarray) -> tuple[Array, Array]:
     """(ships, points): the power of each ship's bright pixels over velocity frequency; and (ships,) where it peaks."""
     channels, ships = matcher.spectra.shape[:2]
     images = ifft(in_gates(matcher.spectra.copy(), chips.frames.gates), overwrite=True).reshape(channels, ships, -1)
     detected = np.exp(-2j * np.pi * np.outer(np.arange(channels), planes) / channels).astype(np.complex64)
     bright = _bright_pixels(images, detected, chips.sea.astype(np.float32))
-    tables = kept_table(images, _steering, channels, matcher.cancels)
-    return _spectrum(bright @ bright.conj().swapaxes(1, 2), *tables, planes / channels)
+    tables = kept_table(images, _steering, tuple(line.baselines / line.unit), matcher.cancels)
+    reach = _NEAR_PLANES / channels if line.is_even else 1.0
+    return _spectrum(bright @ bright.conj().swapaxes(1, 2), *tables, planes / channels, reach)
 
 
 @fused(rows=1)
@@ -38,30 +42,40 @@ def _bright_pixels(images: Array, detected: Array, sea: Array) -> Array:
     return (images * is_bright).swapaxes(0, 1).copy()
 
 
-def _steering(channels: int, cancels: float) -> tuple[np.ndarray, np.ndarray]:
+def _steering(places: tuple[float, ...], cancels: float) -> tuple[np.ndarray, np.ndarray]:
     frequency = np.fft.fftshift(np.fft.fftfreq(SPECTRUM_POINTS))
-    steering = np.exp(2j * np.pi * np.outer(np.arange(channels), frequency))
+    steering = np.exp(2j * np.pi * np.outer(places, frequency))
     norm = np.maximum(1 - cancels * np.abs(steering.mean(axis=0)) ** 2, LEAST_NORM)
-    return (steering / np.sqrt(norm) / channels).astype(np.complex64), frequency
+    return (steering / np.sqrt(norm) / len(places)).astype(np.complex64), frequency
 
 
 @fused(rows=1)
-def _spectrum(covariance: Array, steering: Array, frequency: Array, own: Array) -> tuple[Array, Array]:
+def _spectrum(covariance: Array, steering: Array, frequency: Array, own: Array, reach: float) -> tuple[Array, Array]:
     spectrum = ((covariance @ steering) * steering.conj()).sum(axis=1).real
-    is_near = abs((frequency - own[:, None] + 0.5) % 1 - 0.5) <= _NEAR_PLANES / steering.shape[0]
+    is_near = abs((frequency - own[:, None] + 0.5) % 1 - 0.5) <= reach
     highest = np.maximum(spectrum.max(axis=1, keepdims=True), np.float32(1e-30))
     return spectrum / highest, frequency[(spectrum * is_near).argmax(axis=1)]
 
 
-def measure_speeds(scene: Scene, matcher: Matcher, chips: Chips, frequency: Array) -> tuple[Matcher, Speeds]:
-    """From each ship's velocity frequency: unwrapping, the along-track speed by least entropy, then both refined."""
+def measure_speeds(
+    scene: Scene, matcher: Matcher, chips: Chips, spectrum: Array, frequency: Array, cell: float
+) -> tuple[Matcher, Speeds, Array | None]:
+    """From each ship's velocity spectrum: unwrapping, the along-track speed by least entropy, then both refined.
+
+    Two channels less their mean tell no speed. Theirs is found in another way, and its error is returned too.
+    """
     geometry, gates, near = scene.geometry, chips.frames.gates, scene.position(0, chips.boxes[:, 2])[1]
+    is_pair, error = bool(matcher.cancels) and len(matcher.spectra) == 2, None
 
     def beam(speeds: Speeds) -> Array:
         return in_gates(_beam(matcher, speeds), gates)
 
-    own = own_part(beam(_wrapped(matcher, frequency)), chips, scene)
+    own = own_part(beam(_wrapped(matcher, 0 * frequency + 0.5 if is_pair else frequency)), chips, scene)
     centroid, across = autofocus.centroid(own, matcher.doppler)[0], (near, float(scene.spacing[1]))
+    if is_pair or matcher.places is not None:
+        coarse = (geometry.centroid - centroid) * (geometry.wavelength / 2 / matcher.blind_speed)
+        width = _PRIOR * scene.dwell_band * geometry.wavelength / 2 / matcher.blind_speed
+        frequency = coarse if is_pair else _likeliest(spectrum, coarse, float(width))
     speeds, closest, anchor, offset = _unwrapped(matcher, frequency, own, centroid, float(geometry.centroid), *across)
     matcher = matcher._replace(closest=closest, anchor=anchor)
     span, smear = min(FASTEST_SHIP, geometry.velocity / 2), scene.longest_smear / scene.resolution[0]
@@ -69,16 +83,26 @@ def measure_speeds(scene: Scene, matcher: Matcher, chips: Chips, frequency: Arra
         strongest, zooms = autofocus.strongest_gates(beam(speeds)), max(autofocus.zooms_for(share * smear) - 1, 1)
         blur = rate_search(strongest, offset, share * scene.blur(span, near), zooms)
         speeds = speeds._replace(along=_along_for(matcher, speeds, blur))
+        if is_pair and error is None:
+            radial, error = two_channels.radial_speed(scene, matcher, chips, speeds)
+            speeds = speeds._replace(radial=radial)
     # Weighted by its own Doppler spectrum, the ship's brightness is a matched filter's, which noise moves the least.
     weight = _weight(own_part(beam(speeds), chips, scene))
-    steps = np.array([_FIRST_STEP * matcher.blind_speed / len(matcher.spectra), span / max(smear, 8) / 2])
-    for step in np.vstack([np.diag(steps), np.diag(0.4 * steps)]).tolist():
+    steps = np.diag([_FIRST_STEP * cell, span / max(smear, 8) / 2])[int(is_pair) :]
+    for step in np.vstack([steps, 0.4 * steps]).tolist():
         trials = _weighted(in_gates(_trial_beams(matcher, speeds, *step), gates), weight)
         speeds = _climbed(speeds, ifft(trials, overwrite=True, scaled=False), *step)
-    return matcher, speeds
+    return matcher, speeds, error
 
 
 _beam, _along_for = fused()(Matcher.beam), fused()(Matcher.along_for)
+
+
+@fused(rows=1)
+def _likeliest(spectrum: Array, coarse: Array, width: float) -> Array:
+    """An uneven array has several high peaks. The Doppler centroid tells which is the ship's."""
+    frequency = (np.arange(SPECTRUM_POINTS, like=spectrum) - SPECTRUM_POINTS // 2) / SPECTRUM_POINTS
+    return frequency[(spectrum * np.exp(-0.5 * ((frequency - coarse[:, None]) / width) ** 2)).argmax(axis=1)]
 
 
 @fused()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusar.backend.arrays import fast_size, phasor, power
+from gpusar.backend.arrays import fast_size, phasor, power, to_host
 from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.storage.stored import Stored
 from gpusar.backend.tables import kept_table
@@ -40,6 +40,17 @@ def warn_if_misread(data: Array, radar: Radar) -> None:
         warnings.warn(f"the picture will not focus as the echoes are described: {remedy}", stacklevel=1)
 
 
+def warn_if_raw(data: Array, radar: Radar) -> None:
+    """For pulses in memory that are taken as compressed, though a chirp is described."""
+    if radar.chirp_rate and radar.sample_rate and data.shape[1] >= _SHORTEST_CHIRP:
+        lines = to_host(data[:: -(-len(data) // (_PLACES * _LINES))])
+        with np.errstate(all="ignore"):
+            if next(_gains(lines, radar.chirp_rate / radar.sample_rate**2)) > _SURELY_RIGHT:
+                warnings.warn(
+                    "the pulses look raw, but are taken as compressed: set range_compressed=false", stacklevel=3
+                )
+
+
 def _readings(data: Array, rate: float) -> Iterator[tuple[float, str]]:
     """The gain of each, and what to tell the user. The stated one is first. `rate` is in cycles per sample squared."""
     channel, take = (0,) * (data.ndim - 2), data.read if isinstance(data, Stored) else data.__getitem__
@@ -55,6 +66,10 @@ def _readings(data: Array, rate: float) -> Iterator[tuple[float, str]]:
     yield max(real), "they are real samples, and not pairs of I and Q (set real_samples=true)"
     turned = np.hstack([take((*channel, slice(_LONGEST // 4), columns)) for columns in runs(data.shape[-1])])
     right, wrong = _gains(turned.T, rate, -rate)  # a ship's own edges in azimuth count under either sign
+    if right > _LEAST_GAIN:  # a ship's chirp in azimuth may match by chance, and the first lines may have missed it
+        brightest = np.argsort(power(turned).sum(axis=1))[-_LINES:].tolist()
+        own = np.vstack([take((*channel, slice(row, row + 1), slice(_LONGEST))) for row in brightest])
+        wrong = max(wrong, _CLEARLY * next(_gains(own, rate)))
     yield right - max(wrong, 0), "their axes are transposed (set axes the other way round: axes=[range,pulse])"
 
 

@@ -143,7 +143,7 @@ def test_the_devices_agree_and_the_cube_stays_on_the_gpu(emulator):
     on_gpu, expected = echoes.to("cuda"), gpusar.dbs(echoes)
     with emulator.record() as seen:
         result = gpusar.dbs(on_gpu)
-    assert seen.bytes["d2h"] < 200
+    assert seen.bytes["d2h"] < 400
     assert sum(count for name, count in seen.launches.items() if name.startswith("burg")) == 2  # the map, the patch
     assert seen.launches["mosaic"] == 3
     assert error(np.nan_to_num(result.image.get()), np.nan_to_num(expected.image)) < 1e-2

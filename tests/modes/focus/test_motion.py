@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers.runs import budget, run
-from helpers.scenes import C, error, host
-from scipy.signal import resample
+from helpers.scenes import C, error, host, peak_db
 
 import gpusar
 from gpusar import sim
@@ -23,16 +22,6 @@ SWAYS = {
     "up and down": lambda t: (0, 0, 2 * np.sin(1.3 * t + 2)),
     "all ways": lambda t: (1.5 * np.sin(t), 2 * np.sin(1.6 * t), 2 * np.cos(2 * t)),
 }
-
-
-def peak_db(pixels):
-    """Between the samples too. Each band is first moved to the middle."""
-    row = abs(pixels).max(axis=1).argmax()
-    patch = pixels[row - 32 : row + 32]
-    for _ in range(2):
-        turn = np.angle(np.vdot(patch[:-1], patch[1:]))
-        patch = resample(patch * np.exp(-1j * turn * np.arange(len(patch)))[:, None], 8 * len(patch)).T
-    return 20 * np.log10(abs(patch).max())
 
 
 def responses(image):

@@ -167,7 +167,6 @@ def test_folded_doppler_is_a_ghost():
 
 
 @pytest.mark.parametrize(("channels", "spacing"), [(2, 6), (3, 6), (10, 1)])
-@pytest.mark.filterwarnings("ignore:two channels")
 def test_other_arrays(channels, spacing):
     ship = only_ship(Mover(amplitude=10), shape=(channels, 768, 128), spacing=spacing, clutter_db=5)
     assert (errors(ship, Mover()) < [0.15, 0.5, 1.5]).all()

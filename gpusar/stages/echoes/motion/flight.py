@@ -122,3 +122,10 @@ def _over_the_earth(radar: Radar, times: np.ndarray, places: np.ndarray) -> tupl
     before, here, after = (upwards(own) * (ground(own) + heights.mean())[:, None] for own in (at - 0.5, at, at + 0.5))
     line = replace(radar, orbit=np.column_stack([at, here, after - before]))
     return line, Flight(offsets, float(heights.mean()), EARTH_RADIUS)
+
+
+def warn_if_logged(mode: str, radar: Radar) -> None:
+    """For the modes that follow a target, and not the ground."""
+    for name in "track", "orbit":
+        if getattr(radar, name) is not None:
+            warnings.warn(f"{name} is not used: {mode} takes all motion from the targets' own echoes", stacklevel=1)

@@ -1,0 +1,180 @@
+"""Calibrating a stack on the sea: its roll along the record, and what makes its channels differ.
+
+Afterwards the sea lies at a height of 0, whatever the roll, the cables or the stated altitude.
+"""
+
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusar.backend.arrays import power, to_host
+from gpusar.backend.fusion import fused
+from gpusar.model.samples import Array
+from gpusar.modes.elevation.beamforming import Cube
+from gpusar.modes.elevation.snapshots import turned_to_the_sea
+from gpusar.stages import balancing
+from gpusar.stages.balancing import BANDS, SIGNIFICANT, Balance, accumulated, phase_and_error
+
+_OBJECT, _EMPTY = 1.5, 1e-4  # times the median gate's power; of the brightest gate's
+_PAIRS, _SPELL = 4, 6  # of channels that follow the roll; snapshots to each of its values
+_LEAST_SWING, _LONE_SWING = 0.01, 0.4  # beam widths, that are worth following: on the sea, and on objects alone
+_FIRST_LOOK, _DOWN, _ACROSS, _TILE = 4, 3, 8, 32  # snapshots to one of the first look; tiles; their gates
+_LEAST_DELAY, _LEAST_MISMATCH = 0.03, 0.03  # rad rms between neighbours
+_FADED = 0.05  # of an object's greatest power
+_MISMATCHED = 0.6  # the coherence of an object with the best plane wave
+
+
+class Calibration(NamedTuple):
+    cube: Cube
+    gains: np.ndarray | None  # (live channels,), that were divided out
+
+
+def calibrated(cube: Cube, snapshots: Array, levels: np.ndarray, stride: int) -> Calibration | None:
+    """None if nothing is clearly amiss. snapshots: every `stride`th pulse, turned to the sea. levels: of the gates."""
+    is_sea = (levels < _OBJECT * np.median(levels)) & (np.median(levels) > _EMPTY * levels.max())
+    given, found = cube, _on_the_sea(cube, snapshots[:, ::_FIRST_LOOK], is_sea, stride * _FIRST_LOOK)
+    roll = _roll(cube, snapshots, is_sea if found else levels > _OBJECT * np.median(levels), stride, found is not None)
+    if roll is not None:
+        cube = replace(cube, factors=np.exp(-2j * np.pi / cube.array.wavelength * np.outer(cube.array.positions, roll)))
+    if found is None:
+        _warn_if_mismatched(cube, snapshots, levels)
+    if found is None or (roll is None and _correction(cube, *found, 0.6 * SIGNIFICANT) is None):
+        return None if cube is given else Calibration(cube, None)
+    snapshots = snapshots if roll is None else turned_to_the_sea(cube, slice(0, None, stride))
+    found = _on_the_sea(cube, snapshots, is_sea, stride)
+    return (found and _correction(cube, *found, 0.8 * SIGNIFICANT)) or (
+        None if cube is given else Calibration(cube, None)
+    )
+
+
+def _on_the_sea(cube: Cube, snapshots: Array, is_sea: np.ndarray, stride: int) -> tuple[Balance, np.ndarray] | None:
+    """With the middle gate of each tile. None without clutter, which alone lasts from one pulse to the next."""
+    gates, count = snapshots.shape[2], len(range(1, cube.data.shape[1], stride)) // _DOWN
+    width = min(_TILE, gates // 4 // BANDS * BANDS)
+    if not (width and count and is_sea.any()):
+        return None
+    lefts = np.linspace(0, gates - width, min(_ACROSS, gates // width)).astype(int)
+    columns = lefts[:, None] + np.arange(width)
+    columns = columns[is_sea[columns].mean(axis=1) > 0.3]
+    if len(columns) < 2:
+        return None
+    # Rows are no frequencies here, but they too are summed in bands.
+    weights, rows = is_sea[columns].astype(np.float32), -(-count // BANDS) * BANDS
+    now, later = _tiles(snapshots, turned_to_the_sea(cube, slice(1, None, stride)), columns, weights, count, rows)
+    pairs, energy = to_host(_lasting(now, later))
+    turn, error = phase_and_error(pairs, 0)
+    if not (error * SIGNIFICANT < 1 and abs(pairs.sum()) > 0.01 * energy.real.sum()):
+        return None
+    later *= np.complex64(np.exp(-1j * turn))
+    return balancing.measure(now, later, (0.0, 0.0), _LEAST_DELAY), columns.mean(axis=1).repeat(_DOWN)
+
+
+@fused()
+def _tiles(now: Array, later: Array, columns: Array, weights: Array, count: int, rows: int) -> tuple[Array, Array]:
+    """(channels, tiles, rows, gates) of each, column by column."""
+    row = np.arange(rows, like=now)
+    pulse = (count * np.arange(_DOWN, like=now)[:, None] + np.minimum(row, count - 1))[..., None]
+    kept = weights[:, None, None] * (row < count)[:, None]
+    first, second = (
+        (own[:, pulse, columns[:, None, None]] * kept).reshape(now.shape[0], -1, rows, columns.shape[1]).copy()
+        for own in (now, later)
+    )
+    return first, second
+
+
+@fused(rows=1)
+def _lasting(now: Array, later: Array) -> Array:
+    """(2, tiles)."""
+    return np.stack([np.vecdot(now, own).sum(axis=(0, 2)) for own in (later, now)])
+
+
+def _correction(cube: Cube, found: Balance, middles: np.ndarray, least: float) -> Calibration | None:
+    """`least` is in standard errors."""
+    array, ranges = cube.array, np.interp(middles, np.arange(len(cube.range)), cube.range)
+    (steps, errors), gaps = phase_and_error(found.steps, 1), np.diff(array.positions)
+    # Each tile's least-squares slope of phase along the array, about that of all.
+    shares = -np.cumsum(array.positions - array.positions.mean())[:-1]
+    shares /= shares @ gaps
+    by_tile = shares @ (
+        (found.steps * np.exp(-1j * steps)[:, None]).imag / (abs(found.steps.mean(axis=1))[:, None] + 1e-30)
+    )
+    slope, error = shares @ steps, by_tile.std(ddof=1) / len(by_tile) ** 0.5
+    levels = found.levels.sum(axis=1)
+    sizes = np.log(levels.clip(1e-3 * abs(levels).max())) / 2
+    size_errors = (
+        (found.levels - np.outer(levels, found.levels.sum(axis=0) / levels.sum())).std(axis=1)
+        * len(by_tile) ** 0.5
+        / (2 * abs(levels))
+    )
+    rest, sizes = steps - slope * gaps, sizes - sizes.mean()
+    is_uneven = any(
+        np.mean((values / own) ** 2) > least and np.std(values) > _LEAST_MISMATCH
+        for values, own in ((rest, errors), (sizes, size_errors + 1e-9))
+    )
+    trend = np.cov(ranges, by_tile)[0, 1] / ranges.var(ddof=1)
+    is_tilted = abs(trend) * ranges.std() > (least + 1) * (by_tile - trend * ranges).std(ddof=2) / len(by_tile) ** 0.5
+    if not (is_uneven or is_tilted or found.by_range or abs(slope) > least * error):
+        return None
+    gains = np.exp(sizes + 1j * accumulated(steps)) if is_uneven else np.exp(1j * slope * array.positions)
+    if is_tilted:
+        ends = cube.range[[0, -1]]
+        angles = trend * (ends - ranges.mean()) * array.wavelength / (2 * np.pi * np.cos(array.angle(ends)))
+        array = replace(array, tilts=(ends, angles))
+    factors = (np.ones(cube.data.shape[1]) if cube.factors is None else cube.factors) / gains[:, None]
+    return Calibration(replace(cube, array=array, factors=factors, responses=found.by_range), gains)
+
+
+def _roll(cube: Cube, snapshots: Array, chosen: np.ndarray, stride: int, is_sea: bool) -> np.ndarray | None:
+    """(pulses,): the sine by which what the `chosen` gates hold seems to rise and fall, about its mean.
+
+    Objects alone are followed only through a wide, smooth and unbroken swing, since two at different heights look like one.
+    """
+    from scipy.interpolate import make_smoothing_spline
+
+    array, order, spells = cube.array, np.argsort(cube.array.positions), snapshots.shape[1] // _SPELL
+    lag = len(order) // 2
+    lower = np.unique(np.linspace(0, len(order) - 1 - lag, _PAIRS).astype(int))
+    if spells < 8 or not chosen.any():
+        return None
+    sums = to_host(_over_spells(snapshots, order[lower], order[lower + lag], np.flatnonzero(chosen), spells))
+    sums = sums.astype(complex) / (abs(sums).max() + 1e-30)
+    products = sums * (sums.sum(axis=1, keepdims=True) - sums).conj()  # against all the other spells
+    phase, error = phase_and_error(products.sum(axis=0), 1)
+    if not (np.median(error) < 0.3 and error.max() < 1):
+        return None
+    baseline = np.mean(array.positions[order[lower + lag]] - array.positions[order[lower]])
+    sines, error = (values * array.wavelength / (2 * np.pi * baseline) for values in (np.unwrap(phase), error))
+    sines -= sines.mean()
+    heard = abs(products.sum(axis=(0, 2)))
+    is_smooth = abs(np.diff(sines)).max() < np.ptp(sines) / 3 and heard.min() > _FADED * heard.max()
+    is_wide = np.ptp(sines) > (_LEAST_SWING if is_sea else _LONE_SWING) * array.beam_width
+    if not (is_wide and np.mean((sines / error) ** 2) > 4 and (is_sea or is_smooth)):
+        return None
+    if abs(np.diff(sines)).max() > array.beam_width / 2:
+        warnings.warn("the array rolls too fast to follow, so heights are uncertain", stacklevel=5)
+    middles = stride * (_SPELL * np.arange(spells) + (_SPELL - 1) / 2)
+    spline = make_smoothing_spline(middles / middles[-1], sines / array.beam_width)
+    return spline(np.arange(cube.data.shape[1]) / middles[-1]) * array.beam_width
+
+
+@fused()
+def _over_spells(snapshots: Array, lower: Array, upper: Array, gates: Array, spells: int) -> Array:
+    """(pairs, spells, gates)."""
+    pulse = np.arange(spells * _SPELL, like=snapshots)[:, None]
+    products = snapshots[upper[:, None, None], pulse, gates] * snapshots[lower[:, None, None], pulse, gates].conj()
+    return products.reshape(lower.shape[0], spells, _SPELL, -1).sum(axis=2)
+
+
+def _warn_if_mismatched(cube: Cube, snapshots: Array, levels: np.ndarray) -> None:
+    """Without a sea, the brightest object still shows whether the channels add up."""
+    if levels.max() < 4 * np.median(levels):
+        return
+    own = to_host(snapshots[:, :, int(levels.argmax())]).astype(complex)
+    values, vectors = np.linalg.eigh(own @ own.conj().T)
+    waves = np.exp(-2j * np.pi * np.outer(np.linspace(-1, 1, 1024), cube.array.positions) / cube.array.wavelength)
+    if values[-1] > 4 * values[-2] and power(waves @ vectors[:, -1]).max() < _MISMATCHED * len(own):
+        warnings.warn(
+            "the channels do not match, and there is no sea to calibrate them on: heights are wrong", stacklevel=5
+        )
