@@ -2,17 +2,25 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
 
 from gpusar.model.errors import Error
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_share: ContextVar[int | None] = ContextVar("share_of_the_threads", default=None)
 _default: ContextVar[int | None] = ContextVar("default_threads", default=None)
 
 
 def thread_count() -> int:
     """As a variable or `by_default` says, else the cores that this process may use."""
+    if share := _share.get():
+        return share
     if count := stated("GPUSAR_THREADS") or _default.get() or stated("NUMBA_NUM_THREADS") or stated("OMP_NUM_THREADS"):
         return count
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -39,11 +47,38 @@ def by_default(count: int) -> Iterator[None]:
 def share_out(work: Callable[[int, int], object], count: int, *, least: int = 1) -> None:
     """Call `work(start, stop)` on shares of range(count), of `least` or more each. `work` must release the GIL."""
     shares = max(1, min(thread_count(), count // max(least, 1)))
-    if shares == 1:
-        work(0, count)
-        return
     edges = [count * share // shares for share in range(shares + 1)]
-    with ThreadPoolExecutor(shares - 1) as pool:
-        others = pool.map(work, edges[1:-1], edges[2:])
-        work(0, edges[1])
-        list(others)
+    each_of(lambda share: work(edges[share], edges[share + 1]), range(shares))
+
+
+def each_of(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`work` on each item, in the items' order. Each thread takes the next, and has a share of the threads for it."""
+    waiting = deque(enumerate(items))
+    if (count := min(threads := thread_count(), len(waiting))) < 2:
+        return [work(item) for _, item in waiting]
+    results, failures = dict[int, Result](), dict[int, BaseException]()
+
+    def drain() -> None:
+        _share.set(threads // count)
+        while not failures:
+            try:
+                number, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[number] = work(item)
+            except BaseException as failure:
+                failures[number] = failure
+
+    helpers = [threading.Thread(target=copy_context().run, args=[drain]) for _ in range(count - 1)]
+    for helper in helpers:
+        helper.start()
+    try:
+        copy_context().run(drain)
+    finally:
+        waiting.clear()
+        for helper in helpers:
+            helper.join()
+    if failures:
+        raise failures[min(failures)]
+    return [results[number] for number in range(len(results))]

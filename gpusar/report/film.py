@@ -1,4 +1,4 @@
-"""Frames with a slider. page.js moves them."""
+"""Frames with a slider. film.js moves them."""
 
 import json
 from collections.abc import Sequence

@@ -6,12 +6,13 @@ from importlib.resources import files
 
 from gpusar import __version__
 
+_ASSETS = "page.css", "film.js", "viewer.js", "ships.js"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
 def document(title: str, mode: str, facts: Sequence[str], body: str, footer: str) -> str:
     """`title` is plain text, and the rest is HTML."""
-    style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
+    style, *scripts = (files(__package__).joinpath("assets", name).read_text("utf-8") for name in _ASSETS)
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
@@ -19,5 +20,5 @@ def document(title: str, mode: str, facts: Sequence[str], body: str, footer: str
 <body><header><h1>{escape(title)}</h1><p>{" &middot; ".join(facts)}</p></header>
 {body}
 <footer>gpusar {__version__}. {footer}</footer>
-<script>{script}</script></body></html>
+<script>{"".join(scripts)}</script></body></html>
 """

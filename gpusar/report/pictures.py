@@ -8,13 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import PIL.Image
 
-from gpusar.backend.arrays import power
-
-_SCENE_PIXELS = 2200  # along the longer side
-_CHIP_PIXELS = 480
-_SCENE_RANGE_DB = (25, 50)  # the least and the most between black and white
-_ROWS_AT_ONCE = 256
-_FILL_DB = -150  # what is darker is no data
+SCENE_PIXELS = 2200  # along the longer side
+_CHIP_PIXELS, _THUMBNAIL_PIXELS = 480, 64
+SCENE_RANGE_DB = (25, 50)  # the least and the most between black and white
 _WATER, _SHORE = (60, 140, 255, 40), (90, 180, 255, 190)
 _COAST = 120, 230, 120, 220
 _NO_DATA = 22, 38, 66
@@ -26,21 +22,21 @@ class Picture(NamedTuple):
     high_db: float  # white
 
 
-def _decibels(values: np.ndarray) -> np.ndarray:
+def decibels(values: np.ndarray) -> np.ndarray:
     return np.float32(10 / math.log(10)) * np.log(np.maximum(values, np.float32(1e-37)))  # log10 is much slower
 
 
-def _grey(level_db: np.ndarray, low: float, high: float) -> PIL.Image.Image:
+def grey(level_db: np.ndarray, low: float, high: float) -> PIL.Image.Image:
     return PIL.Image.fromarray(np.clip((level_db - low) * (255 / (high - low)), 0, 255).astype(np.uint8))
 
 
-def _address(picture: PIL.Image.Image, kind: str) -> str:
-    encoded = io.BytesIO()
-    picture.save(encoded, kind, quality=85, compress_level=1)
-    return f"data:image/{kind};base64,{base64.b64encode(encoded.getvalue()).decode()}"
+def encoded(picture: PIL.Image.Image, kind: str, quality: int = 85) -> str:
+    """As a data URL."""
+    picture.save(content := io.BytesIO(), kind, quality=quality, compress_level=1)
+    return f"data:image/{kind};base64,{base64.b64encode(content.getvalue()).decode()}"
 
 
-def _shrunk(values: np.ndarray, rows: int, columns: int, how: np.ufunc) -> np.ndarray:
+def shrunk(values: np.ndarray, rows: int, columns: int, how: np.ufunc) -> np.ndarray:
     """Blocks of rows x columns, reduced to one value each. The last ones may be smaller."""
     for axis, size in (-2, rows), (-1, columns):
         if size > 1:
@@ -55,40 +51,19 @@ def _shrunk(values: np.ndarray, rows: int, columns: int, how: np.ufunc) -> np.nd
     return values
 
 
-def scene(data: np.ndarray, *, dim: bool = False) -> Picture:
-    """Levels are relative to the brightest pixel. At least two looks are averaged, which calms the speckle.
-
-    dim: show the background dark, so that what is in it stands out.
-    """
-    rows, columns = (math.ceil(size / _SCENE_PIXELS) for size in data.shape)
-    rows = max(rows, 2 if len(data) > 600 and columns == 1 else 1)
-    bands, peak, step = [], 0.0, rows * math.ceil(_ROWS_AT_ONCE / rows)
-    for start in range(0, len(data), step):
-        band = np.fmax(power(data[start : start + step]), 0)
-        peak = max(peak, float(band.max()))
-        bands.append(_decibels(_shrunk(band, rows, columns, np.add)))
-    level = np.concatenate(bands) - np.float32(10 * math.log10(peak or 1))
-    sample = level[:: 1 + len(level) // 200, :: 1 + level.shape[1] // 200]
-    dark, bright = np.percentile(sample[sample >= min(_FILL_DB, sample.max())], [15, 99.8])
-    low, high = _stretch(dark, bright)
-    if dim:
-        low, high = min(low + 8, -_SCENE_RANGE_DB[0]), min(high + 10, 0)
-    return Picture(_address(_grey(level, low, high), "jpeg"), float(low), float(high))
-
-
 def ground(values: np.ndarray) -> Picture:
     """A map of power, in which NaN is drawn blue."""
-    step, peak = math.ceil(max(values.shape) / _SCENE_PIXELS), np.fmax.reduce(values, axis=None, initial=1e-37)
-    level = _decibels(_shrunk(values, step, step, np.add) / peak)
+    step, peak = math.ceil(max(values.shape) / SCENE_PIXELS), np.fmax.reduce(values, axis=None, initial=1e-37)
+    level = decibels(shrunk(values, step, step, np.add) / peak)
     dark, bright = (
         np.percentile(seen[:: 1 + seen.size // 40000], [15, 99.8])
         if (seen := level[np.isfinite(level)]).size
         else (0, 0)
     )
-    low, high = _stretch(dark, bright)
-    grey = np.asarray(_grey(np.nan_to_num(level), low, high))
-    colour = np.where(np.isnan(level)[..., None], np.array(_NO_DATA, np.uint8), grey[..., None])
-    return Picture(_address(PIL.Image.fromarray(colour), "jpeg"), low, high)
+    low, high = stretch(dark, bright)
+    shades = np.asarray(grey(np.nan_to_num(level), low, high))
+    colour = np.where(np.isnan(level)[..., None], np.array(_NO_DATA, np.uint8), shades[..., None])
+    return Picture(encoded(PIL.Image.fromarray(colour), "jpeg"), low, high)
 
 
 def water(is_water: np.ndarray, shape: tuple[int, ...]) -> str:
@@ -101,21 +76,23 @@ def coast(is_land: np.ndarray, shape: tuple[int, ...]) -> str:
 
 
 def _overlay(flags: np.ndarray, shape: tuple[int, ...], tint: tuple[int, ...], line: tuple[int, ...]) -> str:
-    rows, columns = (min(size, _SCENE_PIXELS // 2) for size in shape)
+    rows, columns = (min(size, SCENE_PIXELS // 2) for size in shape)
     inside = np.asarray(PIL.Image.fromarray(np.asarray(flags)).resize((columns, rows), PIL.Image.Resampling.NEAREST))
     is_edge = np.diff(inside, axis=0, prepend=inside[:1]) | np.diff(inside, axis=1, prepend=inside[:, :1])
     picture = PIL.Image.fromarray(np.where(is_edge, 2, inside).astype(np.uint8))
     picture.putpalette([0, 0, 0, 0, *tint, *line], "RGBA")
-    return _address(picture, "png")
+    return encoded(picture, "png")
 
 
-def _stretch(dark: float, bright: float) -> tuple[float, float]:
-    low = min(max(dark - 4, -70), -_SCENE_RANGE_DB[0])
-    return float(low), float(min(low + np.clip(bright + 3 - low, *_SCENE_RANGE_DB), 0))
+def stretch(dark: float, bright: float) -> tuple[float, float]:
+    low = min(max(dark - 4, -70), -SCENE_RANGE_DB[0])
+    return float(low), float(min(low + np.clip(bright + 3 - low, *SCENE_RANGE_DB), 0))
 
 
-def chip(values: np.ndarray, peak: float, range_db: float) -> str:
+def chip(values: np.ndarray, peak: float, range_db: float, *, is_thumbnail: bool = False) -> str:
     """Power (rows, columns), or frames of it, which are stacked from top to bottom. White is `peak`."""
-    rows, columns = (math.ceil(size / _CHIP_PIXELS) for size in values.shape[-2:])
-    level = _decibels(_shrunk(values, rows, columns, np.maximum) / np.float32(peak or 1))
-    return _address(_grey(level.reshape(-1, level.shape[-1]), -range_db, 0), "png")
+    most = _THUMBNAIL_PIXELS if is_thumbnail else _CHIP_PIXELS
+    rows, columns = (math.ceil(size / most) for size in values.shape[-2:])
+    level = decibels(shrunk(values, rows, columns, np.maximum) / np.float32(peak or 1))
+    picture = grey(level.reshape(-1, level.shape[-1]), -range_db, 0)
+    return encoded(picture, "jpeg", 60) if is_thumbnail else encoded(picture, "png")

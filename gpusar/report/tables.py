@@ -50,8 +50,11 @@ def cells(ship: Mapping[str, Any], columns: Sequence[Column]) -> list[str]:
     return ["&ndash;" if ship.get(key) is None else cell(key, form) for _, _, key, form in columns]
 
 
-def table(head: Iterable[tuple[str, str]], rows: Iterable[Iterable[str]]) -> str:
+def table(head: Iterable[tuple[str, str]], rows: Iterable[Iterable[str]], kind: str = "") -> str:
     """`head` is each column's label and unit. Cells are HTML."""
-    labels = "".join(f"<th>{label}<small>{unit}&nbsp;</small></th>" for label, unit in head)
+    labels = "".join(
+        f'<th><button type="button">{label}<small>{unit}&nbsp;</small></button></th>' for label, unit in head
+    )
     body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
-    return f'<div class="scroll"><table>\n<thead><tr>{labels}</tr></thead><tbody>{body}</tbody></table></div>'
+    return f"""<div class="scroll" tabindex="0"><table class="sortable {kind}">
+<thead><tr>{labels}</tr></thead><tbody>{body}</tbody></table></div>"""

@@ -73,7 +73,7 @@ def merge_layers(images: list[Array]) -> tuple[Array, np.ndarray]:
 
 
 def choose_layers(images: list[Array], choice: np.ndarray, *, keeps_sea: bool = False) -> Array:
-    """With `keeps_sea`, only brighter pixels are taken. A dark patch would make the sea round it look like an object."""
+    """With `keeps_sea`, only brighter pixels are taken. A dark patch would make the sea round it an object."""
     merged = images[0]
     for layer, image in enumerate(images[1:], 1):
         chosen = beside(image, choice == layer).repeat(_CELL, axis=0).repeat(_CELL, axis=1)

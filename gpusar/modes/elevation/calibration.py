@@ -129,7 +129,7 @@ def _correction(cube: Cube, found: Balance, middles: np.ndarray, least: float) -
 def _roll(cube: Cube, snapshots: Array, chosen: np.ndarray, stride: int, is_sea: bool) -> np.ndarray | None:
     """(pulses,): the sine by which what the `chosen` gates hold seems to rise and fall, about its mean.
 
-    Objects alone are followed only through a wide, smooth and unbroken swing, since two at different heights look like one.
+    Objects alone are followed only through a wide, smooth and unbroken swing. Two at different heights look like one.
     """
     from scipy.interpolate import make_smoothing_spline
 

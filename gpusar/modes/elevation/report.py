@@ -42,6 +42,6 @@ def _beams_section(beams: Beams, ranges: np.ndarray) -> str:
 {ticks(np.degrees(angles), "top")}{ticks(ranges / 1e3, "left")}</div>
 <span class="x-label">Slant range (km)</span></div>
 <p class="key"><span>{-range_db:.0f} <i class="ramp"></i> 0 dB</span>
-<span><i class="score"></i>SCORE: flat ground</span>
+<span><i class="score"></i>SCORE: the sea</span>
 <span><i class="beam"></i>the beam used</span>{f"<strong>Dead channels, left out: {dead}</strong>" * bool(dead)}</p>
 </section>"""
