@@ -6,13 +6,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from gpusar.model.errors import Error
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_MOST = 256
 _share: ContextVar[int | None] = ContextVar("share_of_the_threads", default=None)
 _default: ContextVar[int | None] = ContextVar("default_threads", default=None)
 
@@ -29,7 +30,7 @@ def thread_count() -> int:
 def stated(variable: str) -> int | None:
     text = os.environ.get(variable, "").strip()
     if text.isdecimal() and int(text) > 0:
-        return min(int(text), 256)
+        return min(int(text), _MOST)
     if text and variable == "GPUSAR_THREADS":
         raise Error(f"GPUSAR_THREADS must be a positive whole number, not {text!r}")
     return None
@@ -51,12 +52,26 @@ def share_out(work: Callable[[int, int], object], count: int, *, least: int = 1)
     each_of(lambda share: work(edges[share], edges[share + 1]), range(shares))
 
 
-def each_of(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`work` on each item, in the items' order. Each thread takes the next, and has a share of the threads for it."""
+def each_of(
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    *,
+    at_once: int = _MOST,
+    then: Callable[[Result], Any] | None = None,
+) -> list[Any]:
+    """`work` on each item, in the items' order. Each thread takes the next, and has a share of the threads for it.
+
+    then: replaces each result, strictly in that order, so that a sum does not depend on the threads.
+    """
     waiting = deque(enumerate(items))
-    if (count := min(threads := thread_count(), len(waiting))) < 2:
-        return [work(item) for _, item in waiting]
-    results, failures = dict[int, Result](), dict[int, BaseException]()
+    if (count := min(threads := thread_count(), len(waiting), at_once)) < 2:
+        return [then(work(item)) if then else work(item) for _, item in waiting]
+    results, failures, turn = dict[int, Any](), dict[int, BaseException](), threading.Condition()
+
+    def in_turn(number: int, result: Result) -> Any:
+        with turn:
+            turn.wait_for(lambda: failures or len(results) == number)
+        return None if failures or not then else then(result)
 
     def drain() -> None:
         _share.set(threads // count)
@@ -66,19 +81,23 @@ def each_of(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Resul
             except IndexError:
                 return
             try:
-                results[number] = work(item)
+                results[number] = in_turn(number, work(item)) if then else work(item)
             except BaseException as failure:
                 failures[number] = failure
+            with turn:
+                turn.notify_all()
 
     helpers = [threading.Thread(target=copy_context().run, args=[drain]) for _ in range(count - 1)]
     for helper in helpers:
         helper.start()
     try:
         copy_context().run(drain)
-    finally:
-        waiting.clear()
-        for helper in helpers:
-            helper.join()
+    except BaseException as interrupt:
+        with turn:
+            failures[-1] = interrupt
+            turn.notify_all()
+    for helper in helpers:
+        helper.join()
     if failures:
         raise failures[min(failures)]
     return [results[number] for number in range(len(results))]

@@ -75,5 +75,5 @@ def write(path: str | os.PathLike, result: Echoes | Result) -> None:
 
     if not isinstance(result, Echoes | Result):
         raise Error(f"write takes Echoes, an Image or the result of a mode, not {type(result).__name__}")
-    with atomic.staged() as temporary, native.created(temporary(as_path(path))) as file:
+    with atomic.staged() as temporary, native.created(temporary(as_path(path))) as (file, _):
         native.write(file, on_host(result))

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import io
+import threading
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,21 +28,25 @@ _OF_THE_MACHINE = errno.EACCES, errno.EIO, errno.EMFILE, errno.ENOENT, errno.ENO
 class _Borrowed(io.RawIOBase):
     """Only reads and seeks, so that no library closes the caller's file or asks for its descriptor."""
 
+    _lock = threading.RLock()
+
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream, self._place = stream, 0  # its own, since several may be open at once
 
     def readinto(self, buffer: Any) -> int:
         view = memoryview(buffer).cast("B")
-        self._stream.seek(self._place)
-        content = self._stream.read(len(view))
+        with self._lock:
+            self._stream.seek(self._place)
+            content = self._stream.read(len(view))
         self._place += len(content)
         view[: len(content)] = content
         return len(content)
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        self._stream.seek(self._place)
-        self._stream.seek(offset, whence)
-        self._place = self._stream.tell()
+        with self._lock:
+            self._stream.seek(self._place)
+            self._stream.seek(offset, whence)
+            self._place = self._stream.tell()
         return self._place
 
     def readable(self) -> bool:

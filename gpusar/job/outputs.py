@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,9 +43,12 @@ def write_all(
     scene: bool = True,
 ) -> dict[str, Any]:
     """`compute` may put its image straight into the result file, if that holds the `scene`. Returns the summary."""
-    with atomic.staged() as temporary, native.created(temporary(folder / RESULT)) as file, ExitStack() as stack:
-        canvas = file if scene else stack.enter_context(native.nameless(folder))
-        result = compute(partial(native.empty_image, canvas))
+    with (
+        atomic.staged() as temporary,
+        native.created(temporary(folder / RESULT)) as (file, canvas),
+        ExitStack() as stack,
+    ):
+        result = compute(canvas if scene else stack.enter_context(native.nameless(folder)))
         with stage("write"):
             result = on_host(result)
             native.write(file, result, scene=scene)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from gpusar import __version__
-from gpusar.backend.arrays import power
+from gpusar.backend.spreading import spread
 from gpusar.model.image import Image
 from gpusar.model.radar import given
 from gpusar.model.results import Result
 from gpusar.model.ships import ShipScene
 from gpusar.modes.table import Mode
 
-_BAND = 1 << 16  # pixels
+_BAND = 1 << 17  # pixels
 
 
 def summarise(result: Result, title: str, mode: Mode, device: str, seconds: dict[str, float]) -> dict[str, Any]:
@@ -34,13 +34,16 @@ def summarise(result: Result, title: str, mode: Mode, device: str, seconds: dict
 
 def _entropy(pixels: Any, *, is_power: bool) -> float | None:
     """As `metrics.entropy`, in one pass over pixels that may be in a file. Real ones may be power. NaN is no data."""
-    step, total, weighted = max(_BAND // math.prod(pixels.shape[1:]), 1), 0.0, 0.0
-    for start in range(0, len(pixels), step):
+    step = max(_BAND // math.prod(pixels.shape[1:]), 1)
+
+    def sums(start: int) -> tuple[float, float]:
         band = pixels[start : start + step]
-        amplitude = np.sqrt(np.fmax(band, 0)) if is_power and band.dtype.kind != "c" else np.fmax(np.abs(band), 0)
-        if peak := float(amplitude.max()):
-            share = power(np.divide(amplitude, peak, out=amplitude)).ravel()
-            energy = peak**2 * float(share.sum())
-            total += energy
-            weighted += peak**2 * float(share @ np.log(share + np.float32(1e-37))) + energy * 2 * math.log(peak)
+        amplitude = np.sqrt(np.fmax(band, 0)) if is_power and band.dtype.kind != "c" else np.abs(band)
+        if not (peak := float(np.fmax(amplitude, 0, out=amplitude).max())):
+            return 0.0, 0.0
+        share = np.square(np.divide(amplitude, peak, out=amplitude), out=amplitude).ravel()
+        energy, logs = peak**2 * float(share.sum()), share + np.float32(1e-37)
+        return energy, peak**2 * float(share @ np.log(logs, out=logs)) + energy * 2 * math.log(peak)
+
+    total, weighted = map(sum, zip(*spread(sums, range(0, len(pixels), step), np.empty(0)), strict=True))
     return math.log(total) - weighted / total if total else None

@@ -1,5 +1,6 @@
 """Uploads and downloads."""
 
+import sys
 from dataclasses import is_dataclass, replace
 from typing import Any, TypeVar
 
@@ -48,4 +49,4 @@ def on_host(result: Result) -> Result:
             return replace(value, **changed) if changed else value
         return download(value) if is_cuda(value) else value
 
-    return visit(result)
+    return visit(result) if "cupy" in sys.modules else result

@@ -62,6 +62,10 @@ def fits(size: float, near: Array | None = None) -> bool:
     return is_small or size <= _room(near) or size <= _room_without_caches(near)
 
 
+def is_limited() -> bool:
+    return _budget.get() is not None
+
+
 def halved_to_fit(count: int, bytes_each: float, near: Array) -> int:
     """How many to take at once. One is the least, whether or not it fits."""
     while count > 1 and not fits(count * bytes_each, near):
@@ -115,9 +119,10 @@ def _held(near: Array | None) -> int:
         with near.device:  # type: ignore[union-attr]
             return namespace(near).get_default_memory_pool().used_bytes()
     counted(near)
-    return (
-        int(budget.pinned) + sum(array.nbytes for array in budget.on_host.values()) if (budget := _budget.get()) else 0
-    )
+    if not (budget := _budget.get()):
+        return 0
+    arrays = (reference() for reference in budget.on_host.valuerefs())  # a copy, since other threads may add to them
+    return int(budget.pinned) + sum(array.nbytes for array in arrays if array is not None)
 
 
 def _in_megabytes(size: float, rounded: Callable[[float], int]) -> str:

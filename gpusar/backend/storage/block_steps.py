@@ -9,7 +9,7 @@ from gpusar.model.samples import Array
 
 
 class Steps(NamedTuple):
-    """Each is given the block's number. On a GPU, `read` and `write` run in threads of their own."""
+    """Each is given the block's number. They run in several threads, and on the CPU in any order of blocks."""
 
     read: Callable[[int, np.ndarray], None]  # fills a host buffer
     work: Callable[[int, Array], Array]  # on the device. It may overwrite the block, and gives C-contiguous rows.

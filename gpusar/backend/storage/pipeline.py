@@ -1,9 +1,12 @@
 """Taking blocks of one shape from a file, through a device, to a file."""
 
+import threading
+
 import numpy as np
 
 from gpusar.backend.arrays import aligned, is_cuda
 from gpusar.backend.memory.budget import counted
+from gpusar.backend.spreading import spread
 from gpusar.backend.storage.block_steps import Steps
 from gpusar.model.samples import Array
 
@@ -15,10 +18,16 @@ def run_blocks(steps: Steps, count: int, shape: tuple[int, int], most_rows: int,
 
         run_blocks(steps, count, shape, most_rows)
         return
-    block = counted(aligned(shape, np.complex64))
-    for number in range(count):
-        steps.read(number, block)
-        steps.write(number, steps.work(number, block))
+    buffers = threading.local()
+
+    def run(number: int) -> None:
+        """Each thread has a block of its own, so one reads or writes while another works."""
+        if not hasattr(buffers, "block"):
+            buffers.block = counted(aligned(shape, np.complex64))
+        steps.read(number, buffers.block)
+        steps.write(number, steps.work(number, buffers.block))
+
+    spread(run, range(count), like, 2 * memory(shape, most_rows, like))
 
 
 def memory(shape: tuple[int, int], most_rows: int, like: Array) -> int:

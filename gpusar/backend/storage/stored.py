@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from gpusar.backend.arrays import aligned, beside, working_on
-from gpusar.backend.memory.budget import counted, require_memory
+from gpusar.backend.memory.budget import counted, is_limited, require_memory
+from gpusar.backend.threads import each_of
 from gpusar.model.samples import Array, InFile, is_amplitude
 
 Box = tuple[slice, ...]  # one per axis, each with its start and stop and no step
 _PIECE = 1 << 18  # samples, which are read and converted while they are in the cache
+_SHARED, _READERS = 1 << 25, 4  # samples from which several threads read; how many
 
 
 @dataclass(frozen=True, eq=False)
 class Stored(InFile):
     """It counts as being on the device of `like`, where indexing by whole numbers and slices puts what it reads.
 
-    take: gives a box of it as a host array, of any layout.
+    take: gives a box of it as a host array, of any layout. Several threads may call it.
     by_columns: the file keeps columns together, so pieces are cut that way.
     is_plain: `take` gives new, C-contiguous arrays and needs no more memory than they do.
     """
@@ -79,20 +81,23 @@ class Stored(InFile):
         """On the host. `out` has all the axes."""
         ranges, kept = self._ranges(index)
         shape, steps = tuple(map(len, ranges)), tuple(slice(None, None, run.step) for run in ranges)
+        is_shared = self.is_plain and math.prod(shape) > _SHARED and not is_limited()
         if out is None:
             require_memory("reading it", math.prod(shape) * self.itemsize)
-            if self.is_plain and all(run.step == 1 for run in ranges):
+            if self.is_plain and all(run.step == 1 for run in ranges) and not is_shared:
                 return counted(self.take(_box(ranges)))[kept]
             out = counted(aligned(shape, self.dtype))
         axis = self.ndim - (1 if self.by_columns else 2)
         spans = [len(run) * run.step for run in ranges]
         count = max(_PIECE * len(ranges[axis]) // max(math.prod(spans), 1), 1)
-        for first in range(0, shape[axis] if out.size else 0, count):
+
+        def fill(first: int) -> None:
             piece = slice(first, first + count)
-            with np.errstate(over="ignore", invalid="ignore"):
-                out[(slice(None),) * axis + (piece,)] = self.take(
-                    _box([*ranges[:axis], ranges[axis][piece], *ranges[axis + 1 :]])
-                )[steps]
+            box = _box([*ranges[:axis], ranges[axis][piece], *ranges[axis + 1 :]])
+            out[(slice(None),) * axis + (piece,)] = self.take(box)[steps]
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            each_of(fill, range(0, shape[axis] if out.size else 0, count), at_once=_READERS if is_shared else 1)
         return out[kept]
 
     def _ranges(self, index: Any) -> tuple[list[range], tuple[Any, ...]]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, fast_size, is_cuda, namespace, power, to_host
 from gpusar.backend.fusion import fused
-from gpusar.backend.memory.outputs import output, pieces
+from gpusar.backend.memory.outputs import output
+from gpusar.backend.spreading import in_pieces
 from gpusar.model.plans import MOSAIC_REACH, CompressPlan
 from gpusar.model.samples import Array
 from gpusar.ops.compress import compress
@@ -98,9 +99,12 @@ def with_measured_angles(scan: Scan) -> tuple[Scan, np.ndarray]:
     pulses = min(max(_SAMPLES_FOR_CENTROID // len(scan.range), 32), whole)
     level = float(scan.level[ground].mean())
     spread = scan.hertz_per_sine * level * scan.width * np.median(np.cos(scan.angles[scan.is_usable]))
-    lags, sums = (1, int(np.clip(1.5 * scan.prf / spread, 2, max(pulses // 2, 2)))), []
-    for batch in pieces(scan.cube, (40 if is_cuda(scan.cube) else 24) * pulses * scan.cube.shape[2], axis=0):
-        sums.append(to_host(_means(_coherences(scan.steadied(batch, pulses)[..., ground], *lags))))
+    lags = 1, int(np.clip(1.5 * scan.prf / spread, 2, max(pulses // 2, 2)))
+
+    def coherences(batch: slice) -> np.ndarray:
+        return to_host(_means(_coherences(scan.steadied(batch, pulses)[..., ground], *lags)))
+
+    sums = in_pieces(coherences, scan.cube, (40 if is_cuda(scan.cube) else 24) * pulses * scan.cube.shape[2], axis=0)
     near, far = finite(np.concatenate(sums, axis=1))
     # Clutter fills the beam, and so loses its coherence with time. The sidelobes of a point do not.
     least = max(_LEAST_COHERENCE, 6 / math.sqrt(pulses * len(scan.level[ground])))

@@ -9,6 +9,7 @@ import numpy as np
 from gpusar.backend.arrays import contiguous, fast_size, is_cuda, namespace, to_host
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import available, counted, require_memory
+from gpusar.backend.spreading import spread
 from gpusar.backend.stopwatch import stage
 from gpusar.model.plans import MOSAIC_REACH, MosaicPlan
 from gpusar.model.samples import Array
@@ -45,22 +46,25 @@ def ground_map(scan: Scan, estimator: Estimator, x: np.ndarray, y: np.ndarray) -
     wanted = scan.is_usable & (left <= x[-1]) & (right >= x[0]) & (low <= y[-1]) & (high >= y[0])
 
     mapped = len(scan.range[_gates_for(scan, slice(None), x, y)])
-    most = _beams_at_once(
-        scan, _beam_memory(scan, estimator, size, halves.max(), mapped), len(x) * len(y), wanted.sum()
-    )
+    each = _beam_memory(scan, estimator, size, halves.max(), mapped)
+    most = _beams_at_once(scan, each, len(x) * len(y), wanted.sum())
     total, weight = (counted(xp.zeros((len(y), len(x)), np.float32)) for _ in range(2))
-    for beams in _batches(wanted, most):
+
+    def sharpened(beams: slice) -> tuple[Array, MosaicPlan]:
         gates, half = _gates_for(scan, beams, x, y), int(halves[beams].max())
         with stage("compress", total):
             dwells = scan.steadied(beams)[..., gates].swapaxes(0, 1)
         with stage("sharpen", total):
             spectra = doppler_power(contiguous(dwells, np.complex64).reshape(pulses, -1), size, half, *estimator)
+        near, far = scan.range[gates][[0, -1]]
+        where = x, y, scan.platform[beams], scan.angles[beams], scan.width, scan.altitude, near, scan.gate
+        return contiguous(spectra, np.float32).reshape(-1, *dwells.shape[1:]), MosaicPlan(*where, per_sine, far)
+
+    def add(batch: tuple[Array, MosaicPlan]) -> None:
         with stage("mosaic", total):
-            near, far = scan.range[gates][[0, -1]]
-            where = x, y, scan.platform[beams], scan.angles[beams], scan.width, scan.altitude, near, scan.gate
-            spectra = contiguous(spectra, np.float32).reshape(-1, *dwells.shape[1:])
-            mosaic(spectra, MosaicPlan(*where, per_sine, far), total, weight)
-        del dwells, spectra
+            mosaic(*batch, total, weight)
+
+    spread(sharpened, _batches(wanted, most), total, most * each, then=add)
     with stage("mosaic", total), np.errstate(invalid="ignore", divide="ignore"):
         highest, brightest = to_host(_brightest(total, _row_peaks(total))).tolist()
         finite(highest)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusar.backend.arrays import beside, namespace, power, to_host
+from gpusar.backend.spreading import spread
 from gpusar.model.gaps import Gaps
 from gpusar.model.image import Image
 from gpusar.model.samples import Array
@@ -46,7 +47,10 @@ def focus_beams(
     options = replace(options, stated={name: value for name, value in options.stated.items() if name != "method"})
 
     def focused(records: Array) -> list[Image]:
-        return [focus_recording(recording._replace(data=record), options, spotlit=True)[0] for record in records]
+        def focus(record: Array) -> Image:
+            return focus_recording(recording._replace(data=record), options, spotlit=True)[0]
+
+        return spread(focus, records, records, 6 * first.nbytes)
 
     def difference() -> Array:
         return choose_layers([layer.data for layer in focused(beams.differences)], choice)

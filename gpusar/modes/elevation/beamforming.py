@@ -1,7 +1,7 @@
 """From a cube (channels, pulses, samples) to beams whose angle changes with the gate, a block of pulses at a time."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import available, require_memory
 from gpusar.backend.memory.outputs import output
+from gpusar.backend.spreading import spread
 from gpusar.backend.storage.stored import Stored
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
@@ -88,6 +89,13 @@ class Cube:
         spectra *= beside(block, 1 / self.responses.at(size)[:, None], np.complex64)
         return ifft(spectra, overwrite=True)[..., : block.shape[2]]
 
+    def mixed(self, which: slice, basis: np.ndarray) -> Array:
+        """(beams, pulses, samples), for a `basis` (beams, channels). Steady factors ride on it, and save a pass."""
+        if self.factors is not None and self.responses is None and (self.factors == self.factors[:, :1]).all():
+            return replace(self, factors=None).mixed(which, basis * self.factors[:, 0])
+        raw = self.pulses(which)
+        return (beside(raw, basis, np.complex64) @ raw.reshape(len(raw), -1)).reshape(len(basis), *raw.shape[1:])
+
     def aligned(self, compressed: Array, angle: np.ndarray) -> Array:
         """With each channel's envelope moved by its true delay for that gate's angle."""
         return _delayed(compressed, self.array.extra_paths(self.range, angle) / (2 * (self.range[1] - self.range[0])))
@@ -142,28 +150,26 @@ def form_beams(cube: Cube, angles: np.ndarray, loading: float | None) -> Array:
     out = output(None, (*weights.shape[:2], pulses, angles.shape[1]), np.complex64, cube.data)
     if loading is None and not delayed:
         basis, mixed = _beam_space(weights)
-        basis, mixed = beside(out, basis), beside(out, mixed)
-        for block in _blocks(cube, _copies_in_beam_space(cube, len(basis))):
-            raw = cube.pulses(block)
-            with np.errstate(invalid="ignore", over="ignore"):
-                few = cube.compress((basis @ raw.reshape(channels, -1)).reshape(len(basis), *raw.shape[1:]))
-                for half, beam in np.ndindex(weights.shape[:2]):
-                    _combined(few, mixed[half, beam], into=out[half, beam, block])
-            del raw, few
+        mixed = beside(out, mixed)
+
+        def in_beam_space(block: slice) -> None:
+            few = cube.compress(cube.mixed(block, basis))
+            for half, beam in np.ndindex(weights.shape[:2]):
+                _combined(few, mixed[half, beam], into=out[half, beam, block])
+
+        _by_blocks(in_beam_space, cube, _copies_in_beam_space(cube, len(basis)))
         return out
 
-    fixed = beside(out, weights)
-    for block in _blocks(
-        cube, _copies_by_channel(cube, delayed), None if loading is None else max(_MVDR_PULSES * channels, 128)
-    ):
-        with np.errstate(invalid="ignore", over="ignore"):
-            compressed = cube.compress(cube.pulses(block))
-            for beam, angle in enumerate(angles):
-                x = cube.aligned(compressed, angle) if delayed else compressed
-                main = fixed[0, beam] if loading is None else mvdr(x, steering[beam], loading).conj()
-                for half, weights in enumerate([main, fixed[1, beam]]):
-                    _combined(x, weights, into=out[half, beam, block])
-        del compressed, x
+    def by_channel(block: slice) -> None:
+        compressed = cube.compress(cube.pulses(block))
+        for beam, angle in enumerate(angles):
+            x = cube.aligned(compressed, angle) if delayed else compressed
+            main = fixed[0, beam] if loading is None else mvdr(x, steering[beam], loading).conj()
+            for half, own in enumerate([main, fixed[1, beam]]):
+                _combined(x, own, into=out[half, beam, block])
+
+    fixed, size = beside(out, weights), None if loading is None else max(_MVDR_PULSES * channels, 128)
+    _by_blocks(by_channel, cube, _copies_by_channel(cube, delayed), size)
     return out
 
 
@@ -186,8 +192,8 @@ def _copies_by_channel(cube: Cube, is_delayed: bool) -> float:
     return max(3, 1.2 + (3.4 if is_cuda(cube.data) else 6) * is_delayed * len(cube.range) / cube.data.shape[2])
 
 
-def _blocks(cube: Cube, copies: float, size: int | None = None) -> Iterator[slice]:
-    """Of nearly equal length, so that none has too few snapshots. The work on each holds `copies` of it."""
+def _by_blocks(work: Callable[[slice], None], cube: Cube, copies: float, size: int | None = None) -> None:
+    """They are of nearly equal length, so that none has too few snapshots. The work on each holds `copies` of it."""
     channels, pulses, samples = cube.data.shape
     if size is None:
         bytes_each = 8 * copies / 0.9
@@ -195,6 +201,7 @@ def _blocks(cube: Cube, copies: float, size: int | None = None) -> Iterator[slic
         count = -(-pulses // max(int(most / (channels * samples)), 1))
     else:
         count = max(round(pulses / size), 1)
-    require_memory("beamforming", 8 * copies * channels * -(-pulses // count) * samples, cube.data)
+    require_memory("beamforming", each := 8 * copies * channels * -(-pulses // count) * samples, cube.data)
     edges = np.linspace(0, pulses, count + 1).astype(int).tolist()
-    return map(slice, edges[:-1], edges[1:])
+    with np.errstate(invalid="ignore", over="ignore"):
+        spread(work, map(slice, edges[:-1], edges[1:]), cube.data, each)

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, is_cuda, namespace
 from gpusar.backend.memory.budget import fits, require_memory
+from gpusar.backend.spreading import spread
 from gpusar.model.samples import Array
 from gpusar.modes.elevation.beamforming import Cube
 from gpusar.stages.echoes.compression import Compressor
@@ -27,9 +28,12 @@ def compressed(cube: Cube, which: slice) -> Array:
     require_memory("the Capon spectrum", memory(cube, count, at_once), cube.data)
     raw = cube.pulses(which)
     snapshots = namespace(raw).empty((len(raw), count, compress.gates), np.complex64)
+
+    def compress_from(first: int) -> None:
+        snapshots[first : first + at_once] = compress(raw[first : first + at_once])
+
     with np.errstate(invalid="ignore", over="ignore"):
-        for first in range(0, len(raw), at_once):
-            snapshots[first : first + at_once] = compress(raw[first : first + at_once])
+        spread(compress_from, range(0, len(raw), at_once), raw, 3 * raw[:at_once].nbytes)
     return snapshots
 
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from gpusar.backend import spreading
 from gpusar.backend.arrays import fast_size, is_cuda, namespace, phasor, to_host
 from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.memory.budget import available, counted, require_memory
@@ -87,7 +88,7 @@ def focus_registered(cube: Array, swath: Swath, pulse_gain: np.ndarray, window: 
 
     The images of a `Stored` cube are stored too.
     """
-    spread, shape = _spread(swath), (len(cube), swath.rows[1], swath.gates)
+    chirped, shape = _spread(swath), (len(cube), swath.rows[1], swath.gates)
     scratch = memory(swath, cube)
     images, is_stored = empty_like(cube, shape), isinstance(cube, Stored)
     scratch += 8 * (shape[1] + swath.pulses) * shape[2] * is_stored
@@ -95,15 +96,18 @@ def focus_registered(cube: Array, swath: Swath, pulse_gain: np.ndarray, window: 
     batch = min(max(int(room / scratch), 1), len(cube)) if is_cuda(cube) else 1
     require_memory("focusing", batch * scratch, cube)
     gains = _shared_aperture(swath, baselines) * pulse_gain
-    for channels in (slice(first, first + batch) for first in range(0, len(cube), batch)):
+
+    def focus_from(first: int) -> None:
+        channels = slice(first, first + batch)
         data = _with_usable_chirp(cube[channels], swath)[0]
         part = output(None, (len(data), *shape[1:]), cube.dtype, data) if is_stored else images[channels]
-        for number, strip in enumerate(spread.strips):
-            plan = _plan(spread, number, window, gains[channels].tobytes(), tuple(baselines[channels].tolist()))
+        for number, strip in enumerate(chirped.strips):
+            plan = _plan(chirped, number, window, gains[channels].tobytes(), tuple(baselines[channels].tolist()))
             chirp_scaling_each(data[..., strip.samples], plan, part[..., strip.gates])
         if is_stored:
             images[channels] = part
-        del data, part
+
+    spreading.spread(focus_from, range(0, len(cube), batch), cube, scratch)
     return _checked(images)
 
 

@@ -1,14 +1,15 @@
-"""Imaging the targets of all records as one batch. Each is left at its own Doppler and its mid-record range."""
+"""Imaging the targets of all records. Each is left at its own Doppler and its mid-record range."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, namespace, phasor, power, to_host
+from gpusar.backend.arrays import beside, fast_size, is_cuda, namespace, phasor, power, to_host
 from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import halved_to_fit
+from gpusar.backend.spreading import spread
 from gpusar.model.samples import Array
 from gpusar.modes.isar import motion_compensation
 from gpusar.modes.isar.range_alignment import doppler_centroid, pulse_pairs, range_spectra
@@ -48,18 +49,21 @@ def image_targets(
         own, index = found.only(chosen), beside(records, chosen)
         followed[index], still[index] = _cut(rest, own, 1 / scale, width)
         clear(rest, own)
-    for image in out:
-        image[...] = to_image(image[:pulses])
-    tables, count = (
-        [np.empty((5, 0))],
-        halved_to_fit(len(found.rank), motion_compensation.memory(width, pulses), records),
-    )
-    for batch in (slice(first, first + count) for first in range(0, len(found.rank), max(count, 1))):
-        own = found.only(batch)
+    spread(lambda image: xp.copyto(image, to_image(image[:pulses])), out, out, 4 * out[0].nbytes)
+    each = motion_compensation.memory(width, pulses)
+    count = max(halved_to_fit(len(found.rank), each, records), 1) if is_cuda(records) else 1
+
+    def imaged(first: int) -> tuple[np.ndarray, Array, Courses]:
+        own = found.only(batch := slice(first, first + count))
         sharp = _compensated(followed[batch], own, half_waves)
         before, after = (to_image(part.swapaxes(1, 2)) for part in (still[batch], sharp))
-        tables.append(to_host(_figures(before, after, pulse_pairs(sharp), own.start)))
-        _add(out, after, scale, own)
+        return to_host(_figures(before, after, pulse_pairs(sharp), own.start)), after, own
+
+    def add(batch: tuple[np.ndarray, Array, Courses]) -> np.ndarray:
+        _add(out, batch[1], scale, batch[2])
+        return batch[0]
+
+    tables = [np.empty((5, 0)), *spread(imaged, range(0, len(found.rank), count), records, each, then=add)]
     return Figures(*np.concatenate(tables, axis=1))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gpusar.backend.arrays import beside, is_cuda, namespace, power, running_sums, to_host
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import halved_to_fit, require_memory
+from gpusar.backend.spreading import spread
 from gpusar.model.errors import Error
 from gpusar.model.plans import CfarPlan
 from gpusar.model.samples import Array
@@ -56,12 +57,13 @@ def _background_block(scene: CellScene) -> tuple[int, int]:
 
 def detect(scene: CellScene, cube: Array, pfa: float, clutter: str) -> CellMaps:
     """Two CFARs in each plane: on pixels for what is sharp, and on runs of them in azimuth for what is smeared."""
-    count, coverage = halved_to_fit(len(cube), memory(scene, cube), cube), scene.cell_coverage
-    require_memory("detection", count * memory(scene, cube), cube)
+    each, coverage = memory(scene, cube), scene.cell_coverage
+    count = halved_to_fit(len(cube), each, cube) if is_cuda(cube) else 1
+    require_memory("detection", count * each, cube)
     coverage = beside(cube, np.where(coverage >= _LEAST_COVERAGE * coverage.max(), coverage, np.nan), np.float32)
     batches = (range(len(cube))[first : first + count] for first in range(0, len(cube), count))
     with np.errstate(over="ignore", invalid="ignore"):
-        parts = [_detected(scene, cube, planes, coverage, pfa, clutter) for planes in batches]
+        parts = spread(lambda planes: _detected(scene, cube, planes, coverage, pfa, clutter), batches, cube, each)
     return CellMaps(*map(np.concatenate, zip(*parts, strict=True)))
 
 

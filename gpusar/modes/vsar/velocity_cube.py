@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpusar.backend.arrays import beside
-from gpusar.backend.memory.outputs import pieces
+from gpusar.backend.spreading import in_pieces
 from gpusar.model.radar import SPEED_OF_LIGHT
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import FASTEST_SHIP
@@ -46,8 +46,11 @@ def transform(channels: int) -> np.ndarray:
 def to_planes(images: Array, gains: np.ndarray, ragged: int) -> Array:
     """In place, with the channels' gains divided out. What does not cancel in the `ragged` gates is faded out."""
     matrix = beside(images, transform(len(images)) / gains, np.complex64)
-    for rows in pieces(images, 24 * len(images) * images.shape[2], axis=1):
+
+    def transform_rows(rows: slice) -> None:
         images[:, rows] = (matrix @ images[:, rows].reshape(len(images), -1)).reshape(len(images), -1, images.shape[2])
+
+    in_pieces(transform_rows, images, 24 * len(images) * images.shape[2], axis=1)
     if ragged:
         ramp = np.arange(1, ragged + 1, dtype=np.float32) / (ragged + 1)
         for gates, weights in (slice(ragged), ramp), (slice(-ragged, None), ramp[::-1]):

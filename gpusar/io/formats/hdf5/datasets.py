@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from functools import cache
 from typing import Any, cast
 
 import h5py
@@ -12,6 +13,7 @@ from gpusar.backend.memory.budget import require_memory
 from gpusar.model.errors import Error
 
 _UNCHECKED, _BEST_PACKING = 1e7, 1100  # bytes; the most that deflate shrinks by
+_TEXT = h5py.string_dtype()
 _UNITS = {
     "azimuth": "s",
     "range": "m",
@@ -42,16 +44,51 @@ def write_arrays(
     stored, scales = {name: array for name, array in arrays.items() if array is not None}, {}
     for name, array in stored.items():
         if not isinstance(array, h5py.Dataset):  # which was filled in its place
-            stored[name] = group.create_dataset(name, data=np.ascontiguousarray(to_host(as_array(name, array))))
-        if name in _UNITS and group.name != "/parameters" * (name == "track"):
-            stored[name].attrs["units"] = _UNITS[name]
+            values = np.ascontiguousarray(to_host(as_array(name, array)))
+            stored[name] = _dataset(group, name, values)
+        else:
+            stored[name] = array.id
+        if name in _UNITS and (name != "track" or group.name != "/parameters"):
+            _attribute(stored[name], "units", np.array(_UNITS[name], _TEXT))
     for dataset, labels in ((stored[name], labels) for name, labels in (axes or {}).items() if name in stored):
-        for dimension, label, size in zip(dataset.dims, labels, dataset.shape, strict=True):
+        for axis, (label, size) in enumerate(zip(labels, dataset.shape, strict=True)):
             if label not in scales:
-                scales[label] = group[label] if label in group else group.create_dataset(label, data=np.arange(size))
-                scales[label].make_scale(label)
-            dimension.attach_scale(scales[label])
-            dimension.label = label
+                known = stored.get(label) or (label in group and group[label].id)
+                scales[label] = known or _dataset(group, label, np.arange(size))
+                h5py.h5ds.set_scale(scales[label], label.encode())
+            h5py.h5ds.attach_scale(dataset, scales[label], axis)
+            h5py.h5ds.set_label(dataset, axis, label.encode())
+
+
+def write_numbers(group: h5py.Group, numbers: Mapping[str, Any]) -> None:
+    """As new attributes."""
+    for name, value in numbers.items():
+        _attribute(group.id, name, np.asarray(value))
+
+
+# A scene has thousands of small items, and h5py's own classes take several times as long for each as HDF5 does.
+def _dataset(group: h5py.Group, name: str, values: np.ndarray) -> Any:
+    space = h5py.h5s.create_simple(values.shape)
+    dataset = h5py.h5d.create(group.id, name.encode(), _stored_type(values.dtype), space, _untimed())
+    dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    return dataset
+
+
+def _attribute(item: Any, name: str, value: np.ndarray) -> None:
+    h5py.h5a.create(item, name.encode(), _stored_type(value.dtype), h5py.h5s.create_simple(value.shape)).write(value)
+
+
+@cache
+def _stored_type(dtype: np.dtype) -> Any:
+    return h5py.h5t.py_create(dtype, logical=True)
+
+
+@cache
+def _untimed() -> Any:
+    """So that equal results give equal files."""
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_obj_track_times(False)
+    return settings
 
 
 def attributes(item: h5py.Group) -> dict[str, Any]:

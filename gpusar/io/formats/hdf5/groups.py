@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import threading
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -75,20 +76,31 @@ def variables_in(source: Source) -> dict[str, Variable]:
 def boxes_of(source: Source, path: str, what: str = "HDF5 file") -> Callable[[Box], np.ndarray]:
     """Reads boxes of a dataset as it is stored. Chunks that lie across the boxes are unpacked once, not for each."""
     plain: Raw | None = None
-    wasted = 0
+    wasted, lock = 0, threading.Lock()
 
     def take(box: Box) -> np.ndarray:
         nonlocal plain, wasted
-        if plain is None:
-            with opened(source, what) as file:
-                dataset = readable(file, path)
-                wasted += _waste(box, dataset.chunks) if dataset.chunks else 0
-                if wasted <= dataset.size:  # a few looks cost less than unpacking it all
-                    return dataset[box]
-                plain = _unpacked(dataset)
-        return plain.take(box)
+        with lock:
+            if plain is None:
+                with opened(source, what) as file:
+                    dataset = readable(file, path)
+                    wasted += _waste(box, dataset.chunks) if dataset.chunks else 0
+                    if source.path and _is_plain(dataset) and box[-1].stop - box[-1].start == dataset.shape[-1]:
+                        plain = Raw(source.open, dataset.id.get_offset(), dataset.shape, dataset.dtype)
+                    elif wasted <= dataset.size:  # a few looks cost less than unpacking it all
+                        return dataset[box]
+                    else:
+                        plain = _unpacked(dataset)
+        with parsing(what):
+            return plain.take(box)
 
     return take
+
+
+def _is_plain(dataset: h5py.Dataset) -> bool:
+    """Whether it lies in the file as in memory. It can then be read without HDF5, and by several threads."""
+    is_native = dataset.dtype.kind in "iufc" and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+    return is_native and dataset.id.get_storage_size() == dataset.nbytes and dataset.id.get_offset() is not None
 
 
 def _waste(box: Box, chunks: tuple[int, ...]) -> int:

@@ -2,9 +2,9 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,6 +15,7 @@ from gpusar.backend.arrays import as_complex, as_pixels
 from gpusar.backend.storage.stored import Stored
 from gpusar.io import recording
 from gpusar.io.contents import Contents, refuse_layout
+from gpusar.io.formats.hdf5.canvas import empty_image
 from gpusar.io.formats.hdf5.datasets import (
     attributes,
     has_member,
@@ -24,6 +25,7 @@ from gpusar.io.formats.hdf5.datasets import (
     read_table,
     readable,
     write_arrays,
+    write_numbers,
     write_table,
 )
 from gpusar.io.formats.hdf5.groups import boxes_of, opened
@@ -74,23 +76,19 @@ def _layouts() -> dict[str, Layout]:
 
 
 @contextlib.contextmanager
-def created(path: Path) -> Iterator[h5py.File]:
+def created(path: Path) -> Iterator[tuple[h5py.File, Callable[..., h5py.Dataset]]]:
+    """With what makes room in it for an image of a shape, which is filled in its place before `write` is given it."""
     # Through a Python file, a full disk is an ordinary OSError. Through its own driver, HDF5 can crash on closing.
     with open(path, "w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
-        yield file
+        yield file, partial(empty_image, file, stream)
 
 
 @contextlib.contextmanager
-def nameless(folder: Path) -> Iterator[h5py.File]:
-    """A file that goes when it is closed."""
+def nameless(folder: Path) -> Iterator[Callable[..., h5py.Dataset]]:
+    """The same room in a file that goes when it is closed."""
     with tempfile.TemporaryFile(dir=folder) as stream, h5py.File(stream, "w") as file:
-        yield file
-
-
-def empty_image(file: h5py.File, shape: tuple[int, ...], dtype: Any = np.complex64) -> h5py.Dataset:
-    """Pixels to be filled in their place, before `write` is given an image that has them as its data."""
-    return file.create_dataset("image", shape, dtype)
+        yield partial(empty_image, file, stream)
 
 
 def write(file: h5py.File, result: Echoes | Result, *, scene: bool = True) -> None:
@@ -187,7 +185,7 @@ def _write_ships(file: h5py.File, scene: ShipScene, has_pixels: bool) -> None:
     ships.attrs.update(scene.options)
     for number, ship in enumerate(scene.ships, 1):
         group = ships.create_group(str(number))
-        group.attrs.update({name: value for name in SHIP_FIGURES if (value := getattr(ship, name)) is not None})
+        write_numbers(group, {name: value for name in SHIP_FIGURES if (value := getattr(ship, name)) is not None})
         write_arrays(group, vars(ship.chip), _CHIP_AXES)
         if scene.image.is_picture:
             _in_pixels(group)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import namespace
+from gpusar.backend.arrays import is_cuda, namespace
 from gpusar.backend.fusion import fused
-from gpusar.backend.memory.outputs import pieces
+from gpusar.backend.spreading import in_pieces
 from gpusar.backend.tables import kept_table
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.looks import TILE, Looks
@@ -85,8 +85,13 @@ def sample(shapes: Array, looks: Looks, relief: Relief, water: Water, sensor: Se
         _ground(water, looks.peak, looks.coverage),
         _district(water.is_water, water.is_land, water.is_bright),
     )
-    for part in pieces(shapes, 40 * len(groups), whole_on_gpu=True):
-        _probed(*_at_probes(shapes[:, part], relief.rise, ground, places), groups, into=probed[:, part])
+    rise = relief.rise if is_cuda(shapes) else _bordered(relief.rise)  # a kernel pads as it reads
+
+    def probe(part: slice) -> None:
+        taken = _at_probes(shapes[:, part], rise, ground, places, is_bordered=not is_cuda(shapes))
+        _probed(*taken, groups, into=probed[:, part])
+
+    in_pieces(probe, shapes, 40 * len(groups), whole_on_gpu=True)
     maps = relief.deviation, water.sea, relief.white, looks.coverage
     return Samples(shapes, _local(shapes, maps, share, _mainland(water.is_land), looks.floor, sensor.speckle), probed)
 
@@ -126,13 +131,14 @@ def _local(
     return np.stack([deviation, sea, white, background, *district, np.broadcast_to(mainland, row.shape)])
 
 
+def _bordered(rise: Array) -> Array:
+    return np.pad(rise, BLOCK, constant_values=np.nan)
+
+
 @fused()
-def _at_probes(shapes: Array, rise: Array, ground: Array, places: Array) -> tuple[Array, Array, Array]:
+def _at_probes(shapes: Array, rise: Array, ground: Array, places: Array, *, is_bordered: bool) -> tuple[Array, ...]:
     """The rise (outlines, points); land, brightness and texture on the ring; land and peaks on the keel."""
-    (row, column, length, width, axis), rise = (
-        (shapes[k] for k in range(5)),
-        np.pad(rise, BLOCK, constant_values=np.nan),
-    )
+    (row, column, length, width, axis), rise = (shapes[k] for k in range(5)), rise if is_bordered else _bordered(rise)
     cosine, sine = ([length * way, width * way, way] for way in (np.cos(axis), np.sin(axis)))
     rows = np.stack([*cosine, *(-part for part in sine), row + BLOCK], axis=1) @ places
     columns = np.stack([*sine, *cosine, column + BLOCK], axis=1) @ places

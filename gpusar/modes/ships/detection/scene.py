@@ -12,7 +12,7 @@ import numpy as np
 from gpusar.backend.arrays import beside, contiguous, namespace, power, to_host
 from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
-from gpusar.backend.memory.outputs import pieces
+from gpusar.backend.spreading import in_pieces
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
 from gpusar.model.ground import pixel_size, size_basis
@@ -295,15 +295,14 @@ def _background_spectrum(data: Array, geometry: Geometry) -> tuple[Spectrum, np.
     size = _SPECTRUM_BINS * math.ceil(len(data) / _SPECTRUM_BINS)
     sample, doppler = data[:, :: max(data.shape[1] // _SPECTRUM_COLUMNS, 1)], geometry.doppler_bins(size)
 
-    def spectra_and_moments(columns: Array) -> np.ndarray:
-        limited, moments = _limited(contiguous(contiguous(columns, np.complex64).T, np.complex64))  # kinder to caches
+    def spectra_and_moments(part: slice) -> np.ndarray:
+        columns = contiguous(sample[:, part], np.complex64)  # kinder to caches
+        limited, moments = _limited(contiguous(columns.T, np.complex64))
         binned = _binned(fft(limited, size, overwrite=True), int(doppler.argmin()))
         return np.hstack([to_host(binned), to_host(moments)])
 
     with np.errstate(invalid="ignore", over="ignore"):
-        table = np.vstack(
-            [spectra_and_moments(sample[:, part]) for part in pieces(sample, 36 * size, whole_on_gpu=True)]
-        )
+        table = np.vstack(in_pieces(spectra_and_moments, sample, 36 * size, whole_on_gpu=True))
     low, table = doppler.min() - geometry.prf / size / 2, table[table[:, -1] > 0].astype(float)
     if not len(table):
         return Spectrum(low, low + geometry.prf, np.ones(_SPECTRUM_BINS)), None, False

@@ -13,6 +13,7 @@ from gpusar.model.samples import Array
 SEGMENTS = 4  # of a line
 RUN = 128  # pulses that are judged together, so that the result does not depend on how a recording is cut up
 SUDDEN = 25.0  # times the level round it, in one pulse
+_RIPPLE = 4.0  # a steady hump that is lower is the receiver's own, or too weak to harm
 _SPELL = 16  # pulses
 _LEAST_GROUP, _GROUPS, _FEWEST_GROUPS = 8, 32, 6  # bins; groups to the chirp's band
 _LEAST_FLOOR = 0.15  # of the mean amplitude over the spectrum
@@ -82,7 +83,7 @@ def steady_limit(means: Array) -> Array:
     weight = np.minimum(means + other, 2)  # none outside the band
     apart = abs(means - other) / (means + other + np.float32(1e-6))
     spread = (apart * weight).sum(axis=-1) / (weight.sum(axis=-1) + np.float32(1e-6))
-    return 1.5 + spread * (10 + 70 * spread)
+    return np.maximum(1.5 + spread * (10 + 70 * spread), _RIPPLE)
 
 
 @fused()

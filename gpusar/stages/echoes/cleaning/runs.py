@@ -13,6 +13,7 @@ from gpusar.model.samples import Array
 GapsOf = Callable[[slice], Gaps]  # for a run of pulses
 
 _LONGEST, _COPIES = 2048, 4
+_LARGEST = 32e6  # bytes, which the allocator uses again instead of asking for new pages
 
 
 def runs_of(data: Array) -> Iterator[slice]:
@@ -21,7 +22,7 @@ def runs_of(data: Array) -> Iterator[slice]:
     if not isinstance(data, Stored):
         return iter([slice(0, pulses)])
     each = _COPIES * data.itemsize * records * samples
-    step = max(int(available(data, each * _LONGEST / records) / each), 2)
+    step = max(int(available(data, min(each * _LONGEST / records, _COPIES * _LARGEST)) / each), 2)
     return (slice(first, min(first + step, pulses)) for first in range(0, pulses, step))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from gpusar.backend.arrays import to_host
 from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import spread
 from gpusar.backend.tables import kept_table
 from gpusar.model.samples import Array
 from gpusar.stages.echoes.cleaning import foreign, interference
@@ -25,18 +26,19 @@ class Doubts(NamedTuple):
 def screen(data: Array, gain: np.ndarray, gaps_of: GapsOf, grid: Grid | None) -> Doubts:
     if grid is None:
         return Doubts(True, True)
-    tones = jumps = False
     data = for_a_glance(data)
-    for run in runs_of(data):
+
+    def doubts(run: slice) -> tuple[bool, bool]:
         if (count := run.stop - run.start) < 2:
-            continue
+            return False, False
         lines = min(max(count // _STRIDE, _FEWEST_LINES // len(data), 4), count)
         chosen, heard = kept_table(data, _scattered, count, lines), foreign.heard_windows(gaps_of(run))
         levels, segments = _glance(data[:, run], gain[:, run], heard, chosen, grid.window(data))
         values = interference.excess(fft(segments, overwrite=True), grid.group)
         steady, limit, sudden, jump = to_host(_verdicts(*_over_the_lines(values), levels)).max(axis=2)
-        tones, jumps = tones or bool(((steady > limit) | (sudden > _SUDDEN)).any()), jumps or bool((jump > 1).any())
-    return Doubts(tones, jumps)
+        return bool(((steady > limit) | (sudden > _SUDDEN)).any()), bool((jump > 1).any())
+
+    return Doubts(*np.any(spread(doubts, runs_of(data), data), axis=0).tolist())
 
 
 def _scattered(count: int, lines: int) -> np.ndarray:
