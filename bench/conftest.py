@@ -13,6 +13,7 @@ from pathlib import Path  # noqa: E402
 import pytest  # noqa: E402
 
 import gpusar  # noqa: E402
+from gpusar.backend.cpu.target import LANES  # noqa: E402
 
 _lines = []
 
@@ -39,11 +40,12 @@ def race(benchmark):
 
 @pytest.fixture
 def score(request):
-    """Put a figure in the closing table, and hold it to its target if it has one."""
+    """Put a figure in the closing table, and hold it to its target if it has one. A pair is for AVX-512 and for less."""
 
     def record(what, value, *, at_least=None, at_most=None, detail="", seconds=None):
         if seconds:
             detail = f"{1e3 * seconds[0]:.1f} ms against {1e3 * seconds[1]:.1f} ms"
+        at_least = at_least[LANES < 16] if isinstance(at_least, tuple) else at_least
         met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
         target = f">= {at_least}" if at_least else f"<= {at_most}" if at_most else ""
         _lines.append(f"{what:<58}{value:7.2f}  {target:<8}{'' if met else 'MISS':<6}{detail}")
@@ -63,8 +65,6 @@ def pytest_runtest_call(item):
 
 
 def pytest_terminal_summary(terminalreporter):
-    from gpusar.backend.cpu.target import LANES
-
     terminalreporter.section(f"targets, with {LANES} floats to a vector")
     for line in _lines:
         terminalreporter.line(line)

@@ -18,6 +18,7 @@ cudasim.install()
 
 import cupy  # noqa: E402
 import numpy as np  # noqa: E402
+from commands import RELEASED, released  # noqa: E402
 from cudasim.analysis import roofline  # noqa: E402
 from cudasim.analysis.floor import as_on_a_gpu, cost  # noqa: E402
 from helpers.jobs import RADAR  # noqa: E402
@@ -28,8 +29,7 @@ from gpusar.machine.workloads import WORKLOADS  # noqa: E402
 from gpusar.modes.table import MODES, demos  # noqa: E402
 
 HEAD = "Job", "One core, ms", "Floor, ms", "Most gain", "Launches", "Waits", "Passes", "cudaMalloc", "New plans"
-RELEASED = "cef5efd"
-# Against one thread of that commit: the least gain at the floor and by the estimate, and on the CPU.
+# Against one thread of the first release: the least gain at the floor and by the estimate, and on the CPU.
 GAINS = dict.fromkeys(demos(), 15) | {"englishbay": 10, "focus": 25, "dbs": 20}
 CPU_GAINS = {"englishbay": 1.5, "isar": 2, "multibeam": 3}
 MOST_GROWTH = 3  # of the floor, from "sea" to "tenfold sea"
@@ -51,15 +51,6 @@ def sea(times):
 
 
 SEAS = {"sea": 1, "tenfold sea": 10}
-
-
-@contextlib.contextmanager
-def released():
-    """A folder with its source."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASED], capture_output=True, check=True).stdout
-        subprocess.run(["tar", "-xC", folder], input=archive, check=True)
-        yield Path(folder)
 
 
 @contextlib.contextmanager

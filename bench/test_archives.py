@@ -1,21 +1,17 @@
 """Long recordings in blocks, and many files on workers: whole commands, from file to file."""
 
 import os
-import re
 import shutil
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from commands import command, peak_bytes
 
 import gpusar
 from gpusar.cli.main import main
 from gpusar.job import running
 from gpusar.modes.focus import blocks
-
-WITH_PEAK = "import sys; from gpusar.cli.main import main; assert not main(); print(open('/proc/self/status').read())"
 
 
 @pytest.fixture(scope="module")
@@ -35,12 +31,6 @@ def bays(english_bay, tmp_path_factory):
 
 def arguments(mode, path, *flags):
     return [mode, str(path), "-o", str(path.with_suffix("")), "--device", "cpu", "--no-report", *flags]
-
-
-def peak_bytes(*words):
-    command = [sys.executable, "-c", WITH_PEAK, *map(str, words)]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", done.stdout)[1])
 
 
 def test_blocks_against_the_whole(race, score, bays, monkeypatch):
@@ -63,7 +53,7 @@ def test_ten_times_as_long(race, score, bays, mode):
     long, short = (arguments(mode, bays(count), "--max-memory", "200MB") for count in (100, 10))
     seconds = race(lambda: main(long), lambda: main(short), rounds=1)
     score(f"{mode} in blocks, time for ten times the pulses", seconds[0] / seconds[1], at_most=11, seconds=seconds)
-    sizes = peak_bytes(*long), peak_bytes(*short)
+    sizes = peak_bytes(command(*long)), peak_bytes(command(*short))
     detail = f"{sizes[0] / 1e6:.0f} MB against {sizes[1] / 1e6:.0f} MB"
     score(f"{mode} in blocks, memory for ten times the pulses", sizes[0] / sizes[1], at_most=1.1, detail=detail)
 
@@ -74,7 +64,7 @@ def test_two_workers(race, score, bays, tmp_path):
         os.link(bays(1), folder / f"{number}.h5")
 
     def batch(workers):
-        peak_bytes("batch", "ships", folder, "-o", tmp_path / "out", "--device", "cpu", "--workers", workers)
+        command("batch", "ships", folder, "-o", tmp_path / "out", "--device", "cpu", "--workers", workers)
         shutil.rmtree(tmp_path / "out")
 
     seconds = race(lambda: batch(2), lambda: batch(1), rounds=1)

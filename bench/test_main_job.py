@@ -22,21 +22,11 @@ print(memory("VmHWM") - idle)
 """
 
 
-def test_ships(race, score, monkeypatch, english_bay):
+def test_ships(race, score, english_bay):
     image = gpusar.focus(english_bay)
-
-    def run(mode, source, threads="1"):
-        monkeypatch.setenv("GPUSAR_THREADS", threads)
-        return mode(source)
-
-    after, focusing, threaded = race(
-        lambda: run(gpusar.ships, image),
-        lambda: run(gpusar.focus, english_bay),
-        lambda: run(gpusar.ships, english_bay, "2"),
-    )
+    after, focusing = race(lambda: gpusar.ships(image), lambda: gpusar.focus(english_bay))
     detail = f"{1e3 * after:.0f} ms after {1e3 * focusing:.0f} ms"
     score("English Bay, all after focusing, over the focusing", after / focusing, at_most=3, detail=detail)
-    score("English Bay, gain from a second thread", (after + focusing) / threaded)
 
 
 def test_detection(race, score, english_bay):

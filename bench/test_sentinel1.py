@@ -3,18 +3,16 @@
 import json
 import re
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
+from commands import command, peak_bytes
 from helpers.sentinel1.annotations import annotation
 from helpers.sentinel1.painting import Boat, Swath
 from helpers.sentinel1.writing import add
 
 import gpusar
 
-WITH_PEAK = "import sys; from gpusar.cli.main import main; assert not main(); print(open('/proc/self/status').read())"
 PRODUCTS = {"GRD": [("IW", "VV", 17_000, 25_000)], "SLC": [(f"IW{n}", "VV", 1500, 24_000, 9) for n in (1, 2, 3)]}
 SHIPS = 300
 
@@ -39,10 +37,9 @@ def write(kind, folder):
 def test_a_whole_product(race, score, tmp_path, kind):
     pixels, runs = write(kind, tmp_path / "product"), []
     flags = "-o", tmp_path / "out", "--device", "cpu", "--set", "coastline=none"
-    command = [sys.executable, "-c", WITH_PEAK, "ships", tmp_path / "product", *flags]
     echoes = gpusar.sim.coast()
     seconds = race(
-        lambda: runs.append(subprocess.run(command, capture_output=True, text=True, check=True)),
+        lambda: runs.append(command("ships", tmp_path / "product", *flags)),
         lambda: [gpusar.focus(echoes).data.size for _ in range(10)],
         rounds=2,
     )
@@ -52,5 +49,5 @@ def test_a_whole_product(race, score, tmp_path, kind):
     ours, focusing = seconds[0] / pixels, seconds[1] / 10 / echoes.data.size
     detail = f"{seconds[0]:.1f} s: {1e9 * ours:.1f} ns against {1e9 * focusing:.1f} ns"
     score(f"Sentinel-1 {kind}, a pixel over a focused sample", ours / focusing, at_most=3, detail=detail)
-    score(f"Sentinel-1 {kind}, GB", 1.024e-6 * int(re.search(r"VmHWM:\s*(\d+)", runs[-1].stdout)[1]), at_most=1.5)
+    score(f"Sentinel-1 {kind}, GB", peak_bytes(runs[-1]) / 1e9, at_most=1.5)
     score(f"Sentinel-1 {kind}, ships listed of {SHIPS}", found, at_least=0.98 * SHIPS, at_most=SHIPS)

@@ -70,6 +70,14 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.recording)
 
 
+@pytest.fixture(autouse=True, scope="session")
+def no_word_of_compiling():
+    """Or what a command prints would depend on which test ran first."""
+    from gpusar.cli import progress
+
+    progress._SURELY_COMPILING = 1e5
+
+
 @pytest.fixture
 def cupy():
     if not find_gpu().kind:

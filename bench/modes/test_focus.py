@@ -51,11 +51,11 @@ def test_focus(race, score, monkeypatch, shape):
 
     def ours(threads="1"):
         monkeypatch.setenv("GPUSAR_THREADS", threads)
-        return gpusar.focus(echoes, window="none", pad=False).data
+        return gpusar.focus(echoes, window="none", pad=False, clean=False).data
 
     by_row = [(np.abs(image) ** 2).sum(axis=1) for image in (ours(), peer(echoes.data, stored))]
     np.testing.assert_allclose(*by_row, atol=0.01 * by_row[1].max())
     seconds, theirs, threaded = race(ours, lambda: peer(echoes.data, stored), lambda: ours("2"))
     detail = f"{1e3 * seconds:.1f} ms against {1e3 * theirs:.1f} ms"
-    score(f"focus {shape}, over ducc0 with stored screens", theirs / seconds, at_least=2.5, detail=detail)
+    score(f"focus {shape}, over ducc0 with stored screens", theirs / seconds, at_least=(2.5, 2.3), detail=detail)
     score(f"focus {shape}, gain from a second thread", seconds / threaded)

@@ -30,7 +30,7 @@ def numpy_peer(steering, line):
     return peer
 
 
-@pytest.mark.parametrize(("kind", "target"), [("line", 7), ("any", 5)])
+@pytest.mark.parametrize(("kind", "target"), [("line", (7, 5.5)), ("any", (5, None))])
 def test_capon(race, score, kind, target):
     rng, steering = np.random.default_rng(0), line_array(CHANNELS, np.linspace(-90, 90, ANGLES))
     sources = np.exp(1j * np.pi * np.arange(CHANNELS)[:, None] * rng.uniform(-0.9, 0.9, (GATES, 1, 3)))

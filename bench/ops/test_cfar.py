@@ -27,5 +27,5 @@ def test_cfar(race, score, monkeypatch):
     inside = (slice(WINDOW // 2, -WINDOW // 2),) * 2  # the peer mirrors the edges
     assert np.array_equal(ours()[inside], peer(power)[inside])
     seconds, theirs, threaded = race(ours, lambda: peer(power), lambda: ours("2"), rounds=15)
-    score("cfar (4096, 4096), over OpenCV", theirs / seconds, at_least=5, seconds=(seconds, theirs))
+    score("cfar (4096, 4096), over OpenCV", theirs / seconds, at_least=(5, 4), seconds=(seconds, theirs))
     score("cfar (4096, 4096), gain from a second thread", seconds / threaded)

@@ -41,7 +41,7 @@ def finufft_peer(times, gates):
     return lambda columns: plan.execute(columns.astype(complex)).T
 
 
-@pytest.mark.parametrize(("shape", "target"), [((4096, 2048), 3), ((256, 8192), 4)])
+@pytest.mark.parametrize(("shape", "target"), [((4096, 2048), 3.3), ((256, 8192), (4, 3.5))])
 def test_nudft(race, score, shape, target):
     x, times = noise(0, *shape), np.arange(shape[0]) + np.random.default_rng(0).uniform(-0.4, 0.4, shape[0])
     peer, package, columns = gridding_peer(times), finufft_peer(times, shape[1]), np.ascontiguousarray(x.T)

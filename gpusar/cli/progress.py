@@ -1,7 +1,6 @@
 """What the terminal shows."""
 
 import contextlib
-import re
 import shutil
 import sys
 import threading
@@ -15,7 +14,8 @@ from gpusar.backend import progress
 _ERASE = "\r\x1b[K"
 _BAR = 16  # characters
 _SLOW = 3.0  # s
-_COMPILES = re.compile(r"^(capon|nudft|reconstruct|focus|detect|frames)$| on (cpu|cuda)")
+_SURELY_COMPILING = 1.5  # s for one kernel
+_COMPILING = "compiling kernels, which only the first run has to do"
 
 
 def say(line: str, stream: TextIO | None = None) -> None:
@@ -62,8 +62,8 @@ def status_line() -> Iterator[Callable[[str], None]]:
 
     A job that knows its share done adds that and the time left. A log gets only those, after each slow tenth.
     """
-    name, since, shares = "starting", (started := time.monotonic()), list[tuple[float, float]]()
-    logged = 0.0, started
+    name, started, shares = "starting", time.monotonic(), list[tuple[float, float]]()
+    logged, waits, has_compiled = (0.0, started), list[threading.Timer](), threading.Event()
 
     def done() -> str:
         (first, then), (share, now) = shares[0], shares[-1]
@@ -72,12 +72,12 @@ def status_line() -> Iterator[Callable[[str], None]]:
 
     def line() -> str:
         now = time.monotonic()
-        note = " (a first run compiles its kernels)" * (now - since > _SLOW and bool(_COMPILES.search(name)))
+        note = f" ({_COMPILING})" * (bool(waits) and has_compiled.is_set())
         return f"[{now - started:5.1f} s] " + (f"{done()}: " if shares and shares[-1][0] < 1 else "") + name + note
 
     def begin(stage: str) -> None:
-        nonlocal name, since
-        name, since = stage, time.monotonic()
+        nonlocal name
+        name = stage
         draw()
 
     def advance(share: float) -> None:
@@ -87,7 +87,22 @@ def status_line() -> Iterator[Callable[[str], None]]:
             logged = shares[-1]
             say(done(), sys.stderr)
 
-    with _redrawn(line) as draw, progress.told_to(advance):
+    def notice() -> None:
+        if not has_compiled.is_set() and not sys.stderr.isatty():
+            say(_COMPILING, sys.stderr)
+        has_compiled.set()
+
+    @contextlib.contextmanager
+    def waiting() -> Iterator[None]:
+        waits.append(timer := threading.Timer(_SURELY_COMPILING, notice))
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            waits.remove(timer)
+
+    with _redrawn(line) as draw, progress.told_to(advance), progress.waits_told_to(waiting):
         yield begin
 
 

@@ -3,8 +3,8 @@
 import contextlib
 import errno
 import io
-import threading
 import os
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path

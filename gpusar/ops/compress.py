@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, phasor
+from gpusar.backend.arrays import aligned, beside, is_cuda, phasor
 from gpusar.backend.forms import kernels
 from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.warping import warped
 from gpusar.model.plans import CompressPlan
 from gpusar.model.samples import Array
+
+_WORTH_A_KERNEL = 1 << 17  # samples
 
 
 def compress(cube: Array, plan: CompressPlan, out: Array) -> Array:
@@ -15,6 +17,17 @@ def compress(cube: Array, plan: CompressPlan, out: Array) -> Array:
     fast = kernels("compress", cube, suitable=cube.dtype == np.complex64)
     (fast.compress if fast else portable)(cube, plan, out)
     return out
+
+
+def filtered(lines: Array, response: np.ndarray, gates: int) -> Array:
+    """The first `gates` of each line along the last axis. A GPU needs no kernel of ours for that alone."""
+    if is_cuda(lines) or lines.dtype != np.complex64 or lines.size < _WORTH_A_KERNEL:
+        spectrum = fft(lines, len(response))
+        spectrum *= beside(lines, response / len(response))
+        return ifft(spectrum, overwrite=True, scaled=False)[..., :gates]
+    cube = np.ascontiguousarray(lines).reshape(1, -1, lines.shape[-1])
+    out = aligned((1, cube.shape[1], gates), np.complex64)
+    return compress(cube, CompressPlan(np.ones((1, 1)), response), out).reshape(*lines.shape[:-1], gates)
 
 
 def portable(cube: Array, plan: CompressPlan, out: Array) -> None:

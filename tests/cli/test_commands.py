@@ -136,6 +136,7 @@ def test_simulate_stores_the_truth_and_matches_the_demo():
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="this system has no pseudo-terminals")
 def test_progress_shows_on_a_terminal_only():
     command = [sys.executable, "-m", "gpusar", "ships", "raw.npy", "-o", "out", "--device", "cpu"]
+    subprocess.run(command, capture_output=True, check=True)  # it may have to compile
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
     screen, terminal = os.openpty()
     with subprocess.Popen(command, stderr=terminal, stdout=subprocess.DEVNULL):
@@ -146,6 +147,14 @@ def test_progress_shows_on_a_terminal_only():
                 shown += piece
     os.close(screen)
     assert re.search(rb"s\] focus.*s\] refocus.*s\] report", shown)
+
+
+@pytest.mark.slow
+def test_only_a_first_run_says_that_it_compiles(tmp_path):
+    command = [sys.executable, "-m", "gpusar", "focus", "raw.npy", "-o", "out", "--device", "cpu"]
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    said = [subprocess.run(command, capture_output=True, check=True, env=cold).stderr for _ in range(2)]
+    assert [text.count(b"compiling kernels") for text in said] == [1, 0]
 
 
 def test_isar_needs_no_parameters(capsys):

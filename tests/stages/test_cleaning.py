@@ -204,3 +204,11 @@ def test_time_stamps_given_in_python_are_read_as_those_of_a_file(device, sea, fa
         image = gpusar.focus(gpusar.Echoes(sea.data[kept], RADAR, times).to(device.name))
     assert error(image.data, gpusar.focus(replace(sea, data=sea.data * np.isin(PULSE, kept))).data) < 1e-4
     assert [str(one.message)[:14] for one in caught] == ["4 of 300 lines"] * (fault == "missing")
+
+
+def test_a_ripple_of_the_receiver_is_no_interference():
+    """Long lines and many pulses make even a low hump significant."""
+    rng, frequency = np.random.default_rng(0), np.fft.fftfreq(8192)
+    ripple = 1 + 0.6 * np.exp(-(((frequency - 0.2) / 0.005) ** 2))
+    lines = np.fft.ifft(rng.standard_normal((512, 8192, 2)).view(complex)[..., 0] * ripple).astype(np.complex64)
+    assert not cleaned(replace(gpusar.sim.coast(), data=lines))[1]

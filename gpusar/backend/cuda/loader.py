@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
+from gpusar.backend import progress
 from gpusar.backend.cuda import staging
 
 OPTIONS = ("--std=c++17",)
@@ -72,7 +73,7 @@ def _parse(declaration: str) -> Parameter:
 
 @functools.cache
 def _function(file: str, name: str, device: int) -> Any:
-    with _compiling:
+    with _compiling, progress.compiling():
         return _module(file, device).get_function(name)
 
 
@@ -84,7 +85,7 @@ def _module(file: str, device: int) -> Any:
 @functools.cache
 def generated(code: str, name: str, device: int) -> Any:
     """A kernel that `fusion` has written."""
-    with _compiling:
+    with _compiling, progress.compiling():
         text = _with_headers("fusion.cuh", set()) + f'#line 1 "{name}"\n' + code
         return cupy.RawModule(code=text, options=OPTIONS).get_function(name)
 

@@ -90,11 +90,12 @@ class Cube:
         return ifft(spectra, overwrite=True)[..., : block.shape[2]]
 
     def mixed(self, which: slice, basis: np.ndarray) -> Array:
-        """(beams, pulses, samples), for a `basis` (beams, channels). Steady factors ride on it, and save a pass."""
-        if self.factors is not None and self.responses is None and (self.factors == self.factors[:, :1]).all():
-            return replace(self, factors=None).mixed(which, basis * self.factors[:, 0])
-        raw = self.pulses(which)
-        return (beside(raw, basis, np.complex64) @ raw.reshape(len(raw), -1)).reshape(len(basis), *raw.shape[1:])
+        """(beams, pulses, samples), for a `basis` (beams, channels). The factors ride on it, which saves a pass."""
+        if self.factors is None or self.responses is not None or is_cuda(self.data):
+            raw = self.pulses(which)
+            return (beside(raw, basis) @ raw.reshape(len(raw), -1)).reshape(len(basis), *raw.shape[1:])
+        mixes = (basis * self.factors.T[which, None]).astype(np.complex64)
+        return (mixes @ replace(self, factors=None).pulses(which).swapaxes(0, 1)).swapaxes(0, 1)
 
     def aligned(self, compressed: Array, angle: np.ndarray) -> Array:
         """With each channel's envelope moved by its true delay for that gate's angle."""

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import fast_size, to_host
+from gpusar.backend.arrays import fast_size, is_cuda, to_host
 from gpusar.backend.fourier import rfft
 from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import spread
 from gpusar.model.samples import Array
 from gpusar.ops.peaks import vertex
 
@@ -42,7 +43,7 @@ def find(strength: Array, noise: np.ndarray, gap: int) -> Courses:
     records, brightest, gate = np.arange(count), np.zeros(count), np.arange(gates)
     for rank in range(_MOST_TARGETS):
         walks = _main_walks(strength, records)
-        profiles = to_host(_followed(strength, records, walks))
+        profiles = _profiles(strength, records, walks)
         brightest[records] = np.maximum(brightest[records], profiles.max(axis=1))
         least = np.maximum(_FAINTEST * brightest, (0.2 + _DEVIATIONS / math.sqrt(pulses)) * noise)
         is_lit = profiles > least[records, None]
@@ -84,6 +85,14 @@ def _lower(strength: Array, noise: Array) -> None:
     strength -= noise[:, None, None]
 
 
+def _profiles(excess: Array, records: np.ndarray, walks: np.ndarray) -> np.ndarray:
+    def of_some(some: np.ndarray) -> np.ndarray:
+        return to_host(_followed(excess, records[some], walks[some]))
+
+    batches = np.array_split(np.arange(len(records)), 1 if is_cuda(excess) else len(records))
+    return np.concatenate(spread(of_some, batches, excess))
+
+
 @fused()
 def _followed(excess: Array, records: Array, walks: Array) -> Array:
     """(records, gates): the mean along each walk."""
@@ -98,7 +107,7 @@ def _main_walks(excess: Array, records: np.ndarray) -> np.ndarray:
     """Of the strongest target in each of these, from the shift between profiles ever more pulses apart."""
     _, pulses, gates = excess.shape
     lags, size = sorted({int(lag) for lag in np.geomspace(2, max(pulses // 2, 2), 5)}), fast_size(2 * gates)
-    crossed = [to_host(_matches(rfft(excess[record], size), *lags)) for record in records.tolist()]
+    crossed = spread(lambda record: to_host(_matches(rfft(excess[record], size), *lags)), records.tolist(), excess)
     matches = np.fft.irfft(np.stack(crossed, axis=1), size)
     # All the lags vote at once, since a regular hull also matches itself a few scatterers on.
     shifts = np.arange(-2 * gates, 2 * gates + 1) / 2

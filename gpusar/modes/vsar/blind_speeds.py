@@ -9,8 +9,8 @@ import numpy as np
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry
 from gpusar.model.radar import require
-from gpusar.modes.vsar.antenna import Line
-from gpusar.modes.vsar.calibration import Clutter
+from gpusar.modes.vsar.channels.antenna import Line
+from gpusar.modes.vsar.channels.calibration import Clutter
 from gpusar.modes.vsar.options import VsarOptions
 from gpusar.stages.echoes import pulses
 

@@ -14,9 +14,9 @@ from gpusar.model.ships import ShipScene
 from gpusar.modes.focus.chain import focus_channels
 from gpusar.modes.focus.options import FocusOptions
 from gpusar.modes.vsar import blind_speeds, velocity_cube
-from gpusar.modes.vsar.antenna import Line
-from gpusar.modes.vsar.calibration import measure_clutter
 from gpusar.modes.vsar.cells import CellScene
+from gpusar.modes.vsar.channels.antenna import Line
+from gpusar.modes.vsar.channels.calibration import measure_clutter
 from gpusar.modes.vsar.options import VsarOptions
 from gpusar.modes.vsar.relocation import relocated_ships
 from gpusar.stages.echoes import pulses

@@ -14,7 +14,7 @@ from gpusar.backend.fusion import fused
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.modes.ships.refocusing.chips import Chips, range_centres, range_frequencies
-from gpusar.modes.vsar.antenna import Line
+from gpusar.modes.vsar.channels.antenna import Line
 from gpusar.ops.channel_sum import channel_sum
 
 LEAST_NORM = 1e-2  # of a steering vector's, that cancellation is taken to leave

@@ -21,9 +21,9 @@ from gpusar.modes.ships.refocusing.chips import Chips, cut_chips, oversampled
 from gpusar.modes.ships.refocusing.refocus import Measures, Refocused
 from gpusar.modes.ships.refocusing.ship_list import list_ships
 from gpusar.modes.vsar import relocated_image, velocity_estimation
-from gpusar.modes.vsar.antenna import Line
 from gpusar.modes.vsar.blind_speeds import BlindZone
 from gpusar.modes.vsar.cells import CellScene
+from gpusar.modes.vsar.channels.antenna import Line
 from gpusar.modes.vsar.matching import Matcher, Speeds, in_gates
 from gpusar.modes.vsar.velocity_cube import Movers, transform
 from gpusar.ops.entropy import entropy

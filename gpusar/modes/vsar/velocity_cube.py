@@ -16,9 +16,9 @@ from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import FASTEST_SHIP
 from gpusar.modes.ships.detection.sensor import LONGEST_SHIP
 from gpusar.modes.ships.ghosts import replicas
-from gpusar.modes.vsar.antenna import Line
 from gpusar.modes.vsar.cells import CellScene
 from gpusar.modes.vsar.cfar_maps import CellMaps, detect
+from gpusar.modes.vsar.channels.antenna import Line
 from gpusar.modes.vsar.clustering import Candidate, group
 
 _CANCELLATION = 3e-3  # of a still object's power, that may leak into any plane

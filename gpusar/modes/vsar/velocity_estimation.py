@@ -10,7 +10,7 @@ from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.scene import FASTEST_SHIP, Scene
 from gpusar.modes.ships.refocusing.chips import Chips, signed
 from gpusar.modes.vsar import two_channels
-from gpusar.modes.vsar.antenna import Line
+from gpusar.modes.vsar.channels.antenna import Line
 from gpusar.modes.vsar.matching import LEAST_NORM, Matcher, Speeds, in_gates
 from gpusar.ops.peaks import vertex
 from gpusar.ops.rate_search import rate_search

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size, phasor
+from gpusar.backend.arrays import fast_size, phasor
 from gpusar.backend.fourier import fft, ifft
 from gpusar.model.errors import Error
 from gpusar.model.geometry import range_bandwidth
 from gpusar.model.radar import Radar, require
 from gpusar.model.samples import Array
+from gpusar.ops.compress import filtered
 from gpusar.stages.imaging.windows import taper
 
 
@@ -45,11 +46,7 @@ class Compressor:
 
     def __call__(self, raw: Array) -> Array:
         """Along the last axis."""
-        if self.response is None:
-            return raw
-        spectrum = fft(raw, len(self.response))
-        spectrum *= beside(raw, self.response / len(self.response))
-        return ifft(spectrum, overwrite=True, scaled=False)[..., : self.gates]
+        return raw if self.response is None else filtered(raw, self.response, self.gates)
 
 
 def _dechirping(radar: Radar, frequency: np.ndarray) -> np.ndarray:

@@ -143,7 +143,7 @@ def assert_same(stored, given):
         for pair in zip(stored, given, strict=True):
             assert_same(*pair)
     elif hasattr(given, "__dataclass_fields__"):
-        assert_same(list(vars(stored).values()), list(vars(given).values()))
+        assert_same(*([value for name, value in vars(own).items() if name[0] != "_"] for own in (stored, given)))
     else:
         np.testing.assert_equal(stored, given)
 

@@ -13,8 +13,8 @@ from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.maps import highest
 from gpusar.modes.ships.detection.scene import Scene
-from gpusar.modes.vsar.antenna import Line
-from gpusar.modes.vsar.balance import Faults, balance
+from gpusar.modes.vsar.channels.antenna import Line
+from gpusar.modes.vsar.channels.balance import Faults, balance
 
 _PIXELS = 60_000
 _BYTES = 28  # for each of those in each channel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, fast_size
+from gpusar.backend.arrays import beside, fast_size, is_cuda
 from gpusar.backend.fourier import fft, ifft
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
@@ -70,7 +70,8 @@ def balance(scene: Scene, images: Array, gates: int) -> Faults:
 
 def _tiles(images: Array, tops: np.ndarray, lefts: np.ndarray, height: int, width: int) -> Array:
     """(channels, tiles, rows, gates), column by column."""
-    require_memory("measuring the clutter", 40 * len(images) * len(tops) * len(lefts) * height * width, images)
+    samples = len(images) * len(tops) * len(lefts) * height * width
+    require_memory("measuring the clutter", (20 if is_cuda(images) else 40) * samples, images)
     rows, columns = (
         np.tile(tops, len(lefts))[:, None] + np.arange(height),
         lefts.repeat(len(tops))[:, None] + np.arange(width),

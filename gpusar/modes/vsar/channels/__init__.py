@@ -1,0 +1,1 @@
+"""The line of receivers, and what makes its channels alike."""

@@ -1,0 +1,70 @@
+"""Work is shared among threads, and nothing that it gives depends on how many there are."""
+
+import threading
+import time
+from dataclasses import is_dataclass
+
+import numpy as np
+import pytest
+from helpers.jobs import JOBS
+
+import gpusar
+from gpusar.backend.threads import each_of, thread_count
+from gpusar.cli.main import main
+from gpusar.job import running
+from gpusar.modes.focus import blocks
+
+
+@pytest.fixture
+def threads(monkeypatch):
+    return lambda count: monkeypatch.setenv("GPUSAR_THREADS", str(count))
+
+
+def test_items_run_together_and_share_the_threads(threads):
+    threads(6)
+    together = threading.Barrier(3, timeout=30)
+    assert each_of(lambda item: (together.wait(), item, thread_count())[1:], "abc") == [("a", 2), ("b", 2), ("c", 2)]
+
+
+def test_results_are_taken_up_in_order(threads):
+    threads(4)
+    taken, waits = [], np.random.default_rng(0).uniform(0, 0.005, 40)
+    each_of(lambda number: time.sleep(waits[number]) or number, range(40), then=taken.append)
+    assert taken == list(range(40))
+
+
+def test_a_failure_ends_all_threads(threads):
+    threads(4)
+    before = threading.active_count()
+    with pytest.raises(ZeroDivisionError):
+        each_of(lambda number: 1 / (number - 5), range(100), then=float)
+    assert threading.active_count() == before
+
+
+def leaves(value):
+    if is_dataclass(value) or isinstance(value, list):
+        return [leaf for part in (value if isinstance(value, list) else vars(value).values()) for leaf in leaves(part)]
+    return [value]
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_every_mode_gives_the_same_bits(threads, job):
+    mode, scene, options = JOBS[job]
+    echoes, results = scene(), []
+    for count in 1, 5:
+        threads(count)
+        results.append(leaves(mode(echoes, **options)))
+    np.testing.assert_equal(*results)
+
+
+def test_blocks_in_any_order_give_the_same_file(threads, monkeypatch, tmp_path):
+    monkeypatch.setattr(running, "_LARGE", 0)
+    monkeypatch.setattr(blocks, "_ENOUGH", 0.5)
+    gpusar.write(tmp_path / "raw.h5", gpusar.sim.coast())
+    results = []
+    for count in 1, 3:
+        threads(count)
+        assert main(["ships", str(tmp_path / "raw.h5"), "-o", str(tmp_path / f"{count}"), "--device", "cpu"]) == 0
+        results.append(gpusar.read(tmp_path / f"{count}" / "result.h5"))
+    assert results[0].ships
+    np.testing.assert_equal(*map(leaves, results))
