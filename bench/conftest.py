@@ -40,7 +40,7 @@ def race(benchmark):
 
 @pytest.fixture
 def score(request):
-    """Put a figure in the closing table, and hold it to its target if it has one. A pair is for AVX-512 and for less."""
+    """Put a figure in the closing table, and hold it to any target. A pair is for AVX-512 and for less."""
 
     def record(what, value, *, at_least=None, at_most=None, detail="", seconds=None):
         if seconds:
