@@ -16,7 +16,7 @@ from gpusar.io.variables import Variable, parts_of
 from gpusar.model import checks, options
 from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
-from gpusar.model.radar import RADAR_KEYS, Radar
+from gpusar.model.radar import RADAR_KEYS, Radar, given, is_stated_raw
 from gpusar.model.samples import complex_shape
 from gpusar.stages.echoes import stamps
 
@@ -124,9 +124,12 @@ def with_parameters(echoes: Echoes, keys: Mapping[str, Any]) -> Echoes:
         raise Error(f"{fixed[0]} does not apply to a file that gpusar wrote")
     if "pixel_spacing" in keys:
         raise Error(NO_PIXELS)
+    known = {
+        name: value for name, value in given(echoes.radar).items() if value is not False or is_stated_raw(echoes.radar)
+    }
     return replace(
         echoes,
-        radar=radar_from(keys),
+        radar=radar_from({**known, **keys}),
         times=keys.get("pulse_times", echoes.times),
         valid=mask(keys["valid"]) if keys.get("valid") is not None else echoes.valid,
         options={**echoes.options, **options_from(keys)},
