@@ -10,12 +10,12 @@ _USUAL = (
     ("Confidence", "", "confidence", ".2f"),
     ("Length", "m", "length", ".0f"),
     ("Width", "m", "width", ".0f"),
+    ("Radial speed", "m/s", "radial_velocity", "+z.1f"),
+    ("Along track", "m/s", "along_track_velocity", "+z.1f"),
     ("Axis", "degrees", "axis_deg", ".0f"),
     ("Over the sea", "dB", "contrast_db", ".0f"),
     ("Entropy before", "", "entropy_before", ".2f"),
     ("Entropy after", "", "entropy_after", ".2f"),
-    ("Radial speed", "m/s", "radial_velocity", "+z.1f"),
-    ("Along track", "m/s", "along_track_velocity", "+z.1f"),
     ("Really abeam", "s", "relocated_azimuth", "z.2f"),
 )
 _RARE = (
