@@ -39,7 +39,10 @@ def kept(key: Hashable, make: Callable[[], Any]) -> Any:
 
 
 class _Tables(dict[Hashable, Any]):
-    nbytes = 0
+    """In a pool of their own. In the common one, a table could split a large free block for as long as it is kept."""
+
+    def __init__(self) -> None:
+        self.nbytes, self.pool = 0, cupy.cuda.MemoryPool()
 
 
 def table(make: Callable[..., Any], *arguments: Hashable) -> Any:
@@ -48,10 +51,11 @@ def table(make: Callable[..., Any], *arguments: Hashable) -> Any:
     if key not in tables:
         if tables.nbytes > _MOST_TABLE_BYTES:
             tables.clear()
-            tables.nbytes = 0
+            tables.nbytes, tables.pool = 0, cupy.cuda.MemoryPool()
         made = make(*arguments)
         parts = flattened([made])
-        tables[key] = rebuilt(made, (staging.upload(x) if isinstance(x, np.ndarray) else x for x in parts))
+        with cupy.cuda.using_allocator(tables.pool.malloc):
+            tables[key] = rebuilt(made, (staging.upload(x) if isinstance(x, np.ndarray) else x for x in parts))
         tables.nbytes += sum(max(getattr(part, "nbytes", 0), _LEAST_BLOCK) for part in parts)
     return tables[key]
 
