@@ -12,7 +12,7 @@ from gpusar.model.ships import SHIP_FIGURES
 
 def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
     """Indented, but with one line for each rejected object, of which a city has thousands."""
-    rows = ",\n    ".join(map(json.JSONEncoder(allow_nan=False).encode, summary.get("rejected", [])))
+    rows = json.dumps(summary.get("rejected", []), allow_nan=False)[1:-1].replace('}, {"', '},\n    {"')
     text = json.dumps({**summary, "rejected": []} if rows else summary, indent=2, allow_nan=False)
     text = text.replace('\n  "rejected": []', f'\n  "rejected": [\n    {rows}\n  ]') if rows else text
     path.write_text(text + "\n", encoding="utf-8")

@@ -142,5 +142,7 @@ def _streamed(mode: str, source: Echoes | Image, canvas: Canvas) -> Result:
         pixels = image.data
     if mode == "focus":
         return image
-    stored = Stored(pixels.shape, pixels.__getitem__, pixels.dtype, is_plain=True, like=source.data.like)
+    stored = Stored(
+        pixels.shape, pixels.__getitem__, pixels.dtype, is_plain=True, is_mapped=True, like=source.data.like
+    )
     return search_in_sections(replace(image, data=stored), pixels, stream, ShipsOptions.of(source.options))

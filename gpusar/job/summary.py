@@ -13,7 +13,7 @@ from gpusar.model.results import Result
 from gpusar.model.ships import ShipScene
 from gpusar.modes.table import Mode
 
-_BAND = 1 << 17  # pixels
+_BAND = 1 << 18  # pixels
 
 
 def summarise(result: Result, title: str, mode: Mode, device: str, seconds: dict[str, float]) -> dict[str, Any]:

@@ -1,22 +1,34 @@
 """The component tree by union and find. Cells join from the highest down, so each is visited once."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from gpusar.backend.cpu.compiler import inline, kernel
+from gpusar.backend.spreading import spread
 
 # A region's record: the columns of the table, then these.
 _LEVEL, _AREA, _TOP, _BOTTOM, _LEFT, _RIGHT, _SEEDS, _FIELDS = 0, 1, 7, 8, 9, 10, 11, 12
 _ROWS, _COLUMNS = (0, 1, 1, 2), (1, 0, 2, 1)  # of a cell's neighbours, in a map with a border
+_PARTS, _WORTH_CUTTING = 8, 1 << 19  # the most; cells
 
 
 def outlines(heights: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    starts = np.zeros(258, np.int64)
+    """No region crosses an empty row, so a large map is cut at a few of those."""
+    empty, wanted = np.flatnonzero(~heights.any(axis=1)), np.linspace(0, len(heights), _PARTS, endpoint=False)
+    cuts = np.append(empty, len(heights))[np.searchsorted(empty, wanted[1:])] * (heights.size > _WORTH_CUTTING)
+    parts = pairwise(np.unique([0, *cuts, len(heights)]).tolist())
+    return np.concatenate(spread(lambda rows: _of_rows(heights, seeds, *rows), parts, heights))
+
+
+def _of_rows(heights: np.ndarray, seeds: np.ndarray, top: int, stop: int) -> np.ndarray:
+    starts, heights = np.zeros(258, np.int64), heights[top:stop]
     regions = _count(heights, starts)
     order = np.empty(starts[-1], np.int64)
     _sort(heights, starts.copy(), order)
     owner, parents = np.zeros(np.add(heights.shape, 2), np.int32), np.zeros(regions + 1, np.int64)
     records, table = np.empty((regions + 1, _FIELDS), np.int64), np.empty((4 * regions, _SEEDS), np.int64)
-    while (count := _grow(seeds, starts, order, owner, parents, records, table)) > len(table):
+    while (count := _grow(seeds, top, starts, order, owner, parents, records, table)) > len(table):
         owner[:], table = 0, np.empty((count, _SEEDS), np.int64)
     return table[:count]
 
@@ -71,6 +83,7 @@ def _merge(whole: np.ndarray, part: np.ndarray) -> None:
 @kernel
 def _grow(
     seeds: np.ndarray,
+    top: int,
     starts: np.ndarray,
     order: np.ndarray,
     owner: np.ndarray,
@@ -91,10 +104,10 @@ def _grow(
                     own, other = min(own, other), max(own, other)
                     parents[other] = own
                     _merge(records[own], records[other])
-            cell[1], cell[2], cell[3], cell[4], cell[5], cell[6] = 1, row, column, row**2, column**2, row * column
-            cell[_TOP] = cell[_BOTTOM] = row
+            cell[_TOP] = cell[_BOTTOM] = down = top + row
+            cell[1], cell[2], cell[3], cell[4], cell[5], cell[6] = 1, down, column, down**2, column**2, down * column
             cell[_LEFT] = cell[_RIGHT] = column
-            cell[_SEEDS] = seeds[row, column]
+            cell[_SEEDS] = seeds[down, column]
             if own:
                 _merge(records[own], cell)
             else:

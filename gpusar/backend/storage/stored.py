@@ -24,6 +24,7 @@ class Stored(InFile):
     take: gives a box of it as a host array, of any layout. Several threads may call it.
     by_columns: the file keeps columns together, so pieces are cut that way.
     is_plain: `take` gives new, C-contiguous arrays and needs no more memory than they do.
+    is_mapped: it gives whole rows without copying them.
     """
 
     shape: tuple[int, ...]
@@ -31,6 +32,7 @@ class Stored(InFile):
     dtype: np.dtype = field(default=np.dtype(np.complex64))
     by_columns: bool = False
     is_plain: bool = False
+    is_mapped: bool = False
     put: Callable[[Box, np.ndarray], None] | None = None
     like: Array = field(default_factory=lambda: np.empty(0))
 
@@ -81,7 +83,7 @@ class Stored(InFile):
         """On the host. `out` has all the axes."""
         ranges, kept = self._ranges(index)
         shape, steps = tuple(map(len, ranges)), tuple(slice(None, None, run.step) for run in ranges)
-        is_shared = self.is_plain and math.prod(shape) > _SHARED and not is_limited()
+        is_shared = self.is_plain and math.prod(shape) > _SHARED and not (is_limited() or self.is_mapped)
         if out is None:
             require_memory("reading it", math.prod(shape) * self.itemsize)
             if self.is_plain and all(run.step == 1 for run in ranges) and not is_shared:

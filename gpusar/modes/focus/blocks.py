@@ -15,7 +15,7 @@ from gpusar.modes.focus.swath import Block, Swath
 
 _GUARD = 96  # pulses beyond each end of the aperture, for the filter's tails
 _LEAST_KEPT = 0.2  # of the overlap: fewer rows to a block would make the job many times as long
-_ENOUGH = 8  # overlaps to a block: a larger one is no faster
+_ENOUGH, _AMPLE = (2, 8), 1 << 24  # overlaps to a block, and samples: a larger one is no faster
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ def cut(swath: Swath, require_room: Callable[[Blocks], None]) -> Blocks:
     """The fewest equal blocks for which `require_room` does not raise."""
     (earliest, latest), rows = _reach(swath), swath.rows[1]
     overlap = latest - earliest
-    most, least = float(min(rows, _ENOUGH * overlap)), min(rows, _LEAST_KEPT * overlap)
+    enough = np.clip(_AMPLE / swath.samples, *np.multiply(_ENOUGH, overlap))
+    most, least = float(min(rows, enough)), min(rows, _LEAST_KEPT * overlap)
     while True:
         kept = math.ceil(rows / math.ceil(rows / most))
         try:

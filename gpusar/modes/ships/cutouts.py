@@ -1,10 +1,12 @@
 """Which pixels make up each candidate's chip. All is on the host."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpusar.backend.arrays import is_cuda
 from gpusar.backend.memory.budget import fits
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.rectangles import Table, bounds, cells_in, outside, rows_of
@@ -12,6 +14,7 @@ from gpusar.modes.ships.detection.sensor import BLOCK, LONGEST_SHIP, Sensor
 
 _MARGIN = 4.0  # looks
 _RIM = 2.0  # cells round an outline that are its own
+_HOST_BATCH = 64e6  # bytes: a larger one only outgrows the cache, and leaves other threads idle
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,8 @@ def batches(
     chosen: np.ndarray, boxes: np.ndarray, memory: Callable[[np.ndarray], float], data: Array
 ) -> Iterator[np.ndarray]:
     """The indices `chosen` at once if their boxes fit in memory; else halves, and so on."""
-    if len(chosen) > 1 and not fits(memory(boxes[chosen]), data):
+    most = math.inf if is_cuda(data) else _HOST_BATCH
+    if len(chosen) > 1 and ((size := memory(boxes[chosen])) > most or not fits(size, data)):
         for half in np.array_split(chosen, 2):
             yield from batches(half, boxes, memory, data)
     elif len(chosen):

@@ -1,14 +1,17 @@
 """Sorting the candidates of one image, or of one section of it, into ships, ghosts and what is rejected."""
 
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusar.backend.arrays import beside, to_host
+from gpusar.backend.spreading import spread
 from gpusar.backend.stopwatch import stage
 from gpusar.model.image import Image
 from gpusar.model.samples import Array
@@ -61,6 +64,16 @@ class Findings:
         self.is_water.reshape(-1)[beside(self.is_water, rows * self.is_water.shape[1] + columns)] = True
 
 
+class _Batch(NamedTuple):
+    """What refocusing made of some candidates."""
+
+    table: Table
+    is_kept: np.ndarray
+    is_ghost: np.ndarray
+    ships: list[Ship]
+    edits: list[Edit]
+
+
 def search(
     view: View, raw: Raw, options: SearchOptions, imager: str, own: tuple[slice, slice], chart: Charted | None = None
 ) -> Findings:
@@ -93,8 +106,20 @@ def search(
                 part = rows_of(table, batch)
                 found.add(view, amplitude_chips.list_ships(view, part, cutouts.only(batch)), part)
             return found
-    for batch in batches(chosen, cutouts.boxes, memory_with_frames, data):
-        _add_refocused(found, view, maps, rows_of(table, batch), cutouts.only(batch), raw, options, imager)
+    parts, alone = list(batches(chosen, cutouts.boxes, memory_with_frames, data)), threading.Lock()
+
+    def pulses() -> Reconstruction | None:
+        with alone:
+            return raw()
+
+    def refocused(batch: np.ndarray) -> _Batch:
+        return _refocused(view, maps, rows_of(table, batch), cutouts.only(batch), pulses, options, imager)
+
+    for done in spread(refocused, parts, data, max(memory_with_frames(cutouts.boxes[batch]) for batch in parts)):
+        found.set_aside(view, done.table, done.is_ghost, ~done.is_kept)
+        if done.ships:
+            found.add(view, done.ships, rows_of(done.table, done.is_kept & ~done.is_ghost))
+        found.edits[:0] = done.edits
     return found
 
 
@@ -110,16 +135,9 @@ def _at_best(view: View, table: Table, maps: Maps, options: SearchOptions) -> tu
     return table, is_ghost
 
 
-def _add_refocused(
-    found: Findings,
-    scene: Scene,
-    maps: Maps,
-    table: Table,
-    cutouts: Cutouts,
-    raw: Raw,
-    options: SearchOptions,
-    imager: str,
-) -> None:
+def _refocused(
+    scene: Scene, maps: Maps, table: Table, cutouts: Cutouts, raw: Raw, options: SearchOptions, imager: str
+) -> _Batch:
     data = scene.image.data
     with stage("refocus", data):
         chips = cut_chips(scene, cutouts)
@@ -127,9 +145,9 @@ def _add_refocused(
         table = energy.with_contrast(table, sharp.measures.contrast, maps)
         is_kept = table["confidence"] >= options.min_confidence
         is_ghost = is_kept & (not scene.picture and ghosts.refocused_ghosts(table, sharp.measures, scene, maps))
-        found.set_aside(scene, table, is_ghost, ~is_kept)
+    done = _Batch(table, is_kept, is_ghost, [], [])
     if not (listed := np.flatnonzero(is_kept & ~is_ghost)).size:
-        return
+        return done
     if len(listed) < len(is_kept):
         table, chips, sharp = rows_of(table, listed), chips.only(listed), sharp.only(listed)
     if pulses := raw():
@@ -139,9 +157,9 @@ def _add_refocused(
         own, errors = velocity.own_centroids(scene, sharp.measures)
         known = velocity.motions(scene, sharp.measures, own, errors) | {"confidence": table["confidence"]}
         ships = list_ships(scene, chips, sharp, imager, velocity.best_centroids(sharp.measures, own), known)
-    found.add(scene, ships, table)
     if options.paste or options.relocate:
-        found.edits[:0] = pastings(scene, chips, sharp, ships if options.relocate else None)
+        done = done._replace(edits=pastings(scene, chips, sharp, ships if options.relocate else None))
+    return done._replace(ships=ships)
 
 
 def as_result(image: Image, found: Findings, options: SearchOptions, imager: str, chart: Chart | None) -> ShipScene:

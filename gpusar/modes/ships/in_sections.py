@@ -49,8 +49,9 @@ def search_in_sections(image: Image, pixels: Any, stream: PulseStream | None, op
         whole = _outline(image)
         for own, rows in _sections(whole, stream):
             progress.tell(own.start / len(image.data))
-            sections.append(found := _searched(whole, own, rows, stream, options, chart))
-            found.ships = [_shelved(ship, shelf) for ship in found.ships]
+            if sections:
+                sections[-1].ships = [_shelved(ship, shelf) for ship in sections[-1].ships]
+            sections.append(_searched(whole, own, rows, stream, options, chart))
     progress.tell(1)
     for edit in (edit for found in sections for edit in found.edits):
         _paste(pixels, *edit)
@@ -140,7 +141,7 @@ def _cropped(view: View, skipped: int, *, is_whole: bool) -> View:
 
 
 def _moved(found: list[Found], rows: int) -> list[Found]:
-    return [replace(entry, row=entry.row + rows) for entry in found]
+    return [replace(entry, row=entry.row + rows) for entry in found] if rows else found
 
 
 def _raw(stream: PulseStream | None, scene: Scene) -> Raw:
@@ -176,6 +177,8 @@ def _paste(pixels: Any, rows: np.ndarray, columns: np.ndarray, values: np.ndarra
 
 def _together(sections: list[Findings], sensor: Sensor) -> Findings:
     """Most energy first. What two sections have both found is kept once: as a ship if either says so."""
+    if len(sections) == 1:
+        return sections[0]
     from scipy.spatial import KDTree
 
     entries = [

@@ -1,6 +1,8 @@
 """An image in a result file that is filled and read again in its place, by several threads and without HDF5."""
 
 import contextlib
+import math
+import mmap
 import os
 from collections.abc import Iterator
 from typing import IO, Any
@@ -9,7 +11,10 @@ import h5py
 import numpy as np
 
 from gpusar.backend.storage.raw import Raw
-from gpusar.backend.storage.stored import Stored
+from gpusar.backend.storage.stored import Box, Stored
+
+_WORTH_MAPPING = 1 << 20  # bytes
+ALIGNED = {"alignment_threshold": _WORTH_MAPPING, "alignment_interval": 4096}  # for the file, or pixels may lie askew
 
 
 class Pixels(h5py.Dataset):
@@ -25,7 +30,19 @@ class Pixels(h5py.Dataset):
             yield _Cursor(stream.fileno())
 
         raw = Raw(opened, self.id.get_offset(), shape, np.dtype(dtype))
-        self._stored = Stored(shape, raw.take, raw.dtype, is_plain=True, put=raw.put)
+
+        def take(box: Box) -> np.ndarray:
+            """Many whole rows are mapped. Changing them does not change the file."""
+            sides = tuple(side.stop - side.start for side in box)
+            if sides[1:] == shape[1:] and (size := math.prod(sides) * raw.dtype.itemsize) >= _WORTH_MAPPING:
+                start = raw.offset + box[0].start * size // sides[0]
+                lead = start % mmap.ALLOCATIONGRANULARITY
+                with contextlib.suppress(OSError):  # some file systems cannot
+                    pages = mmap.mmap(stream.fileno(), lead + size, access=mmap.ACCESS_COPY, offset=start - lead)
+                    return np.ndarray(sides, raw.dtype, pages, lead)
+            return raw.take(box)
+
+        self._stored = Stored(shape, take, raw.dtype, is_plain=True, is_mapped=True, put=raw.put)
 
     def __getitem__(self, index: Any) -> np.ndarray:
         return self._stored.read(index)

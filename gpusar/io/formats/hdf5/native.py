@@ -15,7 +15,7 @@ from gpusar.backend.arrays import as_complex, as_pixels
 from gpusar.backend.storage.stored import Stored
 from gpusar.io import recording
 from gpusar.io.contents import Contents, refuse_layout
-from gpusar.io.formats.hdf5.canvas import empty_image
+from gpusar.io.formats.hdf5.canvas import ALIGNED, empty_image
 from gpusar.io.formats.hdf5.datasets import (
     attributes,
     has_member,
@@ -79,7 +79,7 @@ def _layouts() -> dict[str, Layout]:
 def created(path: Path) -> Iterator[tuple[h5py.File, Callable[..., h5py.Dataset]]]:
     """With what makes room in it for an image of a shape, which is filled in its place before `write` is given it."""
     # Through a Python file, a full disk is an ordinary OSError. Through its own driver, HDF5 can crash on closing.
-    with open(path, "w+b") as stream, h5py.File(stream, "w") as file:
+    with open(path, "w+b") as stream, h5py.File(stream, "w", **ALIGNED) as file:
         file.attrs["format_version"] = FORMAT_VERSION
         yield file, partial(empty_image, file, stream)
 
@@ -87,7 +87,7 @@ def created(path: Path) -> Iterator[tuple[h5py.File, Callable[..., h5py.Dataset]
 @contextlib.contextmanager
 def nameless(folder: Path) -> Iterator[Callable[..., h5py.Dataset]]:
     """The same room in a file that goes when it is closed."""
-    with tempfile.TemporaryFile(dir=folder) as stream, h5py.File(stream, "w") as file:
+    with tempfile.TemporaryFile(dir=folder) as stream, h5py.File(stream, "w", **ALIGNED) as file:
         yield partial(empty_image, file, stream)
 
 

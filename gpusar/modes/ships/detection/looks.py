@@ -8,6 +8,7 @@ import numpy as np
 from gpusar.backend.arrays import beside, fast_size, namespace, to_host
 from gpusar.backend.fourier import convolved
 from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import banded
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.maps import highest
@@ -52,6 +53,7 @@ def take_looks(pixels: Array, sensor: Sensor) -> Looks:
     return Looks(amplitude, cell_peak, peak, power, coverage, is_cast, floor, best_coverage)
 
 
+@banded(3)
 @fused()
 def _of_blocks(means: Array, peaks: Array, recorded: Array, best: Array) -> tuple[Array, Array, Array]:
     """The power, the peak and the coverage. An infinite power stays, to be refused."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpusar.backend.arrays import namespace
 from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import banded
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.looks import TILE, Looks, block_means, by_blocks, over_cells
 from gpusar.modes.ships.detection.maps import Filling, enlarged, filling
@@ -68,6 +69,7 @@ def relief_of(looks: Looks, water: Water, sensor: Sensor, threshold: float) -> R
     return Relief(rise, is_sharp, deviation, has_water, white)
 
 
+@banded(3)
 @fused()
 def _rise(amplitude: Array, sea: Array, is_glare: Array, clipped_at: float | None) -> tuple[Array, Array]:
     white = (WHITE - 1) * sea if clipped_at is None else np.maximum(clipped_at - sea, clipped_at / 4)
@@ -80,6 +82,7 @@ def _rise(amplitude: Array, sea: Array, is_glare: Array, clipped_at: float | Non
     return over.reshape(*amplitude.shape), white
 
 
+@banded(5, margin=1)
 @fused()
 def _blurred(rise: Array, peak: Array, is_cast: Array, coverage: Array, sea: Array, over: float) -> tuple[Array, Array]:
     blurred, least = smooth(rise, _BLUR), np.where(is_cast, np.inf, over * sea**2 * coverage)
@@ -87,6 +90,7 @@ def _blurred(rise: Array, peak: Array, is_cast: Array, coverage: Array, sea: Arr
     return blurred, by_blocks(peak) > over_cells(least)
 
 
+@banded(3)
 @fused()
 def _bare_squares(rise: Array, is_water: Array, is_bright: Array) -> Array:
     return np.where(is_water & ~is_bright, block_means(rise * rise), np.nan)
@@ -118,7 +122,7 @@ def draw_outlines(relief: Relief, water: Water, sensor: Sensor, pfa: float, sepa
     sheets = [namespace(relief.rise).zeros((rows, relief.rise.shape[1]), dtype) for dtype in (np.uint8, bool)]
     for layer, calm, top, stride in zip(layers, calming, tops, strides, strict=True):
         places = tuple(sheet[top : top + len(layer), : layer.shape[1]] for sheet in sheets)
-        _steps(layer, *limits, calm, BLOCK // stride[1], None if top else relief.is_sharp, into=places)
+        _steps(layer, None if top else relief.is_sharp, *limits, calm, BLOCK // stride[1], into=places)
     return _shapes(outlines(*sheets), np.column_stack([tops, strides]))
 
 
@@ -129,9 +133,10 @@ def _limits(deviation: Array, has_water: Array, is_water: Array, deviations: flo
     return floor, np.where(smooth(is_water, (1.0,) * _INLAND) > 0, floor, np.inf)
 
 
+@banded(4)
 @fused()
 def _steps(
-    layer: Array, floor: Array, threshold: Array, calm: float, across: int, is_sharp: Array | None
+    layer: Array, is_sharp: Array | None, floor: Array, threshold: Array, calm: float, across: int
 ) -> tuple[Array, Array]:
     """The heights and the seeds. A block is `across` of the layer's values wide."""
     low, high = (limit.repeat(across, axis=1)[:, None] for limit in (floor * (calm * _OUTLINED), threshold * calm))

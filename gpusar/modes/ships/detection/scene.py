@@ -12,7 +12,7 @@ import numpy as np
 from gpusar.backend.arrays import beside, contiguous, namespace, power, to_host
 from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
-from gpusar.backend.spreading import in_pieces
+from gpusar.backend.spreading import banded, in_pieces
 from gpusar.model.errors import Error
 from gpusar.model.geometry import Geometry, range_bandwidth
 from gpusar.model.ground import pixel_size, size_basis
@@ -218,7 +218,7 @@ class Scene:
         near, shares = self.image.data, self._share_in_range(columns).astype(np.float32)
         if self.image.pulse_span is None or self.wraps:
             return namespace(near).broadcast_to(beside(near, shares), (len(rows), len(columns)))
-        ahead = geometry.velocity * (np.array(self.image.pulse_span)[:, None] - times)
+        ahead = geometry.velocity * (np.array(self.image.pulse_span) - times[:, None])
         per_hertz, below = (
             len(spectrum.density) / (spectrum.high - spectrum.low),
             spectrum.share(-np.inf, spectrum.edges),
@@ -243,10 +243,11 @@ class Scene:
         return not self.image.options.get("pad", True)
 
 
+@banded(1)
 @fused()
 def _recorded(ahead: Array, closest: Array, per_sine: float, at_zero: float, below: Array, shares: Array) -> Array:
-    """ahead: (2, rows) m, of the first pulse and the last. below: the share of the energy under each bin's edge."""
-    along, last = ahead[..., None], below.shape[0] - 1
+    """ahead: (rows, 2) m, of the first pulse and the last. below: the share of the energy under each bin's edge."""
+    along, last = ahead.swapaxes(0, 1)[..., None], below.shape[0] - 1
     place = (per_sine * along / np.sqrt(along**2 + closest**2) + at_zero).clip(0, last)
     lower = np.minimum(place.astype(int), last - 1)
     energy = below[lower] + (below[1:] - below[:-1])[lower] * (place - lower)

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpusar.backend.arrays import to_host
 from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import spread
 from gpusar.model.gaps import Gaps
 from gpusar.model.samples import Array
 from gpusar.stages.echoes.cleaning.runs import GapsOf, for_a_glance, runs_of
@@ -56,9 +57,12 @@ def find(data: Array, gain: np.ndarray, gaps_of: GapsOf) -> np.ndarray:
     data, odd = for_a_glance(data), np.zeros((len(data), _PARTS, data.shape[1]), bool)
     if data.shape[2] < SHORTEST_LINE or data.shape[1] < _NEIGHBOURS // 2:
         return odd[:, 0]
+
+    def levels_in(run: slice) -> np.ndarray:
+        return to_host(_levels(data[:, run], gain[:, run], heard_windows(gaps_of(run))))
+
     with np.errstate(all="ignore"):
-        parts = [to_host(_levels(data[:, run], gain[:, run], heard_windows(gaps_of(run)))) for run in runs_of(data)]
-        levels = np.concatenate(parts, axis=2).astype(float)
+        levels = np.concatenate(spread(levels_in, runs_of(data), data), axis=2).astype(float)
         for record, part in np.argwhere((jumps(levels) > 1).any(axis=2)).tolist():
             known = np.flatnonzero(levels[record, part] > 0)
             odd[record, part, known] = _odd(levels[record, part, known])
