@@ -32,7 +32,7 @@ def test_a_second_thread(race, score, monkeypatch, request, mode):
         monkeypatch.setenv("GPUSAR_THREADS", threads)
         return getattr(gpusar, mode)(echoes)
 
-    seconds = race(lambda: run("2"), lambda: run("1"), rounds=4 if mode in ("elevation", "vsar", "dbs") else 12)
+    seconds = race(lambda: run("2"), lambda: run("1"), rounds=12)
     score(
         f"{mode} {echoes.data.shape}, gain from a second thread", seconds[1] / seconds[0], at_least=1.5, seconds=seconds
     )

@@ -14,14 +14,14 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST = 256
-_share: ContextVar[int | None] = ContextVar("share_of_the_threads", default=None)
+_share: ContextVar[Callable[[], int] | None] = ContextVar("share_of_the_threads", default=None)
 _default: ContextVar[int | None] = ContextVar("default_threads", default=None)
 
 
 def thread_count() -> int:
     """As a variable or `by_default` says, else the cores that this process may use."""
     if share := _share.get():
-        return share
+        return share()
     if count := stated("GPUSAR_THREADS") or _default.get() or stated("NUMBA_NUM_THREADS") or stated("OMP_NUM_THREADS"):
         return count
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -67,6 +67,7 @@ def each_of(
     if (count := min(threads := thread_count(), len(waiting), at_once)) < 2:
         return [then(work(item)) if then else work(item) for _, item in waiting]
     results, failures, turn = dict[int, Any](), dict[int, BaseException](), threading.Condition()
+    idle = list[None]()  # an entry for each thread that has ended, and left its share to the others
 
     def in_turn(number: int, result: Result) -> Any:
         with turn:
@@ -74,12 +75,12 @@ def each_of(
         return None if failures or not then else then(result)
 
     def drain() -> None:
-        _share.set(threads // count)
+        _share.set(lambda: threads // max(count - len(idle), 1))
         while not failures:
             try:
                 number, item = waiting.popleft()
             except IndexError:
-                return
+                return idle.append(None)
             try:
                 results[number] = in_turn(number, work(item)) if then else work(item)
             except BaseException as failure:

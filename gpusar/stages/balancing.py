@@ -12,6 +12,7 @@ import numpy as np
 from gpusar.backend.arrays import power, to_host
 from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import in_pieces
 from gpusar.backend.tables import kept_table
 from gpusar.model.samples import Array
 
@@ -22,6 +23,7 @@ _CENTRES = (np.arange(BANDS) + 0.5) / BANDS - 0.5
 _WORTHWHILE = 0.1  # of what the clutter leaves between two channels
 _LEAST_ERROR = 0.004  # rad
 _FAINTEST = 0.02  # of the strongest band
+_VAGUEST = 0.1  # rad or neper, of a band that is used
 _TRUSTED = 0.85  # of the best band's coherence
 
 
@@ -59,24 +61,27 @@ def measure(tiles: Array, later: Array | None, centres: tuple[float, float], lea
     """tiles: (channels, tiles, rows, gates), in multiples of `BANDS`, with zeros for what is no clutter.
 
     later: the same one pulse on, with the clutter's Doppler taken out. Then only what lasts from pulse to pulse counts,
-        which interference does not, and the rows need not follow each other.
+        which interference does not, and the rows need not follow each other nor fill the bands.
     centres: of the bands down the rows and along them, in cycles per sample.
     """
     sides = tiles.shape[2:]
     firsts = [int(np.ceil((centre - 0.5) * size)) % size for centre, size in zip(centres, sides, strict=True)]
     window = kept_table(tiles, _window, *sides, later is None)
-    if later is None:
-        spectra = fft(fft(tiles * window, overwrite=True), axis=2, overwrite=True)
-        table = to_host(_by_band(*_marginals(spectra, None), *firsts))
-    else:
-        table = to_host(_by_band(*_marginals(*(fft(own * window, overwrite=True) for own in (tiles, later))), *firsts))
-    table = table.astype(complex) / (abs(table[1, 1].sum(axis=2).mean(axis=0))[:, None] + 1e-30)  # tiles count alike
+
+    def bands_of(some: slice) -> np.ndarray:
+        spectra = fft(tiles[:, some] * window, overwrite=True)
+        if later is None:
+            return to_host(_by_band(_marginals(fft(spectra, axis=2, overwrite=True)), tuple(firsts)))
+        return to_host(_by_band(_lasting(spectra, fft(later[:, some] * window, overwrite=True)), (firsts[1],)))
+
+    table = np.concatenate(in_pieces(bands_of, tiles, 6 * tiles[:, 0].nbytes, axis=1, whole_on_gpu=True), axis=3)
+    table = table.astype(complex) / (abs(table[-1, 1].sum(axis=2).mean(axis=0))[:, None] + 1e-30)  # tiles count alike
     cross, auto = table[:, 0, 1:], table[:, 1].real
-    best = abs(cross[1]).sum() / (np.sqrt(abs(auto[1, 1:] * auto[1, :-1])).sum() + 1e-30)
+    best = abs(cross[-1]).sum() / (np.sqrt(abs(auto[-1, 1:] * auto[-1, :-1])).sum() + 1e-30)
     least = least_error or max((_WORTHWHILE * max(1 / max(best, 0.1) ** 2 - 1, 0)) ** 0.5, _LEAST_ERROR)
-    by_range, steps = _profile(cross[1], auto[1], centres[1], least)
+    by_range, steps = _profile(cross[-1], auto[-1], centres[1], least)
     by_doppler = _profile(cross[0], auto[0], centres[0], least)[0] if later is None else None
-    return Balance(by_range, by_doppler, steps, auto[1].sum(axis=2), least)
+    return Balance(by_range, by_doppler, steps, auto[-1].sum(axis=2), least)
 
 
 def _window(rows: int, gates: int, is_both_ways: bool) -> np.ndarray:
@@ -86,21 +91,24 @@ def _window(rows: int, gates: int, is_both_ways: bool) -> np.ndarray:
 
 
 @fused()
-def _marginals(one: Array, other: Array | None) -> tuple[Array, Array]:
+def _marginals(spectra: Array) -> tuple[Array, ...]:
     """(2, channels, tiles, .) over the rows, and the same over the gates: cross and auto products."""
-    if other is None:
-        cross, auto = one * np.roll(one, 1, axis=0).conj(), power(one)
-    else:
-        cross = (one * np.roll(other, 1, axis=0).conj() + other * np.roll(one, 1, axis=0).conj()) * 0.5
-        auto = (one * other.conj()).real
-    by_row, by_gate = (np.stack([cross.sum(axis=axis), auto.sum(axis=axis)]) for axis in (3, 2))
-    return by_row, by_gate
+    cross, auto = spectra * np.roll(spectra, 1, axis=0).conj(), power(spectra)
+    return tuple(np.stack([cross.sum(axis=axis), auto.sum(axis=axis)]) for axis in (3, 2))
 
 
 @fused()
-def _by_band(by_row: Array, by_gate: Array, first_row: int, first_gate: int) -> Array:
-    """(2, 2, channels, tiles, bands), with the frequencies rising."""
-    rising = np.roll(by_row, -first_row, axis=3), np.roll(by_gate, -first_gate, axis=3)
+def _lasting(now: Array, later: Array) -> tuple[Array]:
+    """The same over the gates alone, between one pulse and the next."""
+    before, after = now.conj(), later.conj()
+    cross = (now * np.roll(after, 1, axis=0) + later * np.roll(before, 1, axis=0)).sum(axis=2) * 0.5
+    return (np.stack([cross, (now * after).sum(axis=2).real]),)
+
+
+@fused()
+def _by_band(marginals: tuple[Array, ...], firsts: tuple[int, ...]) -> Array:
+    """(marginals, 2, channels, tiles, bands), with the frequencies rising."""
+    rising = (np.roll(values, -first, axis=3) for values, first in zip(marginals, firsts, strict=True))
     return np.stack([values.reshape(*values.shape[:3], BANDS, -1).sum(axis=4) for values in rising])
 
 
@@ -133,7 +141,9 @@ def _profile(cross: np.ndarray, auto: np.ndarray, centre: float, least: float) -
     rest = (weight * offset * phase).sum(axis=1) / spread
     slope, ripple = BANDS * step + rest, np.log(powers[1:] / powers[:-1]) / 2 + 1j * (phase - rest[:, None] * offset)
     ripple -= (weight * ripple).sum(axis=1, keepdims=True)
-    ripple *= np.maximum(1 - (SIGNIFICANT * error / (abs(ripple) + 1e-30)) ** 2, 0) * (weight > 0)
+    # A band that is lost in noise has any level at all, whatever its scatter says.
+    doubt = np.maximum(error, np.linalg.norm(np.diff(auto / powers[:, None], axis=0), axis=1) / 2)
+    ripple *= np.maximum(1 - (SIGNIFICANT * doubt / (abs(ripple) + 1e-30)) ** 2, 0) * (weight > 0) * (doubt < _VAGUEST)
     slope_error = np.minimum(BANDS * step_error, np.linalg.norm(weight * offset * error, axis=1) / spread)
     is_sloped = (abs(slope) > SIGNIFICANT * slope_error) & (SIGNIFICANT * step_error < 1)
     if (slope**2 * spread * is_sloped + (weight * abs(ripple) ** 2).sum(axis=1)).max() < least**2:

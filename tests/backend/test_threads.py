@@ -9,10 +9,13 @@ import pytest
 from helpers.jobs import JOBS
 
 import gpusar
+from gpusar.backend import spreading
+from gpusar.backend.fusion import fused
 from gpusar.backend.threads import each_of, thread_count
 from gpusar.cli.main import main
 from gpusar.job import running
 from gpusar.modes.focus import blocks
+from gpusar.ops.smooth import smooth
 
 
 @pytest.fixture
@@ -23,7 +26,32 @@ def threads(monkeypatch):
 def test_items_run_together_and_share_the_threads(threads):
     threads(6)
     together = threading.Barrier(3, timeout=30)
-    assert each_of(lambda item: (together.wait(), item, thread_count())[1:], "abc") == [("a", 2), ("b", 2), ("c", 2)]
+    assert each_of(lambda item: (item, thread_count(), together.wait())[:2], "abc") == [("a", 2), ("b", 2), ("c", 2)]
+
+
+def test_the_last_item_gets_the_threads_of_the_others(threads):
+    threads(6)
+
+    def share(is_slow):
+        deadline = time.monotonic() + 30
+        while is_slow and thread_count() < 6 and time.monotonic() < deadline:
+            time.sleep(0.001)
+        return thread_count()
+
+    assert each_of(share, [True, False, False])[0] == 6
+
+
+@pytest.mark.parametrize("rows", [9, 64, 131])
+def test_a_formula_in_bands_gives_what_it_gives_whole(threads, monkeypatch, rows):
+    @fused()
+    def formula(fine, nothing, coarse, gain):
+        return smooth(fine, (1.0,) * 5) * coarse.repeat(4, axis=0), coarse * gain > 1
+
+    threads(3)
+    monkeypatch.setattr(spreading, "_BAND", 100)
+    rng = np.random.default_rng(rows)
+    given = rng.random((4 * rows, 20), np.float32), None, rng.random((rows, 20), np.float32), 2.0
+    np.testing.assert_equal(spreading.banded(3, margin=1)(formula)(*given), formula(*given))
 
 
 def test_results_are_taken_up_in_order(threads):

@@ -135,6 +135,19 @@ def test_elevation(name):
     assert heights(gpusar.elevation(stack(name), imager="rd")) == pytest.approx([0, 25, 50], abs=STACKS[name][3])
 
 
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_jammer_over_the_sea_is_not_taken_for_a_fault_of_the_channels(seed):
+    echoes = sim.stacked(sea_db=8, interference=(-0.12, 20), seed=seed)
+    assert sorted(heights(gpusar.elevation(echoes, imager="rd"))) == pytest.approx([0, 60, 110], abs=2)
+
+
+def test_a_calibration_that_a_jammer_blurs_says_so():
+    echoes = sim.stacked(sea_db=10, interference=(-0.12, 20))
+    gains = np.exp(1j * np.random.default_rng(0).uniform(-3, 3, 32)).astype(np.complex64)
+    with pytest.warns(UserWarning, match=r"heights are uncertain by \d+ m"):
+        gpusar.elevation(replace(echoes, data=echoes.data * gains[:, None, None]), imager="rd")
+
+
 def test_roll_is_height_without_calibration():
     assert heights(gpusar.elevation(stack("roll"), imager="rd", calibrate=False))[0] == pytest.approx(-35, abs=8)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusar.backend.arrays import beside, power, to_host
 from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import banded
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.modes.elevation import snapshots
@@ -72,6 +73,7 @@ def survey(cube: Cube, calibrate: bool = True) -> tuple[Cube, Survey]:
     return cube, Survey(to_host(capon(heard, steering)), offsets, gains)
 
 
+@banded(1)
 @fused()
 def _levels(heard: Array) -> Array:
     return power(heard).mean(axis=1)

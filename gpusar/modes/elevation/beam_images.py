@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import beside, namespace, power, to_host
-from gpusar.backend.spreading import spread
+from gpusar.backend.arrays import namespace, to_host
+from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import banded, spread
 from gpusar.model.gaps import Gaps
 from gpusar.model.image import Image
 from gpusar.model.samples import Array
@@ -15,6 +16,7 @@ from gpusar.modes.elevation.angle_of_arrival import Source
 from gpusar.modes.elevation.options import ElevationOptions
 from gpusar.modes.elevation.steering import SteeredBeams
 from gpusar.modes.focus.chain import focus_recording
+from gpusar.ops.looks import looks
 from gpusar.stages.echoes import pulses
 from gpusar.stages.echoes.blind_ranges import blind_share
 from gpusar.stages.echoes.motion import chain as motion
@@ -65,13 +67,13 @@ def merge_layers(images: list[Array]) -> tuple[Array, np.ndarray]:
     """Each cell from the beam that hears most there, and which that is. The first serves where nothing stands out."""
     from scipy.ndimage import uniform_filter
 
-    xp, (rows, columns) = namespace(images[0]), images[0].shape
-    padding = ((0, -rows % _CELL), (0, -columns % _CELL))
-    shape = (-(-rows // _CELL), _CELL, -(-columns // _CELL), _CELL)
+    shape = [-(-size // _CELL) for size in images[0].shape]
     if len(images) == 1:
-        return images[0], np.zeros(shape[::2], int)
-    cells = to_host(xp.stack([xp.pad(power(image), padding).reshape(shape).mean(axis=(1, 3)) for image in images]))
-    cells = uniform_filter(cells.astype(float), (1, 3, 3))
+        return images[0], np.zeros(shape, int)
+    means = namespace(images[0]).empty((len(images), 2, *shape), np.float32)
+    for image, out in zip(images, means, strict=True):
+        looks(image, (_CELL, _CELL), out)
+    cells = uniform_filter(np.fmax(to_host(means)[:, 0], 0, dtype=float), (1, 3, 3))
     cells[0] = np.maximum(_CLEARLY * cells[0], _OVER_BACKGROUND * np.median(cells[0]))
     return choose_layers(images, cells.argmax(axis=0), keeps_sea=True), cells.argmax(axis=0)
 
@@ -80,7 +82,12 @@ def choose_layers(images: list[Array], choice: np.ndarray, *, keeps_sea: bool = 
     """With `keeps_sea`, only brighter pixels are taken. A dark patch would make the sea round it an object."""
     merged = images[0]
     for layer, image in enumerate(images[1:], 1):
-        chosen = beside(image, choice == layer).repeat(_CELL, axis=0).repeat(_CELL, axis=1)
-        chosen = chosen[: len(image), : image.shape[1]]
-        merged = namespace(image).where(chosen & (abs(image) > abs(merged)) if keeps_sea else chosen, image, merged)
+        merged = _taken(merged, image, (choice == layer).repeat(_CELL, axis=0)[: len(image)], not keeps_sea)
     return merged
+
+
+@banded(3)
+@fused()
+def _taken(merged: Array, image: Array, is_chosen: Array, may_darken: bool) -> Array:
+    is_chosen = is_chosen.repeat(_CELL, axis=1)[:, : image.shape[1]]
+    return np.where(is_chosen & ((abs(image) > abs(merged)) | may_darken), image, merged)

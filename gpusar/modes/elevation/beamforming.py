@@ -75,18 +75,19 @@ class Cube:
         longest = np.abs(self.array.extra_paths(self.range, angle)).max() * range_bandwidth(self.radar) / SPEED_OF_LIGHT
         return bool(longest > _LONGEST_PHASE_STEERED) if self.true_delays is None else self.true_delays
 
-    def pulses(self, which: slice) -> Array:
-        """Of the live channels, calibrated, and with lost samples as zeros."""
-        block = self.data[:, which]
-        block = block if len(self.live) == len(block) else block[beside(block, self.live)]
+    def pulses(self, which: slice, channels: slice = slice(None)) -> Array:
+        """Of these among the live channels, calibrated, and with lost samples as zeros."""
+        live = self.live[channels]
+        block = self.data[int(live[0]) : int(live[-1]) + 1, which]
+        block = block if len(live) == len(block) else block[beside(block, live - live[0])]
         block = blanked(block, self.gaps.of(which))
         if self.factors is None:
             return block
-        block = block * beside(block, self.factors[:, which, None], np.complex64)
+        block = block * beside(block, self.factors[channels, which, None], np.complex64)
         if self.responses is None:
             return block
         spectra = fft(block, size := fast_size(block.shape[2] + BANDS), overwrite=True)
-        spectra *= beside(block, 1 / self.responses.at(size)[:, None], np.complex64)
+        spectra *= beside(block, 1 / self.responses.at(size)[channels, None], np.complex64)
         return ifft(spectra, overwrite=True)[..., : block.shape[2]]
 
     def mixed(self, which: slice, basis: np.ndarray) -> Array:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import power, to_host
+from gpusar.backend.arrays import beside, power, to_host
 from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import banded
 from gpusar.model.samples import Array
 from gpusar.modes.elevation.beamforming import Cube
 from gpusar.modes.elevation.snapshots import turned_to_the_sea
@@ -20,7 +21,9 @@ from gpusar.stages.balancing import BANDS, SIGNIFICANT, Balance, accumulated, ph
 _OBJECT, _EMPTY = 1.5, 1e-4  # times the median gate's power; of the brightest gate's
 _PAIRS, _SPELL = 4, 6  # of channels that follow the roll; snapshots to each of its values
 _LEAST_SWING, _LONE_SWING = 0.01, 0.4  # beam widths, that are worth following: on the sea, and on objects alone
-_FIRST_LOOK, _DOWN, _ACROSS, _TILE = 4, 3, 8, 32  # snapshots to one of the first look; tiles; their gates
+_DOWN, _ACROSS, _TILE = 3, 8, 32  # tiles; their gates
+_CLEAR, _CLEARLY_UNEVEN = 0.8 * SIGNIFICANT, 3.0  # standard errors; rms, since interference errs alike in all pairs
+_VAGUEST = 0.05  # beam widths
 _LEAST_DELAY, _LEAST_MISMATCH = 0.03, 0.03  # rad rms between neighbours
 _FADED = 0.05  # of an object's greatest power
 _MISMATCHED = 0.6  # the coherence of an object with the best plane wave
@@ -31,67 +34,73 @@ class Calibration(NamedTuple):
     gains: np.ndarray | None  # (live channels,), that were divided out
 
 
+class _Sea(NamedTuple):
+    now: Array  # (channels, tiles, rows, gates)
+    later: Array  # one pulse on, with the sea's Doppler taken out
+    middles: np.ndarray  # each tile's middle gate
+
+
 def calibrated(cube: Cube, snapshots: Array, levels: np.ndarray, stride: int) -> Calibration | None:
     """None if nothing is clearly amiss. snapshots: every `stride`th pulse, turned to the sea. levels: of the gates."""
     is_sea = (levels < _OBJECT * np.median(levels)) & (np.median(levels) > _EMPTY * levels.max())
-    given, found = cube, _on_the_sea(cube, snapshots[:, ::_FIRST_LOOK], is_sea, stride * _FIRST_LOOK)
-    roll = _roll(cube, snapshots, is_sea if found else levels > _OBJECT * np.median(levels), stride, found is not None)
+    sea, rolling = _sea(cube, snapshots, is_sea, stride), None
+    roll = _roll(cube, snapshots, is_sea if sea else levels > _OBJECT * np.median(levels), stride, sea is not None)
     if roll is not None:
         cube = replace(cube, factors=np.exp(-2j * np.pi / cube.array.wavelength * np.outer(cube.array.positions, roll)))
-    if found is None:
+        rolling = Calibration(cube, None)
+    if sea is None:
         _warn_if_mismatched(cube, snapshots, levels)
-    if found is None or (roll is None and _correction(cube, *found, 0.6 * SIGNIFICANT) is None):
-        return None if cube is given else Calibration(cube, None)
-    snapshots = snapshots if roll is None else turned_to_the_sea(cube, slice(0, None, stride))
-    found = _on_the_sea(cube, snapshots, is_sea, stride)
-    return (found and _correction(cube, *found, 0.8 * SIGNIFICANT)) or (
-        None if cube is given else Calibration(cube, None)
-    )
+        return rolling
+    if cube.factors is not None:
+        rows = sea.now.shape[2]
+        for pulse, tiles in enumerate(sea[:2]):
+            factors = cube.factors[:, pulse::stride][:, : _DOWN * rows].reshape(-1, _DOWN, rows, 1)
+            tiles *= beside(tiles, np.tile(factors, (1, len(sea.middles) // _DOWN, 1, 1)), np.complex64)
+    return _correction(cube, balancing.measure(sea.now, sea.later, (0.0, 0.0), _LEAST_DELAY), sea.middles) or rolling
 
 
-def _on_the_sea(cube: Cube, snapshots: Array, is_sea: np.ndarray, stride: int) -> tuple[Balance, np.ndarray] | None:
-    """With the middle gate of each tile. None without clutter, which alone lasts from one pulse to the next."""
-    gates, count = snapshots.shape[2], len(range(1, cube.data.shape[1], stride)) // _DOWN
+def _sea(cube: Cube, snapshots: Array, is_sea: np.ndarray, stride: int) -> _Sea | None:
+    """None without clutter, which alone lasts from one pulse to the next."""
+    gates, rows = snapshots.shape[2], len(range(1, cube.data.shape[1], stride)) // _DOWN
     width = min(_TILE, gates // 4 // BANDS * BANDS)
-    if not (width and count and is_sea.any()):
+    if not (width and rows and is_sea.any()):
         return None
     lefts = np.linspace(0, gates - width, min(_ACROSS, gates // width)).astype(int)
     columns = lefts[:, None] + np.arange(width)
     columns = columns[is_sea[columns].mean(axis=1) > 0.3]
     if len(columns) < 2:
         return None
-    # Rows are no frequencies here, but they too are summed in bands.
-    weights, rows = is_sea[columns].astype(np.float32), -(-count // BANDS) * BANDS
-    now, later = _tiles(snapshots, turned_to_the_sea(cube, slice(1, None, stride)), columns, weights, count, rows)
+    following = turned_to_the_sea(cube, slice(1, None, stride))
+    now, later = _tiles(snapshots, following, columns, is_sea[columns].astype(np.float32), rows)
+    del following
     pairs, energy = to_host(_lasting(now, later))
     turn, error = phase_and_error(pairs, 0)
     if not (error * SIGNIFICANT < 1 and abs(pairs.sum()) > 0.01 * energy.real.sum()):
         return None
     later *= np.complex64(np.exp(-1j * turn))
-    return balancing.measure(now, later, (0.0, 0.0), _LEAST_DELAY), columns.mean(axis=1).repeat(_DOWN)
+    return _Sea(now, later, columns.mean(axis=1).repeat(_DOWN))
 
 
+@banded(2)
 @fused()
-def _tiles(now: Array, later: Array, columns: Array, weights: Array, count: int, rows: int) -> tuple[Array, Array]:
+def _tiles(now: Array, later: Array, columns: Array, weights: Array, rows: int) -> tuple[Array, ...]:
     """(channels, tiles, rows, gates) of each, column by column."""
-    row = np.arange(rows, like=now)
-    pulse = (count * np.arange(_DOWN, like=now)[:, None] + np.minimum(row, count - 1))[..., None]
-    kept = weights[:, None, None] * (row < count)[:, None]
-    first, second = (
-        (own[:, pulse, columns[:, None, None]] * kept).reshape(now.shape[0], -1, rows, columns.shape[1]).copy()
-        for own in (now, later)
+    channel, pulse = (np.arange(count, like=now) for count in (now.shape[0], _DOWN * rows))
+    starts = ((channel[:, None] * own.shape[1] + pulse)[:, None, :, None] * own.shape[2] for own in (now, later))
+    return tuple(
+        (own.reshape(-1)[start + columns[:, None]] * weights[:, None]).reshape(now.shape[0], -1, rows, columns.shape[1])
+        for own, start in zip((now, later), starts, strict=True)
     )
-    return first, second
 
 
 @fused(rows=1)
 def _lasting(now: Array, later: Array) -> Array:
     """(2, tiles)."""
-    return np.stack([np.vecdot(now, own).sum(axis=(0, 2)) for own in (later, now)])
+    now, later = (own.reshape(*own.shape[:2], -1) for own in (now, later))
+    return np.stack([np.vecdot(now, own).sum(axis=0) for own in (later, now)])
 
 
-def _correction(cube: Cube, found: Balance, middles: np.ndarray, least: float) -> Calibration | None:
-    """`least` is in standard errors."""
+def _correction(cube: Cube, found: Balance, middles: np.ndarray) -> Calibration | None:
     array, ranges = cube.array, np.interp(middles, np.arange(len(cube.range)), cube.range)
     (steps, errors), gaps = phase_and_error(found.steps, 1), np.diff(array.positions)
     # Each tile's least-squares slope of phase along the array, about that of all.
@@ -110,14 +119,21 @@ def _correction(cube: Cube, found: Balance, middles: np.ndarray, least: float) -
     )
     rest, sizes = steps - slope * gaps, sizes - sizes.mean()
     is_uneven = any(
-        np.mean((values / own) ** 2) > least and np.std(values) > _LEAST_MISMATCH
+        np.mean((values / own) ** 2) > _CLEARLY_UNEVEN**2 and np.std(values) > _LEAST_MISMATCH
         for values, own in ((rest, errors), (sizes, size_errors + 1e-9))
     )
     trend = np.cov(ranges, by_tile)[0, 1] / ranges.var(ddof=1)
-    is_tilted = abs(trend) * ranges.std() > (least + 1) * (by_tile - trend * ranges).std(ddof=2) / len(by_tile) ** 0.5
-    if not (is_uneven or is_tilted or found.by_range or abs(slope) > least * error):
+    is_tilted = abs(trend) * ranges.std() > SIGNIFICANT * (by_tile - trend * ranges).std(ddof=2) / len(by_tile) ** 0.5
+    is_turned = is_uneven or abs(slope) > _CLEAR * error
+    if not (is_turned or is_tilted or found.by_range):
         return None
-    gains = np.exp(sizes + 1j * accumulated(steps)) if is_uneven else np.exp(1j * slope * array.positions)
+    if is_turned and (doubt := error * array.wavelength / (2 * np.pi)) > _VAGUEST * array.beam_width:
+        metres = abs(array.height(ranges.mean(), array.angle(ranges.mean()) + doubt))
+        warnings.warn(
+            f"the sea is too faint to calibrate the channels well: heights are uncertain by {metres:.0f} m",
+            stacklevel=5,
+        )
+    gains = np.exp(sizes + 1j * accumulated(steps) if is_uneven else 1j * slope * is_turned * array.positions)
     if is_tilted:
         ends = cube.range[[0, -1]]
         angles = trend * (ends - ranges.mean()) * array.wavelength / (2 * np.pi * np.cos(array.angle(ends)))
@@ -131,7 +147,7 @@ def _roll(cube: Cube, snapshots: Array, chosen: np.ndarray, stride: int, is_sea:
 
     Objects alone are followed only through a wide, smooth and unbroken swing. Two at different heights look like one.
     """
-    from scipy.interpolate import make_smoothing_spline
+    from scipy.interpolate import splev, splrep
 
     array, order, spells = cube.array, np.argsort(cube.array.positions), snapshots.shape[1] // _SPELL
     lag = len(order) // 2
@@ -155,8 +171,8 @@ def _roll(cube: Cube, snapshots: Array, chosen: np.ndarray, stride: int, is_sea:
     if abs(np.diff(sines)).max() > array.beam_width / 2:
         warnings.warn("the array rolls too fast to follow, so heights are uncertain", stacklevel=5)
     middles = stride * (_SPELL * np.arange(spells) + (_SPELL - 1) / 2)
-    spline = make_smoothing_spline(middles / middles[-1], sines / array.beam_width)
-    return spline(np.arange(cube.data.shape[1]) / middles[-1]) * array.beam_width
+    spline = splrep(middles, sines, 1 / error, s=spells / 2)
+    return splev(np.arange(cube.data.shape[1]), spline)
 
 
 @fused()

@@ -15,7 +15,8 @@ from gpusar.modes.focus.swath import Block, Swath
 
 _GUARD = 96  # pulses beyond each end of the aperture, for the filter's tails
 _LEAST_KEPT = 0.2  # of the overlap: fewer rows to a block would make the job many times as long
-_ENOUGH, _AMPLE = (2, 8), 1 << 24  # overlaps to a block, and samples: a larger one is no faster
+_ENOUGH = 8  # overlaps to a block: a larger one is no faster
+_AMPLE, _FEW = 1 << 24, 2  # nor is one of more samples, if it keeps so many overlaps
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def cut(swath: Swath, require_room: Callable[[Blocks], None]) -> Blocks:
     """The fewest equal blocks for which `require_room` does not raise."""
     (earliest, latest), rows = _reach(swath), swath.rows[1]
     overlap = latest - earliest
-    enough = np.clip(_AMPLE / swath.samples, *np.multiply(_ENOUGH, overlap))
+    enough = min(max(_AMPLE / swath.samples, _FEW * overlap), _ENOUGH * overlap)
     most, least = float(min(rows, enough)), min(rows, _LEAST_KEPT * overlap)
     while True:
         kept = math.ceil(rows / math.ceil(rows / most))

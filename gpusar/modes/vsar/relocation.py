@@ -1,13 +1,17 @@
 """From the movers found in a velocity cube to the list of ships, each with its speeds and its true place."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from operator import call
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusar.backend.arrays import beside, contiguous, phasor, power, to_host
 from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import spread
 from gpusar.backend.tables import kept_table
 from gpusar.model.samples import Array
 from gpusar.model.ships import Detection, Ship
@@ -89,15 +93,15 @@ def relocated_ships(
         [(figures.time - time) * scene.geometry.prf, (figures.distance - closest) / scene.spacing[1]]
     )
     moves = np.where(listed[:, None], np.rint(offsets), np.nan)
-    composed = relocated_image.composed(scene, cube[0], matcher, chips, speeds, carrier, moves)
+    compose = partial(relocated_image.composed, scene, cube[0], matcher, chips, speeds, carrier, moves)
     if not (chosen := np.flatnonzero(listed)).size:
-        return [], ghosts, composed
+        return [], ghosts, compose()
 
     if not line.is_even:
         steering = np.exp(-2j * np.pi * np.outer(np.fft.fftfreq(len(cube)), line.baselines / line.spacing)) / len(cube)
         steered = beside(cube, steering, np.complex64) @ chips.spectra.reshape(len(cube), -1)
         planes = replace(planes, spectra=steered.reshape(chips.spectra.shape))
-    cubes, spectrum = relocated_image.velocity_cubes(matcher, planes, speeds, carrier), to_host(spectrum)
+    spectrum = to_host(spectrum)
     sizes = {
         "cube_velocities": (len(cube), line.blind_speed),
         "spectrum_velocities": (spectrum.shape[1], matcher.blind_speed),
@@ -117,7 +121,12 @@ def relocated_ships(
         more = {"velocity_cube": cubes[index, :, first : first + rows, :columns], "velocity_spectrum": spectrum[index]}
         return replace(ship, chip=replace(ship.chip, **more, **axes, track=track))
 
-    ships = list_ships(scene, chips, sharp, imager, sharp.measures.anchor, motions)
+    pictures: list[Callable[[], Any]] = [
+        compose,
+        partial(relocated_image.velocity_cubes, matcher, planes, speeds, carrier),
+        partial(list_ships, scene, chips, sharp, imager, sharp.measures.anchor, motions),
+    ]
+    composed, cubes, ships = spread(call, pictures, cube, 8 * planes.spectra.nbytes)
     return (
         list(map(with_cube, ships, chosen.tolist(), chips.boxes[:, 1].tolist(), _tracks(scene, figures))),
         ghosts,

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpusar.backend.arrays import power, to_host
 from gpusar.backend.fusion import fused
+from gpusar.backend.spreading import in_pieces
 from gpusar.model.gaps import Gaps
 from gpusar.model.samples import Array
 from gpusar.ops.blu import correlation
@@ -26,8 +27,13 @@ class PulsePairs(NamedTuple):
 def pulse_pairs(data: Array, times: np.ndarray, gaps: Gaps, gain: np.ndarray, most_gates: int) -> PulsePairs:
     step, count = -(-data.shape[1] // most_gates), len(data)
     runs, ends = gaps.run_of(np.arange(0, data.shape[1], step)), [count - apart for apart in range(3)]
+    some, gain = data[:, ::step], gain.astype(np.float32)
+
+    def over(gates: slice) -> np.ndarray:
+        return to_host(_pairs(_without_offset(some[:, gates], gaps.valid, runs[gates], gain)))
+
     with np.errstate(invalid="ignore", over="ignore"):
-        sums = to_host(_pairs(_without_offset(data[:, ::step], gaps.valid, runs, gain.astype(np.float32))))
+        sums = np.sum(in_pieces(over, some, 24 * count, whole_on_gpu=True), axis=0)
     sums = np.nan_to_num(sums, posinf=0, neginf=0).astype(complex)  # the focuser names a NaN
     widths = np.bincount(runs, minlength=gaps.valid.shape[1])
     return PulsePairs(

@@ -9,6 +9,7 @@ import numpy as np
 from gpusar.backend.arrays import namespace, power, to_host
 from gpusar.backend.fusion import fused
 from gpusar.backend.memory.budget import require_memory
+from gpusar.backend.spreading import banded, spread
 from gpusar.model.errors import Error
 from gpusar.model.samples import Array
 from gpusar.modes.ships.detection.maps import highest
@@ -103,14 +104,16 @@ def _covariances(images: Array, gates: int) -> np.ndarray:
     sample = _scaled(sample := images[:, ::step, :gates:step], highest(_peaks(sample)))
     strength = _strength(sample)
     conjugate, weights = sample.conj().T, _weights(strength, xp.sort(strength[::5]))
-    return np.array([to_host((sample * weight) @ conjugate) for weight in weights], complex)
+    return np.array(spread(lambda weight: to_host((sample * weight) @ conjugate), weights, sample), complex)
 
 
+@banded(1)
 @fused(rows=2)
 def _peaks(sample: Array) -> Array:
     return abs(sample).max(axis=2)
 
 
+@banded(1)
 @fused()
 def _scaled(sample: Array, peak: Array) -> Array:
     return (sample / np.maximum(peak[0], np.float32(1e-30))).reshape(sample.shape[0], -1)

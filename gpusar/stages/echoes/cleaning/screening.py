@@ -1,13 +1,15 @@
 """A quick look at a fifth of the samples, which spares a clean recording all further work."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusar.backend.arrays import to_host
+from gpusar.backend.arrays import is_cuda, to_host
 from gpusar.backend.fourier import fft
 from gpusar.backend.fusion import fused
 from gpusar.backend.spreading import spread
+from gpusar.backend.storage.stored import Stored
 from gpusar.backend.tables import kept_table
 from gpusar.model.samples import Array
 from gpusar.stages.echoes.cleaning import foreign, interference
@@ -15,6 +17,7 @@ from gpusar.stages.echoes.cleaning.interference import Grid
 from gpusar.stages.echoes.cleaning.runs import GapsOf, for_a_glance, runs_of
 
 _STRIDE, _FEWEST_LINES = 16, 48  # of the pulses whose spectra are taken
+_WORTH_A_THREAD = 1 << 22  # samples
 _SUDDEN = 1.4 * interference.SUDDEN  # since any one of so many bins would set off the whole search
 
 
@@ -28,17 +31,20 @@ def screen(data: Array, gain: np.ndarray, gaps_of: GapsOf, grid: Grid | None) ->
         return Doubts(True, True)
     data = for_a_glance(data)
 
-    def doubts(run: slice) -> tuple[bool, bool]:
+    def doubts(part: tuple[slice, slice]) -> tuple[bool, bool]:
+        records, run = part
         if (count := run.stop - run.start) < 2:
             return False, False
         lines = min(max(count // _STRIDE, _FEWEST_LINES // len(data), 4), count)
         chosen, heard = kept_table(data, _scattered, count, lines), foreign.heard_windows(gaps_of(run))
-        levels, segments = _glance(data[:, run], gain[:, run], heard, chosen, grid.window(data))
+        levels, segments = _glance(data[records, run], gain[records, run], heard, chosen, grid.window(data))
         values = interference.excess(fft(segments, overwrite=True), grid.group)
         steady, limit, sudden, jump = to_host(_verdicts(*_over_the_lines(values), levels)).max(axis=2)
         return bool(((steady > limit) | (sudden > _SUDDEN)).any()), bool((jump > 1).any())
 
-    return Doubts(*np.any(spread(doubts, runs_of(data), data), axis=0).tolist())
+    step = len(data) if is_cuda(data) or isinstance(data, Stored) else -(-_WORTH_A_THREAD * len(data) // data.size)
+    parts = product((slice(first, first + step) for first in range(0, len(data), step)), runs_of(data))
+    return Doubts(*np.any(spread(doubts, parts, data), axis=0).tolist())
 
 
 def _scattered(count: int, lines: int) -> np.ndarray:
