@@ -100,7 +100,7 @@ def shell(monkeypatch):
                 shutil.copy(*words[-2:])
             elif words[1] == "bench":
                 words += ["--device", "cpu", "--small", "--seconds", "0.01"]
-            elif words[1] != "info":
+            elif words[1] not in ("info", "simulate"):
                 words += ["--device", "cpu"]
             assert main(words[1:]) == 0, line
 

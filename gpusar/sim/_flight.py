@@ -106,7 +106,7 @@ def flight(
     ranges, band = near + SPEED_OF_LIGHT / (2 * sample_rate) * np.arange(gates), _bandwidth(radar) / sample_rate
 
     def offsets(at: np.ndarray) -> np.ndarray:
-        return np.stack(np.broadcast_arrays(at, *(sway(at) if sway else (0, 0, 0)))[1:], axis=-1)
+        return np.moveaxis(swayed(sway, at), 0, -1)
 
     motion = times, offsets(times), np.radians(roll_deg(times) if callable(roll_deg) else roll_deg)
     data, table = np.zeros((len(places), pulses, gates), np.complex64), _table(points)
@@ -218,3 +218,13 @@ def _received(data: np.ndarray, radar: Radar, errors: list[np.ndarray]) -> np.nd
         chirp = phasor(rate / 2 * (np.arange(length) / sample_rate - duration / 2) ** 2)
         response = response * fft(chirp, size) * np.float32((abs(rate) * duration / sample_rate / length) ** 0.5)
     return np.ascontiguousarray(ifft(fft(data, size) * response)[..., : data.shape[2]])
+
+
+def swayed(sway: Callable[[np.ndarray], Any] | None, times: np.ndarray) -> np.ndarray:
+    """(3, *times.shape) m."""
+    given = sway(times) if sway else (0, 0, 0)
+    try:
+        ahead, aside, up = (np.broadcast_to(row, times.shape) for row in given)
+    except (TypeError, ValueError) as error:
+        raise Error("sway must give three rows, ahead, aside and up: each a number, or one for each time") from error
+    return np.array([ahead, aside, up], float)

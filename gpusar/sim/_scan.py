@@ -15,6 +15,7 @@ from gpusar.model.echoes import Echoes
 from gpusar.model.errors import Error
 from gpusar.model.radar import SPEED_OF_LIGHT, Radar, given, require
 from gpusar.sim._clutter import amplitude_of, speckle
+from gpusar.sim._flight import swayed
 
 _CARRIER, _PRF, _SPEED, _ALTITUDE, _WIDTH_DEG = 10e9, 2500.0, 100.0, 3000.0, 3.2
 _SYSTEMS = {"simulation": (12e6, 15e6, 10e-6), "flight": (40e6, 50e6, 24e-6)}  # bandwidth, sample rate, duration
@@ -84,7 +85,7 @@ def scan(
     data = np.zeros((len(angles), pulses, gates + length), np.complex64)
     amplitudes, gate = places[:, 2] * np.exp(2j * np.pi * rng.random(len(places))), SPEED_OF_LIGHT / (2 * sample_rate)
     times = (np.arange(len(angles) * pulses) - (len(angles) * pulses - 1) / 2) / prf
-    offsets = np.array(np.broadcast_arrays(times, *(sway(times) if sway else (0, 0, 0)))[1:])
+    offsets = swayed(sway, times)
     flown, moves = speed * times.reshape(-1, pulses), offsets.reshape(3, -1, pulses).swapaxes(0, 1)
     if sway:
         track = np.column_stack([times - times[0], speed * times + offsets[0], offsets[1], altitude + offsets[2]])

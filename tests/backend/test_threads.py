@@ -15,6 +15,7 @@ from gpusar.backend.threads import each_of, thread_count
 from gpusar.cli.main import main
 from gpusar.job import running
 from gpusar.modes.focus import blocks
+from gpusar.modes.ships import cutouts
 from gpusar.ops.smooth import smooth
 
 
@@ -96,3 +97,16 @@ def test_blocks_in_any_order_give_the_same_file(threads, monkeypatch, tmp_path):
         results.append(gpusar.read(tmp_path / f"{count}" / "result.h5"))
     assert results[0].ships
     np.testing.assert_equal(*map(leaves, results))
+
+
+def test_ships_in_many_batches_are_those_of_one(threads, monkeypatch):
+    image = gpusar.focus(gpusar.sim.coast())
+    whole, results = gpusar.ships(image, paste=True), []
+    monkeypatch.setattr(cutouts, "_HOST_BATCH", 0)
+    for count in 1, 3:
+        threads(count)
+        results.append(gpusar.ships(image, paste=True))
+    np.testing.assert_equal(*map(leaves, results))
+    for name, tolerance in ("row", 1), ("column", 1), ("along_track_velocity", 0.3), ("radial_velocity", 0.1):
+        ours, theirs = ([getattr(ship, name) for ship in found.ships] for found in (results[0], whole))
+        assert ours == pytest.approx(theirs, abs=tolerance)

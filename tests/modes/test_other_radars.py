@@ -245,3 +245,9 @@ def test_too_slight_a_turn_gives_no_scale():
 def test_isar_says_when_it_finds_nothing():
     with pytest.warns(UserWarning, match="no sharp image"):
         gpusar.isar(record(ISAR, [PLANE], -25), method="rd")
+
+
+@pytest.mark.parametrize("sway", [np.sin, lambda t: np.outer(t, [0, 1, 0]), lambda t: 1.0])
+def test_a_sway_of_the_wrong_shape_is_refused(sway):
+    with pytest.raises(gpusar.Error, match="three rows"):
+        sim.flight(STACK, (2, 64, 64), [], sway=sway)

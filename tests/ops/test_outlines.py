@@ -33,3 +33,11 @@ def test_the_order_of_the_threads_does_not_matter(emulator, cupy):
     with emulator.configure(order="shuffle"):
         found = outlines(cupy.asarray(heights), cupy.asarray(heights > 2))
     assert rows_of(found.get()) == rows_of(portable(heights, heights > 2))
+
+
+def test_a_large_map_is_cut_only_at_empty_rows():
+    rng = np.random.default_rng(1)
+    heights = rng.integers(0, 3, (900, 600)).astype(np.uint8)
+    heights[[0, 200, 201, 640]] = 0
+    seeds = rng.random(heights.shape) < 0.01
+    assert rows_of(outlines(heights, seeds)) == rows_of(portable(heights, seeds))

@@ -6,6 +6,7 @@ import pytest
 from helpers.scenes import ORBITAL, at_sea, host
 
 import gpusar
+from gpusar.io.formats.hdf5 import native
 
 RADAR = replace(ORBITAL, antenna_length=15)
 
@@ -79,3 +80,22 @@ def test_a_failed_write_keeps_the_old_file(echoes, tmp_path, monkeypatch):
     with pytest.raises(gpusar.Error, match=r"stored\.h5: No space left"):
         gpusar.write(tmp_path / "stored.h5", echoes)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("stored.h5", "old")]
+
+
+@pytest.mark.parametrize("can_map", [True, False])
+def test_rows_of_an_image_in_its_place_are_the_reader_s_own(tmp_path, monkeypatch, can_map):
+    def refuse(*arguments, **keywords):
+        raise OSError("not on this file system")
+
+    if not can_map:
+        monkeypatch.setattr("mmap.mmap", refuse)
+    values = np.arange(700 * 333, dtype=np.complex64).reshape(700, 333)
+    with native.created(tmp_path / "result.h5") as (_, canvas):
+        pixels = canvas(values.shape)
+        pixels[:] = values
+        for rows in np.s_[:], np.s_[101:], np.s_[3:9]:
+            np.testing.assert_array_equal(taken := pixels[rows], values[rows])
+            assert taken.flags.aligned
+            taken[:] = 0
+    with h5py.File(tmp_path / "result.h5") as file:
+        np.testing.assert_array_equal(file["image"], values)
