@@ -63,7 +63,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
     A job that knows its share done adds that and the time left. A log gets only those, after each slow tenth.
     """
     name, started, shares = "starting", time.monotonic(), list[tuple[float, float]]()
-    logged, waits, has_compiled = (0.0, started), list[threading.Timer](), threading.Event()
+    logged, waits, has_compiled = (0.0, started), list[threading.Timer](), threading.Lock()
 
     def done() -> str:
         (first, then), (share, now) = shares[0], shares[-1]
@@ -72,7 +72,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
 
     def line() -> str:
         now = time.monotonic()
-        note = f" ({_COMPILING})" * (bool(waits) and has_compiled.is_set())
+        note = f" ({_COMPILING})" * (bool(waits) and has_compiled.locked())
         return f"[{now - started:5.1f} s] " + (f"{done()}: " if shares and shares[-1][0] < 1 else "") + name + note
 
     def begin(stage: str) -> None:
@@ -88,9 +88,8 @@ def status_line() -> Iterator[Callable[[str], None]]:
             say(done(), sys.stderr)
 
     def notice() -> None:
-        if not has_compiled.is_set() and not sys.stderr.isatty():
+        if has_compiled.acquire(blocking=False) and not sys.stderr.isatty():  # several threads may wait for one kernel
             say(_COMPILING, sys.stderr)
-        has_compiled.set()
 
     @contextlib.contextmanager
     def waiting() -> Iterator[None]:

@@ -21,7 +21,7 @@ from gpusar.model.samples import Array
 from gpusar.modes.ships.cutouts import Cutouts
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.modes.ships.refocusing import frames as films
-from gpusar.stages.imaging.autofocus import OVERSAMPLING, corrected
+from gpusar.stages.imaging.autofocus import OVERSAMPLING
 
 
 class Frames(NamedTuple):
@@ -84,7 +84,7 @@ class Chips:
 
     @property
     def fine_rows(self) -> np.ndarray:
-        """(2 bins,): image rows from `middle`, in the order that `to_images` gives."""
+        """(2 bins,): image rows from `middle`, in the order that `oversampled` gives."""
         return signed(OVERSAMPLING * self.frames.bins, self.boxes) / OVERSAMPLING
 
     def inside(self) -> np.ndarray:
@@ -106,7 +106,7 @@ def rows_at(chosen: Array, *arrays: Array) -> tuple[Array, ...]:
 def memory(boxes: np.ndarray, layers: int = 1) -> float:
     """Bytes that it takes to refocus these chips."""
     bins, gates = _frame(boxes)
-    per_bin = (340 + 40 * layers) * gates if layers > 1 else 130 * gates + 40 * min(gates, 12)
+    per_bin = (340 + 40 * layers) * gates if layers > 1 else 133 * gates + 40 * min(gates, 12)
     return len(boxes) * bins * per_bin
 
 
@@ -180,11 +180,6 @@ def _rising(spectra: Array, first: Array, weights: Array) -> Array:
 def oversampled(spectra: Array) -> Array:
     """The images on the fine rows, but for their `carrier`."""
     return ifft(spectra, OVERSAMPLING * spectra.shape[-1], scaled=False)
-
-
-def to_images(spectra: Array, carrier: Array) -> Array:
-    """Complex images on the fine rows, zero outside their boxes."""
-    return corrected(oversampled(spectra), carrier)
 
 
 def range_centres(scene: Scene, chips: Chips) -> np.ndarray:

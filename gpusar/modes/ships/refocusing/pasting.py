@@ -13,9 +13,9 @@ from gpusar.model.samples import Array
 from gpusar.model.ships import Ship
 from gpusar.modes.ships.detection.scene import Scene
 from gpusar.modes.ships.geolocation import reskewed
-from gpusar.modes.ships.refocusing.chips import Chips, signed, to_images
+from gpusar.modes.ships.refocusing.chips import Chips, signed
 from gpusar.modes.ships.refocusing.refocus import Refocused
-from gpusar.stages.imaging.autofocus import OVERSAMPLING
+from gpusar.stages.imaging.autofocus import OVERSAMPLING, corrected
 from gpusar.stages.imaging.windows import azimuth_weights
 
 Edit = tuple[np.ndarray, np.ndarray, Array]  # rows, columns and their new pixels
@@ -41,7 +41,8 @@ def pastings(scene: Scene, chips: Chips, sharp: Refocused, relocated: list[Ship]
     offset, (rows, columns) = chips.doppler - chips.doppler.mean(axis=1, keepdims=True), scene.image.data.shape
     weights = (azimuth_weights(scene.geometry, scene.window, offset) * chips.scale[:, None]).astype(np.float32)
     spectra = _put_back(sharp.spectra, weights, offset / (OVERSAMPLING * scene.geometry.prf), _matches(sharp))
-    pixels = to_images(spectra, chips.carrier(scene.geometry.prf))
+    carrier = chips.carrier(scene.geometry.prf)[:, ::OVERSAMPLING]
+    pixels = corrected(ifft(spectra, overwrite=True, scaled=False), carrier)
     ship, gate, line = np.nonzero(chips.frames.owned())
     row, column = chips.middle[ship] + chips.fine_rows[OVERSAMPLING * line].astype(int), chips.boxes[ship, 2] + gate
     data, changes = scene.image.data, []
@@ -58,7 +59,7 @@ def pastings(scene: Scene, chips: Chips, sharp: Refocused, relocated: list[Ship]
         row = row + move
     inside = np.flatnonzero((row >= 0) & (row < rows))
     places, first = np.unique(row[inside] * columns + column[inside], return_index=True)
-    chosen = np.stack([ship, gate, OVERSAMPLING * line])[:, inside[first]]
+    chosen = np.stack([ship, gate, line])[:, inside[first]]
     changes.append((places, pixels_at(pixels, chosen)))
     edits = [(flat // columns, flat % columns, values) for flat, values in changes]
     return [(row, column, reskewed(scene.image, row, column, values)) for row, column, values in edits]
