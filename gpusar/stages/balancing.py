@@ -75,7 +75,9 @@ def measure(tiles: Array, later: Array | None, centres: tuple[float, float], lea
         return to_host(_by_band(_lasting(spectra, fft(later[:, some] * window, overwrite=True)), (firsts[1],)))
 
     table = np.concatenate(in_pieces(bands_of, tiles, 6 * tiles[:, 0].nbytes, axis=1, whole_on_gpu=True), axis=3)
-    table = table.astype(complex) / (abs(table[-1, 1].sum(axis=2).mean(axis=0))[:, None] + 1e-30)  # tiles count alike
+    # A bright tile counts as a usual one. A faint one is not raised, since it is mostly noise.
+    levels = abs(table[-1, 1].sum(axis=2).mean(axis=0))
+    table = table.astype(complex) / (np.maximum(levels, np.median(levels))[:, None] + 1e-30)
     cross, auto = table[:, 0, 1:], table[:, 1].real
     best = abs(cross[-1]).sum() / (np.sqrt(abs(auto[-1, 1:] * auto[-1, :-1])).sum() + 1e-30)
     least = least_error or max((_WORTHWHILE * max(1 / max(best, 0.1) ** 2 - 1, 0)) ** 0.5, _LEAST_ERROR)

@@ -135,9 +135,19 @@ def test_elevation(name):
     assert heights(gpusar.elevation(stack(name), imager="rd")) == pytest.approx([0, 25, 50], abs=STACKS[name][3])
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("seed", [1, 3, 5, 17])
 def test_a_jammer_over_the_sea_is_not_taken_for_a_fault_of_the_channels(seed):
     echoes = sim.stacked(sea_db=8, interference=(-0.12, 20), seed=seed)
+    assert sorted(heights(gpusar.elevation(echoes, imager="rd"))) == pytest.approx([0, 60, 110], abs=2)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the echoes show no Doppler centroid")
+@pytest.mark.parametrize(
+    ("shape", "sea_db"), [((32, 2048, 2048), None), ((32, 1536, 1024), -12), ((16, 2048, 896), 0)], ids=str
+)
+def test_objects_that_are_lit_briefly_are_taken_neither_for_sea_nor_for_roll(shape, sea_db):
+    echoes = sim.stacked(shape=shape, antenna_length=4, sea_db=sea_db)
     assert sorted(heights(gpusar.elevation(echoes, imager="rd"))) == pytest.approx([0, 60, 110], abs=2)
 
 

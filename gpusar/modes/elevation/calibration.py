@@ -19,6 +19,7 @@ from gpusar.stages import balancing
 from gpusar.stages.balancing import BANDS, SIGNIFICANT, Balance, accumulated, phase_and_error
 
 _OBJECT, _EMPTY = 1.5, 1e-4  # times the median gate's power; of the brightest gate's
+_RUN, _SURROUNDINGS, _RAISED = 7, 129, 5.0  # gates; gates; times the median deviation
 _PAIRS, _SPELL = 4, 6  # of channels that follow the roll; snapshots to each of its values
 _LEAST_SWING, _LONE_SWING = 0.01, 0.4  # beam widths, that are worth following: on the sea, and on objects alone
 _DOWN, _ACROSS, _TILE = 3, 8, 32  # tiles; their gates
@@ -42,7 +43,7 @@ class _Sea(NamedTuple):
 
 def calibrated(cube: Cube, snapshots: Array, levels: np.ndarray, stride: int) -> Calibration | None:
     """None if nothing is clearly amiss. snapshots: every `stride`th pulse, turned to the sea. levels: of the gates."""
-    is_sea = (levels < _OBJECT * np.median(levels)) & (np.median(levels) > _EMPTY * levels.max())
+    is_sea = _plain_gates(levels)
     sea, rolling = _sea(cube, snapshots, is_sea, stride), None
     roll = _roll(cube, snapshots, is_sea if sea else levels > _OBJECT * np.median(levels), stride, sea is not None)
     if roll is not None:
@@ -57,6 +58,16 @@ def calibrated(cube: Cube, snapshots: Array, levels: np.ndarray, stride: int) ->
             factors = cube.factors[:, pulse::stride][:, : _DOWN * rows].reshape(-1, _DOWN, rows, 1)
             tiles *= beside(tiles, np.tile(factors, (1, len(sea.middles) // _DOWN, 1, 1)), np.complex64)
     return _correction(cube, balancing.measure(sea.now, sea.later, (0.0, 0.0), _LEAST_DELAY), sea.middles) or rolling
+
+
+def _plain_gates(levels: np.ndarray) -> np.ndarray:
+    """Those far from any object. One that is lit only briefly hardly raises their level, yet would pass for a roll."""
+    from scipy import ndimage
+
+    usual, smooth = np.median(levels), ndimage.uniform_filter1d(levels, _RUN)
+    excess = smooth - ndimage.median_filter(smooth, _SURROUNDINGS)
+    is_raised = (levels >= _OBJECT * usual) | (excess > _RAISED * np.median(abs(excess)))
+    return ~ndimage.maximum_filter1d(is_raised, 2 * _RUN + 1) & (usual > _EMPTY * levels.max())
 
 
 def _sea(cube: Cube, snapshots: Array, is_sea: np.ndarray, stride: int) -> _Sea | None:
@@ -74,8 +85,11 @@ def _sea(cube: Cube, snapshots: Array, is_sea: np.ndarray, stride: int) -> _Sea 
     now, later = _tiles(snapshots, following, columns, is_sea[columns].astype(np.float32), rows)
     del following
     pairs, energy = to_host(_lasting(now, later))
+    plain = np.argsort(abs(pairs))[: -(len(pairs) // 4)]  # an object's skirts last too, but only in a few tiles
+    pairs, energy = pairs[plain], energy[plain]
     turn, error = phase_and_error(pairs, 0)
-    if not (error * SIGNIFICANT < 1 and abs(pairs.sum()) > 0.01 * energy.real.sum()):
+    least = SIGNIFICANT / now[0].size ** 0.5  # the coherence that a single pair of channels can tell from noise
+    if not (error * SIGNIFICANT < 1 and abs(pairs.sum()) > least * energy.real.sum()):
         return None
     later *= np.complex64(np.exp(-1j * turn))
     return _Sea(now, later, columns.mean(axis=1).repeat(_DOWN))
