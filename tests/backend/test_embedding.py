@@ -1,5 +1,7 @@
 """gpusar inside someone else's program."""
 
+import gc
+import importlib
 import os
 import shutil
 import warnings
@@ -18,11 +20,14 @@ from gpusar.backend.memory.budget import limited_to
 def pooled(device):
     """cudasim's allocator bounds each array exactly, but serves one thread only. CuPy's own serves any number."""
     if device.name == "cuda":
-        allocator = device.xp.cuda.get_allocator()
-        device.xp.cuda.set_allocator(device.xp.cuda.MemoryPool().malloc)
+        allocator, pool = device.xp.cuda.get_allocator(), device.xp.cuda.MemoryPool()
+        device.xp.cuda.set_allocator(pool.malloc)
     yield
     if device.name == "cuda":
         device.xp.cuda.set_allocator(allocator)
+        importlib.import_module("gpusar.backend.cuda.cache").clear()
+        gc.collect()
+        pool.free_all_blocks()  # a pool that is only dropped never gives back the blocks that it has split
 
 
 def test_calls_from_several_threads(device, pooled):
