@@ -35,11 +35,11 @@ class Profile:
     ripple: np.ndarray  # (channels, bands), the complex logarithm of the rest
     centre: float  # cycles per sample
 
-    def at(self, size: int) -> np.ndarray:
+    def at(self, size: int, channels: slice = slice(None)) -> np.ndarray:
         """(channels, size), in the order of an FFT."""
         frequency = (np.fft.fftfreq(size) - self.centre + 0.5) % 1 - 0.5
         between = np.maximum(1 - BANDS * abs(frequency.clip(*_CENTRES[[0, -1]]) - _CENTRES[:, None]), 0)
-        return np.exp(1j * np.outer(self.slope, frequency) + self.ripple @ between)
+        return np.exp(1j * np.outer(self.slope[channels], frequency) + self.ripple[channels] @ between)
 
 
 class Balance(NamedTuple):

@@ -87,7 +87,7 @@ class Cube:
         if self.responses is None:
             return block
         spectra = fft(block, size := fast_size(block.shape[2] + BANDS), overwrite=True)
-        spectra *= beside(block, 1 / self.responses.at(size)[channels, None], np.complex64)
+        spectra *= beside(block, 1 / self.responses.at(size, channels)[:, None], np.complex64)
         return ifft(spectra, overwrite=True)[..., : block.shape[2]]
 
     def mixed(self, which: slice, basis: np.ndarray) -> Array:
